@@ -1,0 +1,12 @@
+<?php
+
+declare(strict_types=1);
+
+return [
+    'default' => env('QUEUE_CONNECTION', 'sync'),
+    'connections' => [
+        'sync' => ['driver' => 'sync'],
+        'redis' => ['driver' => 'redis', 'queue' => 'default', 'retry_after' => 90],
+    ],
+    'failed' => ['driver' => 'null'],
+];
