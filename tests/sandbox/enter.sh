@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# enter.sh SCRATCH IMAGES ENGINE STORE AS_USER FIRST_PORT COMMAND...
+# Furnishes new namespaces, starts the engine and becomes COMMAND. An empty
+# STORE means an empty engine and a registry to pull from.
+set -euo pipefail
+# shellcheck source-path=SCRIPTDIR
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+source "$lib/user.sh"
+source "$lib/engines.sh"
+
+scratch=$1 images=$2 engine=$3 store=$4 as_user=$5 first_port=$6
+shift 6
+[[ $engine != rootless ]] || as_user=1
+folder=$(pwd -P)
+trap 'die "setting up failed at: $BASH_COMMAND"' ERR
+set -E
+
+# With systemd-resolved, resolv.conf links into /run, and engines need the file.
+resolver=$(realpath -m /etc/resolv.conf)
+nameservers=$(cat /etc/resolv.conf 2>/dev/null || true)
+mount -t tmpfs -o mode=755 tmpfs /run
+if [[ $resolver == /run/* ]]; then
+    mkdir -p "${resolver%/*}"
+    echo "$nameservers" >"$resolver"
+fi
+mkdir -m 1777 /run/lock
+
+ip link set lo up
+echo "$first_port" >/proc/sys/net/ipv4/ip_unprivileged_port_start
+
+# The caller's own engine, folders and proxies mean nothing here.
+unset "${!DOCKER_@}" "${!CONTAINER_@}" "${!CONTAINERS_@}" "${!XDG_@}" "${!SUDO_@}" \
+    DBUS_SESSION_BUS_ADDRESS NOTIFY_SOCKET {http,https,all}_proxy {HTTP,HTTPS,ALL}_PROXY
+owner=0
+[[ -z $as_user ]] || owner=$user_id
+export HOME=$scratch/home TMPDIR=$scratch/tmp XDG_RUNTIME_DIR=/run/user/$owner
+export USER=root LOGNAME=root LERD_SANDBOX=$engine
+install -d -o "$owner" -g "$owner" "$HOME"
+install -d -m 1777 "$TMPDIR"
+mkdir /run/user
+install -d -m 700 -o "$owner" -g "$owner" "$XDG_RUNTIME_DIR"
+
+if [[ -n $as_user ]]; then
+    add_user
+    reachable=("$folder" "$checkout" "$LERD_SANDBOX_CACHE")
+    if program=$(type -P -- "$1"); then
+        program=$(realpath "$program")
+        # Cargo keeps a test in target/PROFILE/deps and the product one folder up.
+        reachable+=("$program" "${program%/*}/../lerd")
+    fi
+    make_reachable "${reachable[@]}"
+fi
+
+daemon "$scratch/apt.log" busybox httpd -f -p "$apt_address" -h "$images/apt"
+[[ -n $store ]] || start_registry "$images/registry" "$scratch" true
+start_engine "$engine" "$store"
+
+cd "$folder"
+trap - ERR
+if [[ -n $as_user ]]; then
+    PATH=$(reachable_path)
+    USER=$user_name LOGNAME=$user_name exec "${become_user[@]}" "$@"
+fi
+exec -- "$@"
