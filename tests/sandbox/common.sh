@@ -62,9 +62,26 @@ YAML
 # configure_podman DIR GRAPH_ROOT RUN_DIR: keeps Podman off the machine's own
 # settings and state. The caller must be in a private mount namespace.
 configure_podman() {
-    export CONTAINERS_CONF=$lib/containers.conf
+    export CONTAINERS_CONF=$1/containers.conf
     export CONTAINERS_STORAGE_CONF=$1/storage.conf
     export CONTAINERS_REGISTRIES_CONF=$1/registries.conf
+    cat >"$CONTAINERS_CONF" <<TOML
+[containers]
+# Podman's defaults exceed the hard limits of some machines.
+default_ulimits = ["nofile=8192:8192", "nproc=4096:4096"]
+log_driver = "k8s-file"
+
+[engine]
+# systemd and its journal are out of reach inside the namespaces.
+cgroup_manager = "cgroupfs"
+events_logger = "file"
+runtime = "runc"
+helper_binaries_dir = ["$lib/podman-helpers", "/usr/libexec/podman", "/usr/lib/podman"]
+
+[network]
+network_backend = "netavark"
+default_rootless_network_cmd = "slirp4netns"
+TOML
     cat >"$CONTAINERS_STORAGE_CONF" <<TOML
 [storage]
 driver = "overlay"

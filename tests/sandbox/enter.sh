@@ -15,17 +15,21 @@ folder=$(pwd -P)
 trap 'die "setting up failed at: $BASH_COMMAND"' ERR
 set -E
 
-# With systemd-resolved, resolv.conf links into /run, and engines need the file.
-resolver=$(realpath -m /etc/resolv.conf)
-nameservers=$(cat /etc/resolv.conf 2>/dev/null || true)
 mount -t tmpfs -o mode=755 tmpfs /run
-if [[ $resolver == /run/* ]]; then
-    mkdir -p "${resolver%/*}"
-    echo "$nameservers" >"$resolver"
-fi
 mkdir -m 1777 /run/lock
-
 ip link set lo up
+
+# Engines pass unknown names on to the machine's name server, and would wait
+# out a timeout for it. A closed port in this namespace refuses them at once.
+# Its address is not a loopback one, which engines replace with a public server.
+ip address add 192.0.2.53/32 dev lo
+echo 0 >/proc/sys/net/ipv4/icmp_ratemask
+printf 'nameserver 192.0.2.53\noptions timeout:1\n' >/run/resolv.conf
+resolver=$(realpath -m /etc/resolv.conf)
+# With systemd-resolved the file is a link into /run, which is now empty.
+[[ $resolver != /run/* || -e $resolver ]] || install -D /dev/null "$resolver"
+mount --bind /run/resolv.conf "$resolver"
+
 echo "$first_port" >/proc/sys/net/ipv4/ip_unprivileged_port_start
 
 # The caller's own engine, folders and proxies mean nothing here.

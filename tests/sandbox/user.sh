@@ -24,7 +24,7 @@ add_entry() {
 # open one that holds only what leads there. Missing paths are skipped.
 make_reachable() {
     local paths index path part dir parts entry
-    mapfile -d '' paths < <(realpath -qez "$@" | LC_ALL=C sort -zu)
+    mapfile -d '' paths < <({ realpath -qez "$@" || true; } | LC_ALL=C sort -zu)
     # Hold on to all of them first: covering one folder may hide several.
     mkdir -m 700 /run/held
     for index in "${!paths[@]}"; do graft "${paths[index]}" "/run/held/$index"; done
