@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# Every check, on a machine that may have nothing installed yet.
+# With --extended, also the tests that need images from Debian unstable.
+set -euo pipefail
+cd "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/.."
+# shellcheck source=tests/sandbox/packages.sh
+source tests/sandbox/packages.sh
+
+features=()
+case $* in
+'') ;;
+--extended) features=(--features extended) ;;
+*) echo "Usage: tests/run.sh [--extended]" >&2 && exit 2 ;;
+esac
+
+step() {
+    printf '\n== %s\n' "$*"
+    "$@"
+}
+
+# Tracked or new, and known by their first line, as some have no extension.
+check_shell_scripts() {
+    local file scripts=()
+    while IFS= read -rd '' file; do
+        if [[ -f $file ]] && head -n 1 "$file" | grep -aqE '^#!.*\b(ba|da)?sh\b|^# shellcheck shell='; then
+            scripts+=("$file")
+        fi
+    done < <(git ls-files -z --cached --others --exclude-standard 2>/dev/null ||
+        find . \( -name target -o -name vendor \) -prune -o -type f -print0)
+    shellcheck --external-sources --source-path=SCRIPTDIR "${scripts[@]}"
+}
+
+check_php_syntax() {
+    tests/sandbox.sh -- docker run --rm --network none --volume "$PWD/examples:/examples:ro" \
+        lerd-php84-fpm:local sh -c 'find /examples -name vendor -prune -o \
+            -type f \( -name "*.php" -o -name artisan \) -exec php -l {} + >/tmp/report ||
+            { grep -v "^No syntax errors" /tmp/report; exit 1; }'
+}
+
+stop_preparing() {
+    if kill "$preparing" 2>/dev/null; then wait "$preparing" || true; fi
+}
+
+ensure_packages shellcheck
+ensure_sandbox_packages
+ensure_rust rustfmt clippy
+
+step cargo fmt --check
+step check_shell_scripts
+
+# Much of a cold preparation is downloading, so it runs beside the compiler.
+# sudo cannot ask for a password from there.
+as_root true
+tests/sandbox.sh --prepare &
+preparing=$!
+trap stop_preparing EXIT
+step cargo clippy --locked --all-targets "${features[@]}" -- -D warnings
+step cargo test --locked "${features[@]}" --no-run
+wait "$preparing"
+trap - EXIT
+((${#features[@]} == 0)) || step tests/sandbox.sh --prepare --extended
+
+step check_php_syntax
+step cargo test --locked "${features[@]}"
