@@ -1,0 +1,250 @@
+//! Typed names, and the rules that derive one from another.
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::ops::Deref;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Digest, PhpVersion};
+
+macro_rules! name_types {
+    ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+        #[serde(transparent)]
+        pub struct $name(String);
+
+        impl $name {
+            pub fn new(text: impl Into<String>) -> Self {
+                Self(text.into())
+            }
+        }
+
+        impl Deref for $name {
+            type Target = str;
+
+            fn deref(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl Borrow<str> for $name {
+            fn borrow(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(&self.0)
+            }
+        }
+    )*};
+}
+
+name_types!(SiteName, ServiceName, ContainerName, Domain, DatabaseName, ImageRef);
+
+/// The limit for a DNS label and for a PostgreSQL name. MySQL allows one more.
+const MAX_LENGTH: usize = 63;
+const TESTING_SUFFIX: &str = "_testing";
+const COMMON_TLDS: [&str; 19] = [
+    "com", "net", "org", "info", "biz", "dev", "app", "tech", "site", "online", "store", "shop", "xyz", "cloud",
+    "digital", "studio", "agency", "host", "ltd",
+];
+
+impl SiteName {
+    pub fn from_folder(folder: &str) -> Self {
+        let folder = folder.to_lowercase();
+        let is_tld = |suffix: &str| {
+            let is_country = suffix.len() == 2 && suffix.bytes().all(|b| b.is_ascii_lowercase());
+            is_country || COMMON_TLDS.contains(&suffix)
+        };
+        match folder.rsplit_once('.') {
+            Some((stem, suffix)) if is_tld(suffix) => Self(host_label(stem)),
+            _ => Self(host_label(&folder)),
+        }
+    }
+
+    /// The name as a database takes it.
+    pub fn handle(&self) -> String {
+        let lower = self.to_lowercase();
+        lower.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()
+    }
+}
+
+impl ServiceName {
+    pub fn sqlite() -> Self {
+        Self::new("sqlite")
+    }
+
+    pub fn is_sqlite(&self) -> bool {
+        self.0 == "sqlite"
+    }
+
+    pub fn container(&self) -> ContainerName {
+        ContainerName(format!("lerd-{self}"))
+    }
+}
+
+impl ContainerName {
+    pub fn nginx() -> Self {
+        Self::new("lerd-nginx")
+    }
+
+    pub fn fpm(version: PhpVersion) -> Self {
+        Self(format!("lerd-php{}-fpm", version.compact()))
+    }
+}
+
+impl ImageRef {
+    pub fn fpm(version: PhpVersion) -> Self {
+        Self(format!("{}:local", ContainerName::fpm(version)))
+    }
+
+    /// Without the registry that engines add to a short name.
+    pub fn short(&self) -> &str {
+        ["docker.io/library/", "docker.io/", "localhost/"]
+            .iter()
+            .find_map(|prefix| self.strip_prefix(prefix))
+            .unwrap_or(self)
+    }
+
+    pub fn tag(&self) -> Option<&str> {
+        let name = self.split('@').next()?;
+        name.rsplit_once(':').map(|(_, tag)| tag).filter(|tag| !tag.contains('/'))
+    }
+}
+
+impl Domain {
+    /// `name` under `tld`, whether or not it was typed with it.
+    pub fn under(name: &str, tld: &str) -> Self {
+        let name = name.trim().to_lowercase();
+        let stem = name.strip_suffix(&format!(".{tld}")).unwrap_or(&name);
+        Self(format!("{stem}.{tld}"))
+    }
+
+    pub fn is_valid(name: &str) -> bool {
+        let is_label = |label: &str| {
+            let legal = |b: u8| b.is_ascii_alphanumeric() || b == b'-' || b == b'_';
+            (1..=MAX_LENGTH).contains(&label.len()) && label.bytes().all(legal)
+        };
+        // The domain is also a file name, with room left for the TLD and an ending.
+        name.len() <= 200 && name.split('.').all(is_label)
+    }
+
+    /// Older registries hold domains with spaces, which no browser can ask for.
+    pub fn repaired(&self) -> Self {
+        if Self::is_valid(self) {
+            return Self(self.to_lowercase());
+        }
+        Self(self.split('.').map(host_label).collect::<Vec<_>>().join("."))
+    }
+
+    pub fn with_tld(&self, old: &str, new: &str) -> Self {
+        let stem = self.strip_suffix(&format!(".{old}"));
+        let stem = stem.or_else(|| self.rsplit_once('.').map(|(stem, _)| stem));
+        Self(format!("{}.{new}", stem.unwrap_or(self)))
+    }
+}
+
+impl DatabaseName {
+    /// Short enough for its testing twin to fit too.
+    pub fn from_handle(handle: &str) -> Self {
+        Self(shorten(handle, MAX_LENGTH - TESTING_SUFFIX.len(), '_'))
+    }
+
+    pub fn testing_twin(&self) -> Self {
+        Self(Self::from_handle(self).0 + TESTING_SUFFIX)
+    }
+
+    /// Whether every supported server takes the name as it is.
+    pub fn is_valid(name: &str) -> bool {
+        let illegal = |c: char| c.is_control() || "/\\=".contains(c) || c > '\u{ffff}';
+        (1..=MAX_LENGTH).contains(&name.len()) && name.trim() == name && !name.contains(illegal)
+    }
+
+    /// A database that the server itself needs.
+    pub fn is_system(&self) -> bool {
+        const SYSTEM: [&str; 7] =
+            ["mysql", "sys", "information_schema", "performance_schema", "postgres", "template0", "template1"];
+        SYSTEM.contains(&self.to_lowercase().as_str())
+    }
+}
+
+/// An S3-safe name.
+pub fn bucket(name: &str) -> String {
+    let dashed = name.to_lowercase().replace(['_', ' '], "-");
+    let legal = |c: &char| c.is_ascii_alphanumeric() || matches!(c, '.' | '-');
+    let kept: String = dashed.chars().filter(legal).collect();
+    let cut: String = kept.trim_matches(['-', '.']).chars().take(MAX_LENGTH).collect();
+    match cut.trim_end_matches(['-', '.']) {
+        "" => "lerd".into(),
+        bucket => bucket.into(),
+    }
+}
+
+pub fn host_label(text: &str) -> String {
+    let ascii = deunicode::deunicode(text).to_lowercase();
+    let dashed = ascii.replace(|c: char| c == '.' || c.is_whitespace(), "-");
+    let legal = |c: &char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_');
+    let kept: String = dashed.chars().filter(legal).collect();
+    match kept.trim_matches('-') {
+        "" => "site".into(),
+        // Leaves room for the `-2` of a name collision.
+        label => shorten(label, MAX_LENGTH - 4, '-'),
+    }
+}
+
+/// Cuts `text` to `limit` bytes, ending it in a digest so that long names stay distinct.
+fn shorten(text: &str, limit: usize, separator: char) -> String {
+    if text.len() <= limit {
+        return text.into();
+    }
+    let kept = &text[..text.floor_char_boundary(limit - 9)];
+    format!("{kept}{separator}{}", Digest::of(text).prefix(8))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn folders_give_host_safe_site_names() {
+        for (folder, name) in [
+            ("Ledger.COM", "ledger"),
+            ("admin.ledger.com", "admin-ledger"),
+            ("ledger.co.uk", "ledger-co"),
+            ("ledger.v2", "ledger-v2"),
+            ("My Café_1", "my-cafe_1"),
+            ("$;{}", "site"),
+        ] {
+            assert_eq!(&*SiteName::from_folder(folder), name);
+        }
+    }
+
+    #[test]
+    fn long_database_names_stay_distinct_and_fit_with_their_twin() {
+        let first = DatabaseName::from_handle(&format!("{}1", "a".repeat(80)));
+        let second = DatabaseName::from_handle(&format!("{}2", "a".repeat(80)));
+        assert_ne!(first, second);
+        assert_eq!(*first.testing_twin(), format!("{first}_testing"));
+        assert_eq!(first.testing_twin().len(), 63);
+        assert!(DatabaseName::is_valid(&DatabaseName::new("é".repeat(31)).testing_twin()));
+    }
+
+    #[test]
+    fn handles_and_buckets() {
+        assert_eq!(SiteName::new("My-App;x").handle(), "my_app_x");
+        assert_eq!(bucket("_My App_2."), "my-app-2");
+        assert_eq!(bucket("___"), "lerd");
+    }
+
+    #[test]
+    fn a_domain_gets_its_tld_once() {
+        assert_eq!(&*Domain::under("Shop.test", "test"), "shop.test");
+        assert_eq!(&*Domain::under("a.b", "test").with_tld("test", "localhost"), "a.b.localhost");
+        assert_eq!(&*Domain::new("my app.test").repaired(), "my-app.test");
+    }
+}

@@ -1,0 +1,120 @@
+//! Keeps secrets out of plans, logs and errors.
+
+use std::sync::LazyLock;
+
+use regex::{Captures, Regex};
+
+pub const MASK: &str = "(sensitive)";
+
+/// Whether values stored under `key` are secret.
+pub fn is_secret_key(key: &str) -> bool {
+    let key = key.to_uppercase();
+    let words = ["PASSWORD", "PASSWD", "PASSPHRASE", "SECRET", "TOKEN", "CREDENTIAL", "PRIVATE", "APIKEY"];
+    let last_words = ["KEY", "KEYS", "PASS", "PWD", "SALT", "DSN"];
+    let last_word = key.rsplit(['_', '-', '.']).next().unwrap_or_default();
+    words.iter().any(|word| key.contains(word)) || last_words.contains(&last_word)
+}
+
+/// The value as it may be shown.
+pub fn mask_value(key: &str, value: &str) -> String {
+    if is_secret_key(key) && !value.is_empty() { MASK.into() } else { mask_text(value) }
+}
+
+/// Masks URL passwords, and the values in `NAME=value`, `NAME: value` and `--flag value`.
+pub fn mask_text(text: &str) -> String {
+    mask_with(text, |_| MASK.into())
+}
+
+/// Like [`mask_text`] but keeps every byte offset, for source snippets under a diagnostic.
+pub fn blank_out(text: &str) -> String {
+    let stars = |secret: &str| "*".repeat(secret.len());
+    let mut secret_indent = None;
+    let mut blanked = String::with_capacity(text.len());
+    for line in text.split_inclusive('\n') {
+        let content = line.trim();
+        let indent = line.len() - line.trim_start().len();
+        // Deeper lines under a secret key continue its value.
+        if !content.is_empty() && secret_indent.is_some_and(|outer| indent > outer) {
+            blanked.push_str(&line.replacen(content, &stars(content), 1));
+            continue;
+        }
+        let secret = content.split_once(':').filter(|(key, _)| {
+            let key = key.trim_matches(['"', '\'', ' ']);
+            !key.contains([' ', '{', '=']) && is_secret_key(key)
+        });
+        if let Some((key, value)) = secret {
+            secret_indent = Some(indent);
+            let kept = &value[..value.len() - value.trim_start().len()];
+            let masked = format!("{key}:{kept}{}", stars(value.trim_start()));
+            blanked.push_str(&line.replacen(content, &masked, 1));
+        } else {
+            secret_indent = secret_indent.filter(|_| content.is_empty());
+            blanked.push_str(&mask_with(line, stars));
+        }
+    }
+    blanked
+}
+
+fn mask_with(text: &str, mask: impl Fn(&str) -> String) -> String {
+    static URL_PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(://[^\s:/@]*:)([^\s/]+)(@)").ok());
+    static NAME: LazyLock<Option<Regex>> =
+        LazyLock::new(|| Regex::new(r#"(--[A-Za-z0-9_-]+) +|([A-Za-z0-9_.-]+)["']?(?: *= *|: +)"#).ok());
+
+    let mut text = text.to_owned();
+    if let Some(pattern) = text.contains("://").then(|| URL_PASSWORD.as_ref()).flatten() {
+        let masked = |found: &Captures<'_>| format!("{}{}{}", &found[1], mask(&found[2]), &found[3]);
+        text = pattern.replace_all(&text, masked).into_owned();
+    }
+    let may_name_a_secret = text.split(|c: char| !c.is_alphanumeric()).any(is_secret_key);
+    let Some(pattern) = may_name_a_secret.then(|| NAME.as_ref()).flatten() else {
+        return text;
+    };
+    let mut masked = String::new();
+    let mut rest = text.as_str();
+    while let Some(found) = pattern.captures(rest) {
+        let (head, tail) = rest.split_at(found.get(0).map_or(rest.len(), |whole| whole.end()));
+        masked.push_str(head);
+        let name = found.get(1).or(found.get(2)).map_or("", |name| name.as_str());
+        let length = if is_secret_key(name) { value_length(tail) } else { 0 };
+        if length > 0 {
+            masked.push_str(&mask(&tail[..length]));
+        }
+        rest = &tail[length..];
+    }
+    masked + rest
+}
+
+fn value_length(text: &str) -> usize {
+    let line = text.lines().next().unwrap_or_default();
+    match line.chars().next() {
+        Some(quote @ ('"' | '\'')) => line[1..].find(quote).map_or(line.len(), |end| end + 2),
+        _ => line.find(char::is_whitespace).unwrap_or(line.len()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn masks_secrets_wherever_they_stand() {
+        for (text, masked) in [
+            ("mysql://root:p@ss@db/x", "mysql://root:(sensitive)@db/x"),
+            ("run --api-key abc --port 80", "run --api-key (sensitive) --port 80"),
+            ("A=1 DB_PASSWORD='a b' c", "A=1 DB_PASSWORD=(sensitive) c"),
+            ("http://h/?a=1&token=abc", "http://h/?a=1&token=(sensitive)"),
+            ("{APP_KEY: abc }", "{APP_KEY: (sensitive) }"),
+            ("http://shop.test:8080/a@b", "http://shop.test:8080/a@b"),
+        ] {
+            assert_eq!(mask_text(text), masked);
+        }
+        assert_eq!(mask_value("AWS_SECRET_ACCESS_KEY", "x"), MASK);
+        assert_eq!(mask_value("MONKEY", "x"), "x");
+    }
+
+    #[test]
+    fn blanking_keeps_offsets() {
+        let text = "env:\n  A_TOKEN: é b\n  PRIVATE_KEY: |\n    abc\n\n    def\n  B: c\n";
+        assert_eq!(blank_out(text), "env:\n  A_TOKEN: ****\n  PRIVATE_KEY: *\n    ***\n\n    ***\n  B: c\n");
+    }
+}

@@ -1,0 +1,9 @@
+name: meilisearch
+image: docker.io/getmeili/meilisearch:v1.42
+ports: ["7700:7700"]
+data_dir: /meili_data
+ready: {port: 7700, path: /health}
+env_detect: {key: SCOUT_DRIVER, value_prefix: meilisearch}
+env_vars:
+  - SCOUT_DRIVER=meilisearch
+  - MEILISEARCH_HOST=http://lerd-{{name}}:7700

@@ -1,0 +1,27 @@
+name: postgres
+family: postgres
+versions:
+  - {tag: "16", image: "docker.io/postgis/postgis:16-3.5-alpine", canonical: true}
+  - {tag: "17", image: "docker.io/postgis/postgis:17-3.6-alpine"}
+  - {tag: "18", image: "docker.io/postgis/postgis:18-3.6-alpine"}
+ports: ["5432:5432"]
+environment:
+  POSTGRES_PASSWORD: lerd
+  POSTGRES_DB: lerd
+  # Version 18 moved the default path.
+  PGDATA: /var/lib/postgresql/data
+data_dir: /var/lib/postgresql/data
+stop_timeout: 60
+sql:
+  dialect: postgres
+  user: postgres
+  password: lerd
+  dump: [pg_dump, --username=postgres, --]
+env_detect: {key: DB_CONNECTION, value_prefix: pgsql}
+env_vars:
+  - DB_CONNECTION=pgsql
+  - DB_HOST=lerd-{{name}}
+  - DB_PORT=5432
+  - DB_DATABASE={{site}}
+  - DB_USERNAME=postgres
+  - DB_PASSWORD=lerd

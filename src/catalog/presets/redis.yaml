@@ -1,0 +1,15 @@
+name: redis
+image: docker.io/library/redis:7-alpine
+ports: ["6379:6379"]
+data_dir: /data
+# Time to save its snapshot.
+stop_timeout: 30
+ready: {port: 6379, send: "PING\r\n", expect: "+PONG"}
+env_detect: {key: REDIS_HOST}
+env_vars:
+  - REDIS_HOST=lerd-{{name}}
+  - REDIS_PORT=6379
+  - REDIS_PASSWORD=null
+  - CACHE_STORE=redis
+  - SESSION_DRIVER=redis
+  - QUEUE_CONNECTION=redis

@@ -1,0 +1,36 @@
+//! The kinds of change that `--fail-on` takes.
+
+use std::str::FromStr;
+
+use crate::base::words;
+use crate::plan::ReportedChange;
+use crate::resource::{Action, Reason};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Gate {
+    Reason(Reason),
+    Action(Action),
+    Destructive,
+}
+
+impl Gate {
+    pub fn catches(self, change: &ReportedChange) -> bool {
+        match self {
+            Self::Reason(reason) => change.reason == reason,
+            Self::Action(action) => change.action == action,
+            Self::Destructive => change.destructive,
+        }
+    }
+}
+
+impl FromStr for Gate {
+    type Err = String;
+
+    fn from_str(typed: &str) -> Result<Self, String> {
+        let reasons = Reason::ALL.map(|reason| (reason.to_string(), Self::Reason(reason)));
+        let actions = Action::ALL.map(|action| (action.to_string(), Self::Action(action)));
+        let known = [&reasons[..], &actions, &[("destructive".into(), Self::Destructive)]].concat();
+        let found = known.iter().find(|(word, _)| word == typed.trim()).map(|(_, gate)| *gate);
+        found.ok_or_else(|| words::suggest(typed, known.iter().map(|(word, _)| word.as_str())))
+    }
+}

@@ -1,0 +1,83 @@
+//! Results go to standard output; everything else goes to standard error.
+
+use std::io::{self, ErrorKind, Write};
+
+use console::style;
+use miette::{GraphicalReportHandler, GraphicalTheme};
+use serde::Serialize;
+
+use crate::base::words::printable;
+use crate::base::{Level, Problem, Result};
+
+/// A reader that has gone away is no error.
+pub fn result(text: &str) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Problem::error("io", format!("cannot write the output: {error}")).into())
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn json(value: &impl Serialize) -> Result<()> {
+    result(&(serde_json::to_string_pretty(value).unwrap_or_default() + "\n"))
+}
+
+pub fn remark(line: &str) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+pub fn problems(problems: &[Problem]) {
+    for problem in problems {
+        remark(&render(problem));
+    }
+}
+
+fn render(problem: &Problem) -> String {
+    let clean = |text: &str| text.lines().map(printable).collect::<Vec<_>>().join("\n");
+    let problem =
+        Problem { message: clean(&problem.message), help: problem.help.as_deref().map(clean), ..problem.clone() };
+    if problem.place.is_some() || problem.is_error() {
+        let theme = if console::colors_enabled_stderr() {
+            GraphicalTheme::unicode()
+        } else {
+            GraphicalTheme::unicode_nocolor()
+        };
+        let mut text = String::new();
+        // Wrapping would split paths and log lines that people copy or search for.
+        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
+        if handler.render_report(&mut text, &problem.diagnostic()).is_ok() {
+            return text;
+        }
+    }
+    let label = match problem.level {
+        Level::Error => style("error:").red(),
+        Level::Warning => style("warning:").yellow(),
+        Level::Info => style("note:").cyan(),
+    };
+    let help = problem.help.as_ref().map(|help| format!("\n  help: {help}")).unwrap_or_default();
+    format!("{} {problem}{help}", label.bold().for_stderr())
+}
+
+/// Left-aligned columns under a header row.
+pub fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows = rows.into_iter().map(|row| row.map(|cell| printable(&cell)));
+    let rows: Vec<[String; N]> =
+        std::iter::once(header.map(|title| style(title).bold().to_string())).chain(rows).collect();
+    let width = |column: usize| rows.iter().map(|row| console::measure_text_width(&row[column])).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+    let line = |row: &[String; N]| {
+        let cells = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| console::pad_str(cell, width + 2, console::Alignment::Left, None));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A unit variant's name as people read it.
+pub fn word(variant: impl std::fmt::Debug) -> String {
+    format!("{variant:?}").to_lowercase()
+}

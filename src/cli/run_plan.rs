@@ -1,0 +1,161 @@
+//! What every changing command does with its plan: show it, ask, apply, and report.
+
+use std::io::{self, IsTerminal};
+
+use console::style;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use super::events::{self, Line};
+use super::progress::Progress;
+use super::{Exit, output};
+use crate::base::{Problem, Result};
+use crate::ops::{self, Connect, Planned};
+use crate::plan::text::{self, Detail};
+use crate::plan::{Plan, Report};
+use crate::reconcile::{Applied, Event, StepStatus};
+
+#[derive(clap::Args, Clone, Copy, Default)]
+pub struct Presentation {
+    /// Print one JSON event on each line
+    #[arg(long)]
+    pub json: bool,
+    /// Show every field and file
+    #[arg(short, long)]
+    pub verbose: bool,
+    /// Show the plan and change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Consent {
+    Ask,
+    Given,
+}
+
+pub struct Run {
+    /// The command's name, for the journal.
+    pub command: &'static str,
+    pub presentation: Presentation,
+    pub to_apply: Consent,
+    pub to_destroy: Consent,
+}
+
+impl Consent {
+    pub fn from_flag(is_given: bool) -> Self {
+        if is_given { Self::Given } else { Self::Ask }
+    }
+}
+
+/// Notices first, so that the plan's summary is the last thing on the screen.
+pub fn show(report: &Report, notices: &[Problem], verbose: bool) -> Result<()> {
+    output::problems(notices);
+    if !notices.is_empty() {
+        output::remark("");
+    }
+    output::result(&text::render(report, if verbose { Detail::Full } else { Detail::Brief }))
+}
+
+impl Run {
+    /// `make_plan` is called under the apply lock, so no other apply can outdate its plan.
+    pub async fn perform(self, make_plan: impl AsyncFnOnce(Connect) -> Result<Planned>) -> Result<Exit> {
+        let result = self.plan_and_apply(make_plan).await;
+        if let (Err(error), true) = (&result, self.presentation.json) {
+            Line::Error { errors: events::notices(error) }.emit();
+        }
+        result
+    }
+
+    async fn plan_and_apply(&self, make_plan: impl AsyncFnOnce(Connect) -> Result<Planned>) -> Result<Exit> {
+        if self.presentation.dry_run {
+            return self.show(&make_plan(Connect::Try).await?.plan).map(|()| Exit::Success);
+        }
+        let lock = ops::lock_for_apply(|| output::remark("Waiting for another lerd to finish applying...")).await?;
+        let planned = make_plan(Connect::Require).await?;
+        let plan = &planned.plan;
+        self.show(plan)?;
+        if !plan.changes.is_empty() && self.to_apply == Consent::Ask {
+            confirm("Apply this plan?", "--yes")?;
+        }
+        if plan.is_destructive() && self.to_destroy == Consent::Ask {
+            confirm("It discards data. Go on?", "--allow-destroy")?;
+        }
+
+        let progress = Progress::new(plan);
+        let report = |event: Event<'_>| {
+            if self.presentation.json { Line::of(&event, plan).emit() } else { progress.show(&event) }
+        };
+        let interrupt = CancellationToken::new();
+        let applied = tokio::select! {
+            biased;
+            error = watch_signals(&interrupt, &progress) => return Err(error.into()),
+            applied = planned.apply(&lock, self.command, &interrupt, &report) => applied?,
+        };
+        self.conclude(plan, &applied)?;
+        Ok(if applied.is_success() { Exit::Success } else { Exit::Failure })
+    }
+
+    fn show(&self, plan: &Plan) -> Result<()> {
+        if self.presentation.json {
+            Line::Plan { plan: plan.report() }.emit();
+            return Ok(());
+        }
+        show(&plan.report(), &plan.notices, self.presentation.verbose)
+    }
+
+    fn conclude(&self, plan: &Plan, applied: &Applied) -> Result<()> {
+        if self.presentation.json {
+            Line::summary(plan, applied).emit();
+            return Ok(());
+        }
+        applied.errors.iter().for_each(|error| output::problems(error.problems()));
+        let [done, failed, skipped] =
+            [StepStatus::Done, StepStatus::Failed, StepStatus::Skipped].map(|status| applied.count(status));
+        if !plan.changes.is_empty() {
+            let heading =
+                if applied.is_success() { style("Applied:").green() } else { style("Not fully applied:").red() };
+            output::result(&format!("\n{} {done} done, {failed} failed, {skipped} skipped.\n", heading.bold()))?;
+        }
+        for site in events::answering(plan, applied).iter().filter(|_| applied.is_success()) {
+            let other = if site.url == site.local_url {
+                String::new()
+            } else {
+                format!(" (and at {}, where your DNS resolves that)", site.url)
+            };
+            output::result(&format!("{} is at {}{other}\n", site.name, style(&site.local_url).bold().underlined()))?;
+        }
+        Ok(())
+    }
+}
+
+fn confirm(question: &str, flag: &str) -> Result<(), Problem> {
+    if !io::stdin().is_terminal() || !io::stderr().is_terminal() {
+        let problem = Problem::error("needs_consent", "nothing was changed, because there is no terminal to ask on");
+        return Err(problem.help(format!("pass {flag} to go ahead")));
+    }
+    let mut answer = String::new();
+    let _ =
+        io::Write::write_all(&mut io::stderr(), format!("\n{} [y/N] ", style(question).bold().for_stderr()).as_bytes());
+    let _ = io::stdin().read_line(&mut answer);
+    match answer.trim().to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(Problem::error("declined", "nothing was changed")),
+    }
+}
+
+/// The first signal lets running steps come to a safe end. Returns at the second.
+async fn watch_signals(interrupt: &CancellationToken, progress: &Progress<'_>) -> Problem {
+    let (Ok(mut ctrl_c), Ok(mut terminate)) = (signal(SignalKind::interrupt()), signal(SignalKind::terminate())) else {
+        return std::future::pending().await;
+    };
+    loop {
+        tokio::select! { _ = ctrl_c.recv() => {}, _ = terminate.recv() => {} }
+        if interrupt.is_cancelled() {
+            return Problem::error("interrupted", "left with steps still running")
+                .help("apply again to finish the job");
+        }
+        interrupt.cancel();
+        progress.say("Stopping. A migration that has begun will finish first; Ctrl-C again leaves at once.");
+    }
+}

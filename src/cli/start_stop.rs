@@ -1,0 +1,63 @@
+use camino::Utf8Path;
+
+use super::Exit;
+use super::run_plan::{Consent, Presentation, Run};
+use crate::base::{Problem, Result, words};
+use crate::ops::{Goal, Selector, Workspace};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The site; by default the project here, and outside a project all sites
+    #[arg(conflicts_with = "all")]
+    site: Option<String>,
+    /// All sites
+    #[arg(long)]
+    all: bool,
+    /// Do not ask, where a project has yet to be applied
+    #[arg(short, long)]
+    yes: bool,
+    #[command(flatten)]
+    presentation: Presentation,
+}
+
+impl Arguments {
+    fn selector(&self, workspace: &Workspace) -> Selector {
+        match &self.site {
+            Some(name) => Selector::Named(name.clone()),
+            None if self.all => Selector::All,
+            None => workspace.nearest_selector(),
+        }
+    }
+}
+
+/// It runs nothing from a project, so it does not ask. A new project gets a whole apply.
+pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
+    let workspace = Workspace::open(folder)?;
+    let selector = arguments.selector(&workspace);
+    let is_new = matches!(selector, Selector::Here) && workspace.site_here().is_none();
+    let (goal, to_apply) =
+        if is_new { (Goal::AsDeclared, Consent::from_flag(arguments.yes)) } else { (Goal::Started, Consent::Given) };
+    let run = Run { command: "start", presentation: arguments.presentation, to_apply, to_destroy: Consent::Ask };
+    run.perform(async |connect| Workspace::open(folder)?.plan(&selector, goal, connect).await).await
+}
+
+pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
+    let run = Run {
+        command: "stop",
+        presentation: arguments.presentation,
+        to_apply: Consent::Given,
+        to_destroy: Consent::Ask,
+    };
+    let make_plan = async |connect| {
+        let workspace = Workspace::open(folder)?;
+        let selector = arguments.selector(&workspace);
+        let mut planned = workspace.plan(&selector, Goal::Stopped, connect).await?;
+        let running: std::collections::BTreeSet<_> = planned.desired.users.values().flatten().collect();
+        if !running.is_empty() {
+            let notice = Problem::info("others_running", format!("still running: {}", words::list(running)));
+            planned.plan.notices.push(notice.help("`lerd stop --all` stops every site"));
+        }
+        Ok(planned)
+    };
+    run.perform(make_plan).await
+}

@@ -1,0 +1,92 @@
+//! SQL clients, reaching each server over its loopback port. No policy.
+
+mod mysql;
+mod postgres;
+pub mod sqlite;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use crate::base::{DatabaseName, Error, Problem, Result};
+use crate::format::service::{Dialect, Sql};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// A read can wait behind a lock; a plan should not.
+const READ_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// One column of one table.
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub table: String,
+    pub name: String,
+}
+
+pub enum Connection {
+    Mysql(mysql::Client),
+    Postgres(postgres::Client),
+}
+
+impl Connection {
+    pub async fn open(sql: &Sql, port: u16) -> Result<Self> {
+        let open = async {
+            Ok(match sql.dialect {
+                Dialect::Mysql => Self::Mysql(mysql::Client::open(sql, port).await?),
+                Dialect::Postgres => Self::Postgres(postgres::Client::open(sql, port).await?),
+            })
+        };
+        within(CONNECT_TIMEOUT, open).await
+    }
+
+    pub async fn databases(&mut self) -> Result<BTreeSet<DatabaseName>> {
+        let names = match self {
+            Self::Mysql(client) => within(READ_TIMEOUT, client.databases()).await?,
+            Self::Postgres(client) => within(READ_TIMEOUT, client.databases()).await?,
+        };
+        Ok(names.into_iter().map(DatabaseName::new).collect())
+    }
+
+    /// Empty where the table does not exist.
+    pub async fn values(&mut self, database: &DatabaseName, column: &Column) -> Result<BTreeSet<String>> {
+        let values = match self {
+            Self::Mysql(client) => within(READ_TIMEOUT, client.values(database, column)).await?,
+            Self::Postgres(client) => within(READ_TIMEOUT, client.values(database, column)).await?,
+        };
+        Ok(values.into_iter().collect())
+    }
+
+    pub async fn create_database(&mut self, name: &DatabaseName) -> Result<()> {
+        match self {
+            Self::Mysql(client) => client.create_database(name).await,
+            Self::Postgres(client) => client.create_database(name).await,
+        }
+    }
+
+    pub async fn drop_database(&mut self, name: &DatabaseName) -> Result<()> {
+        match self {
+            Self::Mysql(client) => client.drop_database(name).await,
+            Self::Postgres(client) => client.drop_database(name).await,
+        }
+    }
+
+    /// Says goodbye, so that the server logs no aborted connection.
+    pub async fn close(self) {
+        if let Self::Mysql(client) = self {
+            client.close().await;
+        }
+    }
+}
+
+async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let timed_out = |_| Problem::error("database", "the server did not answer in time");
+    tokio::time::timeout(limit, work).await.map_err(timed_out)?
+}
+
+fn failure(error: &dyn std::error::Error) -> Error {
+    let cause = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
+    Problem::error("database", cause.to_string()).into()
+}
+
+/// An identifier between `quote` characters.
+fn quoted(name: &str, quote: char) -> String {
+    format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")))
+}

@@ -1,0 +1,60 @@
+use mysql_async::prelude::Queryable;
+use mysql_async::{Conn, OptsBuilder};
+
+use super::{Column, failure, quoted};
+use crate::base::Result;
+use crate::format::service::Sql;
+
+const NO_SUCH_TABLE: u16 = 1146;
+
+pub struct Client(Conn);
+
+impl Client {
+    pub async fn open(sql: &Sql, port: u16) -> Result<Self> {
+        let options = OptsBuilder::default()
+            .ip_or_hostname("127.0.0.1")
+            .tcp_port(port)
+            .user(Some(&sql.user))
+            .pass(Some(&sql.password))
+            // The socket path that the server reports would be another server's on the host.
+            .prefer_socket(false);
+        Conn::new(options).await.map(Self).map_err(|error| failure(&error))
+    }
+
+    pub async fn databases(&mut self) -> Result<Vec<String>> {
+        self.first_column("SHOW DATABASES".into()).await.map_err(|error| failure(&error))
+    }
+
+    pub async fn values(&mut self, database: &str, column: &Column) -> Result<Vec<String>> {
+        let query = format!("SELECT {} FROM {}.{}", name(&column.name), name(database), name(&column.table));
+        match self.first_column(query).await {
+            Err(mysql_async::Error::Server(error)) if error.code == NO_SUCH_TABLE => Ok(Vec::new()),
+            other => other.map_err(|error| failure(&error)),
+        }
+    }
+
+    pub async fn create_database(&mut self, database: &str) -> Result<()> {
+        self.execute(format!("CREATE DATABASE IF NOT EXISTS {} CHARACTER SET utf8mb4", name(database))).await
+    }
+
+    pub async fn drop_database(&mut self, database: &str) -> Result<()> {
+        self.execute(format!("DROP DATABASE IF EXISTS {}", name(database))).await
+    }
+
+    pub async fn close(self) {
+        let _ = self.0.disconnect().await;
+    }
+
+    async fn execute(&mut self, statement: String) -> Result<()> {
+        self.0.query_drop(statement).await.map_err(|error| failure(&error))
+    }
+
+    async fn first_column(&mut self, query: String) -> mysql_async::Result<Vec<String>> {
+        let rows: Vec<mysql_async::Row> = self.0.query(query).await?;
+        Ok(rows.iter().filter_map(|row| row.get_opt(0)?.ok()).collect())
+    }
+}
+
+fn name(identifier: &str) -> String {
+    quoted(identifier, '`')
+}

@@ -1,0 +1,62 @@
+use tokio_postgres::error::SqlState;
+use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
+
+use super::{Column, failure, quoted};
+use crate::base::Result;
+use crate::format::service::Sql;
+
+pub struct Client {
+    config: Config,
+    server: tokio_postgres::Client,
+}
+
+impl Client {
+    pub async fn open(sql: &Sql, port: u16) -> Result<Self> {
+        let mut config = Config::new();
+        config.host("127.0.0.1").port(port).user(&sql.user).password(&sql.password).application_name("lerd");
+        Ok(Self { server: connect(&config, "postgres").await?, config })
+    }
+
+    pub async fn databases(&self) -> Result<Vec<String>> {
+        first_column(&self.server, "SELECT datname FROM pg_database").await.map_err(|error| failure(&error))
+    }
+
+    /// PostgreSQL reads a table only from inside its database.
+    pub async fn values(&self, database: &str, column: &Column) -> Result<Vec<String>> {
+        let query = format!("SELECT {} FROM {}", name(&column.name), name(&column.table));
+        match first_column(&connect(&self.config, database).await?, &query).await {
+            Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => Ok(Vec::new()),
+            other => other.map_err(|error| failure(&error)),
+        }
+    }
+
+    pub async fn create_database(&self, database: &str) -> Result<()> {
+        match self.server.batch_execute(&format!("CREATE DATABASE {}", name(database))).await {
+            Err(error) if error.code() != Some(&SqlState::DUPLICATE_DATABASE) => Err(failure(&error)),
+            _ => Ok(()),
+        }
+    }
+
+    pub async fn drop_database(&self, database: &str) -> Result<()> {
+        let statement = format!("DROP DATABASE IF EXISTS {} WITH (FORCE)", name(database));
+        self.server.batch_execute(&statement).await.map_err(|error| failure(&error))
+    }
+}
+
+async fn connect(config: &Config, database: &str) -> Result<tokio_postgres::Client> {
+    let (client, connection) = config.clone().dbname(database).connect(NoTls).await.map_err(|error| failure(&error))?;
+    tokio::spawn(connection);
+    Ok(client)
+}
+
+async fn first_column(client: &tokio_postgres::Client, query: &str) -> Result<Vec<String>, tokio_postgres::Error> {
+    let value = |message: &SimpleQueryMessage| match message {
+        SimpleQueryMessage::Row(row) => Some(row.try_get(0).ok()??.to_owned()),
+        _ => None,
+    };
+    Ok(client.simple_query(query).await?.iter().filter_map(value).collect())
+}
+
+fn name(identifier: &str) -> String {
+    quoted(identifier, '"')
+}

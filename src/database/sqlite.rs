@@ -1,0 +1,32 @@
+use std::collections::BTreeSet;
+
+use camino::{Utf8Path, Utf8PathBuf};
+use rusqlite::{Connection, OpenFlags};
+
+use super::{Column, READ_TIMEOUT, quoted};
+use crate::base::{Problem, Result};
+
+/// The files that may hold part of the database at `path`, itself first.
+pub fn files(path: &Utf8Path) -> [Utf8PathBuf; 4] {
+    ["", "-wal", "-shm", "-journal"].map(|suffix| format!("{path}{suffix}").into())
+}
+
+/// Empty where the table does not exist.
+pub fn values(path: &Utf8Path, column: &Column) -> Result<BTreeSet<String>> {
+    let read = || -> rusqlite::Result<BTreeSet<String>> {
+        // Even a read-only connection leaves `-wal` and `-shm` files beside an idle database.
+        let is_idle = !files(path)[1..].iter().any(|side_file| side_file.exists());
+        let escaped = path.as_str().replace('%', "%25").replace('?', "%3f").replace('#', "%23");
+        let uri = format!("file:{escaped}?immutable={}", u8::from(is_idle));
+        let connection =
+            Connection::open_with_flags(uri, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
+        connection.busy_timeout(READ_TIMEOUT)?;
+        if !connection.table_exists(None, column.table.as_str())? {
+            return Ok(BTreeSet::new());
+        }
+        let mut query =
+            connection.prepare(&format!("SELECT {} FROM {}", quoted(&column.name, '`'), quoted(&column.table, '`')))?;
+        query.query_map([], |row| row.get(0))?.collect()
+    };
+    read().map_err(|error| Problem::error("database", format!("cannot read {path}: {error}")).into())
+}

@@ -1,0 +1,189 @@
+//! The values that a site's env file should hold.
+
+use std::collections::BTreeMap;
+
+use super::Inputs;
+use super::databases::NAME_KEY;
+use super::ports::Ports;
+use super::services::Store;
+use super::sites::Declared;
+use crate::base::{Domain, Problem, names, words};
+use crate::format::dotenv::EnvValue;
+use crate::format::framework::Env;
+use crate::format::registry::SiteEntry;
+use crate::project::env::EXTERNAL_SERVICES_KEY;
+use crate::resource::EnvSpec;
+
+/// Keys that decide which server an app talks to.
+const SERVER_KEYS: [&str; 3] = ["DB_CONNECTION", "DB_HOST", "DB_PORT"];
+
+pub(super) struct SiteEnv {
+    /// `None` where there is nothing to write.
+    pub spec: Option<EnvSpec>,
+    /// A key that sends the app to a database other than the one that lerd made.
+    pub diverted_by: Option<String>,
+}
+
+pub fn url(domain: &Domain, port: u16) -> String {
+    if port == super::ports::HTTP { format!("http://{domain}") } else { format!("http://{domain}:{port}") }
+}
+
+/// Keys in the order of their first mention, each with its last value.
+#[derive(Default)]
+struct Values(Vec<(String, EnvValue)>);
+
+impl Values {
+    fn set(&mut self, key: &str, value: EnvValue) {
+        match self.0.iter_mut().find(|(known, _)| known == key) {
+            Some((_, old)) => *old = value,
+            None => self.0.push((key.into(), value)),
+        }
+    }
+
+    fn text(&self, key: &str) -> Option<&str> {
+        self.0.iter().find(|(known, _)| known == key).map(|(_, value)| value.as_str())
+    }
+
+    fn set_lines(&mut self, lines: &[String], placeholders: &BTreeMap<&str, String>) {
+        for (key, template) in lines.iter().filter_map(|line| line.split_once('=')) {
+            self.set(key, EnvValue::Text(words::fill(template, |name| placeholders.get(name).cloned())));
+        }
+    }
+}
+
+pub(super) fn resolve(
+    entry: &SiteEntry,
+    declared: &Declared<'_>,
+    entries: &[SiteEntry],
+    inputs: &Inputs,
+    ports: &Ports,
+    notices: &mut Vec<Problem>,
+) -> SiteEnv {
+    let project = declared.project;
+    let placeholders = placeholders(entry, declared);
+    let no_rules = Env::default();
+    let rules = project.framework.definition.env.as_ref();
+    let derived = service_values(declared, rules.unwrap_or(&no_rules), &placeholders, ports);
+    let Some(rules) = rules else {
+        let shown = derived
+            .0
+            .iter()
+            .map(|(key, value)| format!("{key}={}", crate::base::secret::mask_value(key, value.as_str())));
+        let message = format!("this release does not write {}'s settings", project.framework.definition.label);
+        let notice = Problem::info("settings_not_written", message);
+        notices.push(if derived.0.is_empty() {
+            notice
+        } else {
+            notice.help(format!("enter these yourself: {}", words::list(shown)))
+        });
+        return SiteEnv { spec: None, diverted_by: None };
+    };
+
+    let mut values = Values::default();
+    if let (Some(key), Some(url)) = (&rules.url_key, app_url(entry, declared, entries, ports)) {
+        values.set(key, EnvValue::Text(url));
+    }
+    let url_count = values.0.len();
+    derived.0.iter().for_each(|(key, value)| values.set(key, value.clone()));
+    for (key, template) in &project.manifest.env {
+        values.set(key, EnvValue::Text(words::fill(template, |name| placeholders.get(name).cloned())));
+    }
+    for (key, value) in project.env.overrides.pairs().filter(|(key, _)| *key != EXTERNAL_SERVICES_KEY) {
+        values.set(key, value.clone());
+    }
+    notices.extend(strays(declared, &values, inputs));
+
+    let final_value = |key: &str| values.text(key).or_else(|| project.env.base()?.text(key));
+    let is_set = |key: &&str| final_value(key).is_some_and(|value| !EnvValue::Text(value.into()).is_blank());
+    let other_routes =
+        project.framework.migrations.iter().flat_map(|migrator| &migrator.diverted_by).map(String::as_str);
+    let mut overridden = SERVER_KEYS
+        .into_iter()
+        .chain([NAME_KEY])
+        .filter(|key| derived.text(key).is_some_and(|ours| values.text(key) != Some(ours)));
+    let diverted_by = overridden.next().or(other_routes.clone().find(is_set)).map(String::from);
+
+    // A project that has no env file does not get one just for its URL.
+    let is_wanted = project.env.base().is_some() || values.0.len() > url_count || rules.key_generation.is_some();
+    let spec = is_wanted.then(|| EnvSpec {
+        site: entry.name.clone(),
+        path: project.root.join(&project.env.name),
+        files: project.env.clone(),
+        app_key: rules.key_generation.clone().filter(|rule| values.text(&rule.env_key).is_none()),
+        values: values.0,
+        backups: inputs.paths.backups().join("env").join(names::host_label(&entry.name)),
+        config_cache: project.framework.config_cache.clone().filter(|_| project.has_cached_config),
+    });
+    SiteEnv { spec, diverted_by }
+}
+
+fn placeholders(entry: &SiteEntry, declared: &Declared<'_>) -> BTreeMap<&'static str, String> {
+    let on_server = declared.database.as_ref().filter(|database| !database.service.is_sqlite());
+    let site = on_server
+        .map_or_else(|| crate::base::DatabaseName::from_handle(&entry.name.handle()), |database| database.name.clone());
+    let bucket = declared.project.env.current.as_ref().and_then(|file| file.get("AWS_BUCKET"));
+    let bucket = bucket.filter(|value| !value.is_blank()).map(EnvValue::as_str).filter(|name| *name != "lerd");
+    BTreeMap::from([
+        ("bucket", names::bucket(bucket.unwrap_or(&site))),
+        ("site_testing", site.testing_twin().to_string()),
+        ("site", site.to_string()),
+        ("domain", entry.domains.first().map(ToString::to_string).unwrap_or_default()),
+        ("scheme", "http".into()),
+    ])
+}
+
+fn service_values(
+    declared: &Declared<'_>,
+    rules: &Env,
+    placeholders: &BTreeMap<&'static str, String>,
+    ports: &Ports,
+) -> Values {
+    let mut values = Values::default();
+    let mut placeholders = placeholders.clone();
+    let store = declared.selection.store.as_ref();
+    if let (Some(Store::Sqlite), Some(sqlite), Some(database)) = (store, &rules.sqlite, &declared.database) {
+        let project = declared.project;
+        // An absolute path to the same file is kept.
+        let absolute = project.root.join(&*database.name).into_string();
+        let spelled = project.overridden(NAME_KEY).or_else(|| project.env.current.as_ref()?.text(NAME_KEY));
+        let file = if spelled == Some(&absolute) { absolute } else { database.name.to_string() };
+        values.set_lines(&sqlite.vars, &BTreeMap::from([("site", file)]));
+    }
+    let mut services: Vec<_> = declared.selection.services.values().collect();
+    services.retain(|service| service.preset.sql.is_none() || store.is_some_and(|store| store.name() == service.name));
+    services.sort_by_key(|service| service.preset.sql.is_none());
+    for service in services {
+        let first_port = service.ports().first().map(|(_, inner)| ports.host(&service.name.container(), *inner));
+        placeholders.insert("name", service.name.to_string());
+        placeholders.insert("host_port", first_port.unwrap_or_default().to_string());
+        let own_lines = rules.services.get(service.family()).map(|rules| &rules.vars).filter(|lines| !lines.is_empty());
+        values.set_lines(own_lines.unwrap_or(&service.preset.service.env_vars), &placeholders);
+    }
+    values
+}
+
+fn app_url(entry: &SiteEntry, declared: &Declared<'_>, entries: &[SiteEntry], ports: &Ports) -> Option<String> {
+    let points_at_other_site = |url: &&String| {
+        let host = url.split("://").last().and_then(|rest| rest.split(['/', ':']).next()).unwrap_or_default();
+        entries.iter().any(|other| other.name != entry.name && other.domains.iter().any(|domain| **domain == *host))
+    };
+    let chosen = declared.project.manifest.app_url.iter().chain(&entry.app_url).find(|url| !points_at_other_site(url));
+    chosen.cloned().or_else(|| entry.php().and(entry.domains.first()).map(|domain| url(domain, ports.http())))
+}
+
+/// Keys that lerd no longer manages and that still name one of its servers.
+fn strays(declared: &Declared<'_>, values: &Values, inputs: &Inputs) -> Vec<Problem> {
+    let is_on_sqlite = matches!(declared.selection.store, Some(Store::Sqlite));
+    let stray = |(key, name): (&str, &str)| {
+        let service = inputs.catalog.services.definition(name)?;
+        let is_read = values.text(key).is_none() && !(is_on_sqlite && service.preset.sql.is_some());
+        (is_read && !declared.selection.services.contains_key(&service.name)).then(|| {
+            Problem::warning(
+                "undeclared_service",
+                format!("{key} points at lerd-{name}, which this site does not declare"),
+            )
+            .help(format!("add `{name}` to `services`, or change the key"))
+        })
+    };
+    declared.project.env.lerd_hosts().filter_map(stray).collect()
+}

@@ -1,0 +1,111 @@
+//! Resources and what each needs.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+
+use petgraph::Direction::{Incoming, Outgoing};
+use petgraph::algo::{astar, tarjan_scc};
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use crate::base::{Problem, Result};
+use crate::resource::{Address, Resource};
+
+/// Edges run from a resource to those that need it.
+#[derive(Default)]
+pub struct Graph {
+    graph: DiGraph<(Address, Resource), ()>,
+    nodes: BTreeMap<Address, NodeIndex>,
+}
+
+impl Graph {
+    /// Where the address is taken, the first resource stays: sites share what they both name.
+    pub fn add(&mut self, resource: Resource, needs: impl IntoIterator<Item = Address>) -> Address {
+        let address = resource.spec().address();
+        if !self.nodes.contains_key(&address) {
+            self.nodes.insert(address.clone(), self.graph.add_node((address.clone(), resource)));
+        }
+        for needed in needs {
+            self.connect(&needed, &address);
+        }
+        address
+    }
+
+    fn connect(&mut self, needed: &Address, dependent: &Address) {
+        if let (Some(from), Some(to)) = (self.nodes.get(needed), self.nodes.get(dependent)) {
+            self.graph.update_edge(*from, *to, ());
+        }
+    }
+
+    pub fn contains(&self, address: &Address) -> bool {
+        self.nodes.contains_key(address)
+    }
+
+    pub fn get(&self, address: &Address) -> Option<&Resource> {
+        Some(&self.graph[*self.nodes.get(address)?].1)
+    }
+
+    /// In the order of their addresses.
+    pub fn resources(&self) -> impl Iterator<Item = &Resource> + Clone {
+        self.nodes.values().map(|node| &self.graph[*node].1)
+    }
+
+    pub fn needs(&self, address: &Address) -> Vec<Address> {
+        let neighbours =
+            self.nodes.get(address).into_iter().flat_map(|node| self.graph.neighbors_directed(*node, Incoming));
+        let mut addresses: Vec<Address> = neighbours.map(|node| self.graph[node].0.clone()).collect();
+        addresses.sort();
+        addresses
+    }
+
+    /// Each resource after all that it needs, and otherwise by address, so the order is stable.
+    pub fn ordered(&self) -> Result<Vec<(&Address, &Resource)>> {
+        let graph = &self.graph;
+        let mut waiting: Vec<usize> =
+            graph.node_indices().map(|node| graph.neighbors_directed(node, Incoming).count()).collect();
+        let entry = |node: NodeIndex| Reverse((&graph[node].0, node));
+        let mut ready: BinaryHeap<_> =
+            graph.node_indices().filter(|node| waiting[node.index()] == 0).map(entry).collect();
+        let mut ordered = Vec::new();
+        while let Some(Reverse((address, node))) = ready.pop() {
+            ordered.push((address, &graph[node].1));
+            for dependent in graph.neighbors_directed(node, Outgoing) {
+                waiting[dependent.index()] -= 1;
+                ready.extend((waiting[dependent.index()] == 0).then(|| entry(dependent)));
+            }
+        }
+        if ordered.len() == graph.node_count() {
+            return Ok(ordered);
+        }
+        let problem =
+            Problem::error("cycle", format!("these resources need each other: {}", self.cycle().join(" -> ")));
+        Err(problem.help("remove one of the dependencies").into())
+    }
+
+    fn cycle(&self) -> Vec<String> {
+        let graph = &self.graph;
+        let path = tarjan_scc(graph).into_iter().find_map(|group| {
+            let start = *group.iter().min()?;
+            let next = graph.neighbors(start).find(|node| group.contains(node))?;
+            let (_, back) = astar(graph, next, |node| node == start, |_| 1, |_| 0)?;
+            Some([vec![start], back].concat())
+        });
+        path.into_iter().flatten().rev().map(|node| graph[node].0.to_string()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::resource::{FileSpec, Kind};
+
+    #[test]
+    fn a_cycle_is_printed() {
+        let file = |name: &str| Resource::File(FileSpec { path: name.into(), content: String::new() });
+        let mut graph = Graph::default();
+        for (name, needs) in [("a", "-"), ("b", "a"), ("c", "b"), ("d", "c"), ("a", "c")] {
+            graph.add(file(name), [Kind::File.named(needs)]);
+        }
+        let error = graph.ordered().unwrap_err().to_string();
+        assert_eq!(error, "these resources need each other: file.a -> file.c -> file.b -> file.a");
+    }
+}

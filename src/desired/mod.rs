@@ -1,0 +1,62 @@
+//! From inputs to the graph of what should exist. Pure.
+
+mod assemble;
+mod containers;
+mod databases;
+mod env;
+mod graph;
+mod inputs;
+pub mod mounts;
+pub mod php;
+mod ports;
+mod services;
+mod sites;
+mod vhosts;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use assemble::resolve;
+pub use graph::Graph;
+pub use inputs::{Data, Inputs, Scope, Target};
+pub use sites::{outline, skipped};
+
+use crate::base::{ContainerName, Problem, SiteName};
+use crate::format::registry::SiteEntry;
+use crate::resource::{DatabaseSpec, VhostSpec};
+
+#[derive(Default)]
+pub struct Desired {
+    pub graph: Graph,
+    /// The sites that the plan is about.
+    pub sites: Vec<SiteView>,
+    /// Registered sites that it is not about, which keep what they have.
+    pub bystanders: BTreeSet<SiteName>,
+    /// The running sites that need each container, bystanders included.
+    pub users: BTreeMap<ContainerName, BTreeSet<SiteName>>,
+    /// Containers that stopped sites will want back.
+    pub dormant: BTreeSet<ContainerName>,
+    pub destroyed: Vec<SiteName>,
+    pub purged: Vec<DatabaseSpec>,
+    pub notices: Vec<Problem>,
+}
+
+#[derive(Clone, Debug)]
+pub struct SiteView {
+    pub entry: SiteEntry,
+    /// `None` for a site that is stopped or not served.
+    pub serving: Option<Serving>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Serving {
+    pub url: String,
+    /// Under `.localhost`, which needs no DNS setup.
+    pub local_url: String,
+    pub vhost: VhostSpec,
+}
+
+/// The containers that a site needs in order to run.
+pub fn containers_of(site: &SiteEntry) -> Vec<ContainerName> {
+    let web = site.php().into_iter().flat_map(|php| [ContainerName::nginx(), ContainerName::fpm(php)]);
+    web.chain(site.services.iter().map(|service| service.container())).collect()
+}

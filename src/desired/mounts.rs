@@ -1,0 +1,64 @@
+//! Which host folders PHP and nginx see.
+
+use std::collections::BTreeSet;
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::Inputs;
+use crate::engine::Mount;
+use crate::format::config::Config;
+use crate::format::registry::SiteEntry;
+use crate::host::Paths;
+
+/// Deeper folders that hold much besides projects, or that images need for themselves.
+const SYSTEM_FOLDERS: [&str; 8] =
+    ["/usr/lib", "/usr/local", "/usr/share", "/var/cache", "/var/lib", "/var/log", "/var/run", "/var/tmp"];
+
+/// The site's parent, so that a sibling needs no restart, unless that would expose too much.
+pub fn folder_for(site: &Utf8Path, paths: &Paths) -> Utf8PathBuf {
+    let is_too_wide = |parent: &Utf8Path| {
+        let holds_private = [&paths.home, &paths.config, &paths.data].iter().any(|private| private.starts_with(parent));
+        holds_private || parent.components().count() <= 2 || SYSTEM_FOLDERS.contains(&parent.as_str())
+    };
+    site.parent().filter(|parent| !is_too_wide(parent)).unwrap_or(site).into()
+}
+
+pub fn configured(config: &Config, paths: &Paths) -> Vec<Utf8PathBuf> {
+    let expand = |path: &String| path.strip_prefix("~/").map_or_else(|| path.into(), |inside| paths.home.join(inside));
+    config.mounts.iter().map(|path| expand(path).components().collect()).collect()
+}
+
+/// A folder that is gone is left out, since it would keep the container from starting.
+pub(super) fn folders<'a>(sites: impl Iterator<Item = &'a SiteEntry>, inputs: &Inputs) -> BTreeSet<Utf8PathBuf> {
+    let of_sites = sites.map(|site| folder_for(&site.path, &inputs.paths));
+    of_sites
+        .chain(configured(&inputs.config, &inputs.paths))
+        .filter(|folder| inputs.existing_folders.contains(folder))
+        .collect()
+}
+
+/// Each folder at its own path, leaving out those inside another.
+pub(super) fn in_place(folders: &BTreeSet<Utf8PathBuf>, read_only: bool) -> BTreeSet<Mount> {
+    let outermost = folders.iter().filter(|folder| !folder.ancestors().skip(1).any(|above| folders.contains(above)));
+    outermost.map(|folder| Mount { source: folder.clone(), target: folder.clone(), read_only }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn home_and_system_folders_are_never_mounted_whole() {
+        let paths = Paths::under("/home/dev".into());
+        for (site, folder) in [
+            ("/home/dev/code/shop", "/home/dev/code"),
+            ("/home/dev/shop", "/home/dev/shop"),
+            ("/home/dev/.config/shop", "/home/dev/.config/shop"),
+            ("/var/www/shop", "/var/www"),
+            ("/var/lib/shop", "/var/lib/shop"),
+            ("/opt/shop", "/opt/shop"),
+        ] {
+            assert_eq!(folder_for(site.into(), &paths), folder);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+use std::time::Duration;
+
+use bollard::container::LogOutput;
+use bollard::exec::StartExecResults;
+use bollard::models::ExecConfig;
+use futures_util::StreamExt;
+
+use super::{Engine, failure};
+use crate::base::{ContainerName, Problem, Result, secret};
+
+const KEPT_OUTPUT_BYTES: usize = 16 << 10;
+const SHOWN_LINES: usize = 25;
+
+/// A command to run in a container.
+#[derive(Clone, Debug, Default)]
+pub struct Exec {
+    pub command: Vec<String>,
+    pub folder: Option<String>,
+    /// `KEY=value` pairs.
+    pub env: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Stdout,
+    Stderr,
+}
+
+pub struct Finished {
+    pub exit_code: i64,
+    /// The end of both streams, with secrets masked.
+    pub last_lines: String,
+}
+
+impl Exec {
+    pub fn new(command: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { command: command.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+}
+
+impl Finished {
+    pub fn or_fail(self, code: &'static str, what: &str) -> Result<(), Problem> {
+        match self.exit_code {
+            0 => Ok(()),
+            status => Err(Problem::error(code, format!("{what} (exit code {status})\n{}", self.last_lines))),
+        }
+    }
+}
+
+impl Engine {
+    /// Runs to the end, passing each line of output to `on_line`.
+    pub async fn run(&self, container: &ContainerName, exec: Exec, on_line: impl Fn(&str)) -> Result<Finished> {
+        let mut output = Vec::new();
+        let keep = |_, chunk: &[u8]| {
+            String::from_utf8_lossy(chunk).lines().map(str::trim).filter(|line| !line.is_empty()).for_each(&on_line);
+            output.extend_from_slice(chunk);
+            output.drain(..output.len().saturating_sub(KEPT_OUTPUT_BYTES));
+            Ok(())
+        };
+        let exit_code = self.stream(container, exec, keep).await?;
+        let output = String::from_utf8_lossy(&output);
+        let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).collect();
+        let shown = lines[lines.len().saturating_sub(SHOWN_LINES)..].join("\n");
+        Ok(Finished { exit_code, last_lines: secret::mask_text(&console::strip_ansi_codes(&shown)) })
+    }
+
+    /// Hands every byte to `sink` and returns the exit code.
+    pub async fn stream(
+        &self,
+        container: &ContainerName,
+        exec: Exec,
+        mut sink: impl FnMut(Stream, &[u8]) -> Result<()>,
+    ) -> Result<i64> {
+        let failed = |error| failure(&format!("run a command in {container}"), &error);
+        let config = ExecConfig {
+            cmd: Some(exec.command),
+            working_dir: exec.folder,
+            env: Some(exec.env),
+            attach_stdout: Some(true),
+            attach_stderr: Some(true),
+            ..Default::default()
+        };
+        let id = self.api.create_exec(container, config).await.map_err(failed)?.id;
+        if let StartExecResults::Attached { mut output, .. } = self.api.start_exec(&id, None).await.map_err(failed)? {
+            while let Some(chunk) = output.next().await {
+                match chunk.map_err(failed)? {
+                    LogOutput::StdOut { message } => sink(Stream::Stdout, &message)?,
+                    other => sink(Stream::Stderr, other.as_ref())?,
+                }
+            }
+        }
+        // The exit code is recorded a moment after the streams close.
+        for _ in 0..250 {
+            let state = self.api.inspect_exec(&id).await.map_err(failed)?;
+            if let (Some(false), Some(exit_code)) = (state.running, state.exit_code) {
+                return Ok(exit_code);
+            }
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+        Err(Problem::error("engine", format!("lost the connection to a command that still runs in {container}")).into())
+    }
+}

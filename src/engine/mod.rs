@@ -1,0 +1,72 @@
+//! Podman and Docker, through the API they share (version 1.41). No policy.
+
+mod connect;
+mod containers;
+mod exec;
+mod images;
+mod model;
+mod networks;
+
+use std::time::Duration;
+
+use bollard::Docker;
+use bollard::errors::Error as ApiError;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub use containers::ContainerRequest;
+pub use exec::{Exec, Stream};
+pub use images::{Build, Transfer};
+pub use model::{ContainerInfo, ImageInfo, Labels, Mount, NetworkInfo, Privilege, Published, State};
+
+use crate::base::{Error, Problem, Result, secret};
+
+/// How long a question may go unanswered. Changes get the client's longer limit.
+const READ_TIMEOUT: Duration = Duration::from_secs(20);
+
+#[derive(Clone)]
+pub struct Engine {
+    api: Docker,
+    pub host: String,
+    pub privilege: Privilege,
+}
+
+/// Reads a reply into our own lenient type; `None` for a 404.
+///
+/// Podman reports states that bollard's enums lack. The error then carries the body.
+async fn read<Reply: Serialize, Ours: DeserializeOwned>(
+    action: &str,
+    request: impl Future<Output = Result<Reply, ApiError>>,
+) -> Result<Option<Ours>> {
+    let reply = tokio::time::timeout(READ_TIMEOUT, request).await.unwrap_or(Err(ApiError::RequestTimeoutError));
+    let parsed = match reply {
+        Ok(reply) => serde_json::to_value(reply).and_then(serde_json::from_value),
+        Err(ApiError::JsonDataError { contents, .. }) => serde_json::from_str(&contents),
+        Err(error) if has_status(&error, 404) => return Ok(None),
+        Err(error) => return Err(failure(action, &error)),
+    };
+    parsed.map(Some).map_err(|err| failure(action, &ApiError::JsonSerdeError { err }))
+}
+
+fn has_status(error: &ApiError, status: u16) -> bool {
+    matches!(error, ApiError::DockerResponseServerError { status_code, .. } if *status_code == status)
+}
+
+fn describe(error: &ApiError) -> String {
+    match error {
+        ApiError::DockerResponseServerError { message, .. } | ApiError::DockerStreamError { error: message } => {
+            secret::mask_text(message.trim())
+        }
+        // The body may hold a container's secrets.
+        ApiError::JsonDataError { .. } | ApiError::JsonSerdeError { .. } => "the engine's reply is unreadable".into(),
+        ApiError::RequestTimeoutError => "the engine did not answer in time".into(),
+        other => {
+            let causes = std::iter::successors(Some(other as &dyn std::error::Error), |error| error.source());
+            causes.last().map(ToString::to_string).unwrap_or_default()
+        }
+    }
+}
+
+fn failure(action: &str, error: &ApiError) -> Error {
+    Problem::error("engine", format!("cannot {action}: {}", describe(error))).into()
+}

@@ -1,0 +1,244 @@
+//! What the engine reports, reduced to the fields that lerd compares.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use camino::Utf8PathBuf;
+use serde::{Deserialize, Deserializer};
+
+use crate::base::{ContainerName, ImageRef};
+
+pub type Labels = BTreeMap<String, String>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Privilege {
+    Root,
+    /// A container's root is the host user.
+    Rootless,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum State {
+    Running,
+    Paused,
+    Restarting,
+    #[default]
+    Stopped,
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Running => "running",
+            Self::Paused => "paused",
+            Self::Restarting => "restarting",
+            Self::Stopped => "stopped",
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Mount {
+    pub source: Utf8PathBuf,
+    pub target: Utf8PathBuf,
+    pub read_only: bool,
+}
+
+impl fmt::Display for Mount {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}{}", self.source, self.target, if self.read_only { ":ro" } else { "" })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Published {
+    pub container: u16,
+    pub address: String,
+    pub host: u16,
+}
+
+impl Published {
+    pub fn on_loopback(host: u16, container: u16) -> Self {
+        Self { container, address: "127.0.0.1".into(), host }
+    }
+}
+
+impl fmt::Display for Published {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.address, self.host, self.container)
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(from = "RawContainer")]
+pub struct ContainerInfo {
+    pub id: String,
+    pub name: ContainerName,
+    pub state: State,
+    pub exit_code: i64,
+    pub restart_count: i64,
+    pub image: ImageRef,
+    pub image_id: String,
+    pub labels: Labels,
+    pub env: BTreeMap<String, String>,
+    /// The entry point and its arguments.
+    pub argv: Vec<String>,
+    pub user: String,
+    pub ports: BTreeSet<Published>,
+    /// Bind mounts only.
+    pub mounts: BTreeSet<Mount>,
+    /// Network ids by name. Podman gives the name again, and Docker none before a first start.
+    pub networks: BTreeMap<String, String>,
+    pub restart_policy: String,
+}
+
+impl ContainerInfo {
+    pub fn host_port(&self, container_port: u16) -> Option<u16> {
+        self.ports.iter().find(|port| port.container == container_port).map(|port| port.host)
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(from = "RawImage")]
+pub struct ImageInfo {
+    pub id: String,
+    pub labels: Labels,
+    pub env: BTreeMap<String, String>,
+    pub entrypoint: Vec<String>,
+    pub command: Vec<String>,
+    pub user: String,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct NetworkInfo {
+    pub id: String,
+    #[serde(deserialize_with = "or_default")]
+    pub labels: Labels,
+}
+
+/// Engines send `null` for empty lists and maps.
+pub(super) fn or_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(input: D) -> Result<T, D::Error> {
+    Option::deserialize(input).map(Option::unwrap_or_default)
+}
+
+macro_rules! lenient_structs {
+    ($($name:ident { $($(#[$attribute:meta])* $field:ident: $kind:ty),* $(,)? })*) => {$(
+        #[derive(Default, Deserialize)]
+        #[serde(default, rename_all = "PascalCase")]
+        struct $name {
+            $($(#[$attribute])* #[serde(deserialize_with = "or_default")] $field: $kind),*
+        }
+    )*};
+}
+
+lenient_structs! {
+    RawContainer {
+        id: String,
+        name: String,
+        image: String,
+        restart_count: i64,
+        state: RawState,
+        config: RawConfig,
+        host_config: RawHostConfig,
+        mounts: Vec<RawMount>,
+        network_settings: RawNetworks,
+    }
+    RawImage { id: String, config: RawConfig }
+    RawState { status: String, exit_code: i64 }
+    RawConfig {
+        image: String,
+        user: String,
+        env: Vec<String>,
+        entrypoint: Vec<String>,
+        cmd: Vec<String>,
+        labels: Labels,
+    }
+    RawHostConfig { port_bindings: BTreeMap<String, Option<Vec<RawBinding>>>, restart_policy: RawPolicy }
+    RawBinding { host_ip: String, host_port: String }
+    RawPolicy { name: String }
+    RawMount { r#type: String, source: String, destination: String, #[serde(rename = "RW")] writable: bool }
+    RawNetworks { networks: BTreeMap<String, RawEndpoint> }
+    RawEndpoint { #[serde(rename = "NetworkID")] network_id: String }
+}
+
+fn variables(lines: &[String]) -> BTreeMap<String, String> {
+    lines.iter().filter_map(|line| line.split_once('=')).map(|(key, value)| (key.into(), value.into())).collect()
+}
+
+fn bare_id(id: &str) -> String {
+    id.trim_start_matches("sha256:").into()
+}
+
+impl From<RawContainer> for ContainerInfo {
+    fn from(raw: RawContainer) -> Self {
+        let published = |port: &str, binding: &RawBinding| {
+            let address = if binding.host_ip.is_empty() { "0.0.0.0" } else { &binding.host_ip };
+            let container = port.split('/').next()?.parse().ok()?;
+            Some(Published { container, address: address.into(), host: binding.host_port.parse().unwrap_or(0) })
+        };
+        let ports = raw
+            .host_config
+            .port_bindings
+            .iter()
+            .flat_map(|(port, bindings)| bindings.iter().flatten().filter_map(|binding| published(port, binding)));
+        let mounts = raw.mounts.into_iter().filter(|mount| mount.r#type == "bind").map(|mount| Mount {
+            source: mount.source.into(),
+            target: mount.destination.into(),
+            read_only: !mount.writable,
+        });
+        Self {
+            id: raw.id,
+            name: ContainerName::new(raw.name.trim_start_matches('/')),
+            state: match raw.state.status.as_str() {
+                "running" => State::Running,
+                "paused" => State::Paused,
+                "restarting" => State::Restarting,
+                _ => State::Stopped,
+            },
+            exit_code: raw.state.exit_code,
+            restart_count: raw.restart_count,
+            image: ImageRef::new(raw.config.image),
+            image_id: bare_id(&raw.image),
+            labels: raw.config.labels,
+            env: variables(&raw.config.env),
+            argv: [raw.config.entrypoint, raw.config.cmd].concat(),
+            user: raw.config.user,
+            ports: ports.collect(),
+            mounts: mounts.collect(),
+            networks: raw
+                .network_settings
+                .networks
+                .into_iter()
+                .map(|(name, joined)| (name, joined.network_id))
+                .collect(),
+            restart_policy: raw.host_config.restart_policy.name,
+        }
+    }
+}
+
+impl From<RawImage> for ImageInfo {
+    fn from(RawImage { id, config }: RawImage) -> Self {
+        Self {
+            id: bare_id(&id),
+            labels: config.labels,
+            env: variables(&config.env),
+            entrypoint: config.entrypoint,
+            command: config.cmd,
+            user: config.user,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unknown_states_and_nulls_do_not_fail() {
+        let reply = r#"{"Name": "/a", "State": {"Status": "stopped", "Health": {"Status": "reset"}},
+            "Config": {"Env": null, "Labels": null}, "Mounts": null, "HostConfig": {"PortBindings": {"80/tcp": null}}}"#;
+        let container: ContainerInfo = serde_json::from_str(reply).unwrap();
+        assert_eq!((&*container.name, container.state), ("a", State::Stopped));
+    }
+}

@@ -1,0 +1,260 @@
+//! The global `config.yaml`.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU16;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Any;
+use serde_yaml::Value;
+
+use super::manifest::check_php_version;
+use super::{Document, require_version};
+use crate::base::{ContainerName, Domain, Error, ImageRef, Problem, Result};
+
+const VERSION: u32 = 1;
+const MOVED_PORTS_KEY: &str = "moved_ports";
+
+/// Host ports that lerd chose, by container and then by the port inside it.
+pub type MovedPorts = BTreeMap<ContainerName, BTreeMap<String, u16>>;
+
+/// Settings for this machine.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Config {
+    pub format_version: u32,
+    pub engine: Engine,
+    pub php: Php,
+    pub nginx: Nginx,
+    pub dns: Dns,
+    pub services: BTreeMap<String, ServiceSettings>,
+    /// More absolute paths for PHP and nginx to see.
+    pub mounts: Vec<String>,
+    /// Written by lerd where a default port could not be used.
+    pub moved_ports: MovedPorts,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub parked_directories: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub auto_cleanup: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub node: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub share: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub ui: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub lan: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub autostart: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub shims: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub dumps: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub devtools: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub profiler: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub notifications: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub tray: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub idle_suspend: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub host_proxy: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub host_commands: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub workers: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub editor: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub ide_data_source: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub workspaces: Option<Any>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Engine {
+    /// The socket of Podman or Docker, such as `unix:///run/docker.sock`.
+    pub host: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Php {
+    /// For projects that ask for no version. 8.5 unless set.
+    pub default_version: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub xdebug_enabled: BTreeMap<String, bool>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub xdebug_mode: BTreeMap<String, String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub xdebug_start: BTreeMap<String, String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub extensions: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub packages: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub ext_apk_deps: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub fpm_ports: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub realised: Option<Any>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Nginx {
+    /// Unless set, 80 or the first free port from 8080.
+    pub http_port: Option<NonZeroU16>,
+    /// Seconds that nginx waits for PHP. 60 unless set.
+    pub request_timeout: u32,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub https_port: Option<NonZeroU16>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Dns {
+    /// `test` unless set.
+    pub tld: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub enabled: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub upstream: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct ServiceSettings {
+    /// With `false`, lerd neither starts the service nor writes its env keys.
+    pub enabled: Option<bool>,
+    /// Replaces the preset's image.
+    pub image: Option<ImageRef>,
+    /// The host port for the service's first port. It may move while it equals the default.
+    pub port: u16,
+    /// The host port for the service's first port. It never moves.
+    pub published_port: u16,
+    /// Host ports by container port. They never move.
+    pub published_ports: BTreeMap<String, NonZeroU16>,
+    /// The version that the preset's bare name stands for.
+    pub canonical_version: Option<String>,
+    /// Seconds to wait for the service to become ready. 120 unless set.
+    pub ready_timeout: u32,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub extra_ports: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub previous_image: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub last_op: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub pre_migrate_backup: Option<String>,
+}
+
+impl Config {
+    /// The settings and the warnings about them.
+    pub fn read(name: &str, bytes: &[u8]) -> Result<(Self, Vec<Problem>)> {
+        let mut document = Document::parse::<Self>(name, bytes);
+        document.check("/php/default_version", check_php_version);
+        document.check("/dns/tld", |tld| {
+            let problem = Problem::error("invalid_domain", format!("`{}` cannot be a TLD", tld.escape_debug()));
+            (!Domain::is_valid(tld.trim_matches('.'))).then(|| problem.help("use a name such as `test`"))
+        });
+        for (pointer, _) in document.children("/mounts") {
+            document.check(&pointer, |path| {
+                let problem = Problem::error("invalid_value", "a mount must be an absolute path below `/`");
+                let is_legal = (path.starts_with('/') && path != "/") || path.starts_with("~/");
+                (!is_legal).then(|| problem.help("start it with `/` or `~/`"))
+            });
+        }
+        let warnings = Error::check(document.problems())?;
+        let config: Self = document.typed()?;
+        require_version(name, config.format_version, VERSION)?;
+        Ok((config, warnings))
+    }
+
+    pub fn tld(&self) -> String {
+        self.dns.tld.as_deref().unwrap_or("test").trim_matches('.').to_lowercase()
+    }
+}
+
+/// The file with its `moved_ports` block replaced. Comments and all other keys stay.
+pub fn with_moved_ports(name: &str, bytes: &[u8], moved: &MovedPorts) -> Result<String> {
+    let before = Document::parse::<Config>(name, bytes);
+    Error::check(before.problems())?;
+    let mut ours = serde_yaml::Mapping::new();
+    if before.get("/format_version").is_none() {
+        ours.insert("format_version".into(), VERSION.into());
+    }
+    ours.insert(MOVED_PORTS_KEY.into(), serde_yaml::to_value(moved).unwrap_or_default());
+
+    let text = super::text::decode(bytes);
+    let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
+    let mut edited = without_block(&text, MOVED_PORTS_KEY);
+    if !edited.is_empty() && !edited.ends_with('\n') {
+        edited.push_str(newline);
+    }
+    edited.push_str(&serde_yaml::to_string(&ours).unwrap_or_default().replace('\n', newline));
+
+    let mut expected = before.value().as_mapping().cloned().unwrap_or_default();
+    expected.extend(ours);
+    let after = Document::parse::<Config>(name, edited.as_bytes());
+    if *after.value() == Value::Mapping(expected) && Error::check(after.problems()).is_ok() {
+        return Ok(edited);
+    }
+    let problem =
+        Problem::error("config_edit", format!("cannot add `{MOVED_PORTS_KEY}` to {name} without disturbing it"));
+    Err(problem.help("write its top level as unindented `key: value` lines").into())
+}
+
+fn without_block(text: &str, key: &str) -> String {
+    let mut inside = false;
+    let mut kept = String::new();
+    for line in text.split_inclusive('\n') {
+        let is_comment = line.trim().is_empty() || line.trim_start().starts_with('#');
+        if !is_comment && !line.starts_with(' ') {
+            inside = line.starts_with(&format!("{key}:"));
+        }
+        // `{}` is how an empty file is written by programs.
+        if (is_comment || !inside) && line.trim_end() != "{}" {
+            kept.push_str(line);
+        }
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn moved(port: u16) -> MovedPorts {
+        [(ContainerName::nginx(), [("80".to_owned(), port)].into())].into()
+    }
+
+    #[test]
+    fn remembering_a_port_keeps_comments_and_other_keys() {
+        let first = with_moved_ports("c", b"# mine\nphp:\n  default_version: 8.0 # old", &moved(8080)).unwrap();
+        let second = with_moved_ports("c", format!("{first}# end\nlater: 1\n").as_bytes(), &moved(8081)).unwrap();
+        insta::assert_snapshot!(second, @"");
+        assert_eq!(Config::read("c", second.as_bytes()).unwrap().0.moved_ports, moved(8081));
+    }
+
+    #[test]
+    fn an_edit_that_would_change_the_meaning_is_refused() {
+        assert!(with_moved_ports("c", b"{dns: {tld: dev}}", &moved(8080)).is_err());
+    }
+
+    #[test]
+    fn a_newer_format_is_refused() {
+        let error = Config::read("c", b"format_version: 2").unwrap_err();
+        assert_eq!(error.problems()[0].code, "newer_format");
+    }
+}

@@ -1,0 +1,262 @@
+//! Reads and edits an env file by phpdotenv's rules, touching only the bytes of a value.
+
+use std::ops::Range;
+
+use crate::base::{Problem, Result};
+
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum EnvValue {
+    Text(String),
+    /// Holds a `${NAME}` reference, so it is kept as it was spelled, quotes included.
+    Template(String),
+}
+
+impl EnvValue {
+    pub fn as_str(&self) -> &str {
+        match self {
+            Self::Text(text) | Self::Template(text) => text,
+        }
+    }
+
+    /// Laravel reads the word `null` as no value.
+    pub fn is_blank(&self) -> bool {
+        matches!(self.as_str(), "" | "null" | "(null)")
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Dotenv {
+    bytes: Vec<u8>,
+    entries: Vec<Entry>,
+    /// The key and the end of each `# KEY=` line.
+    commented: Vec<(String, usize)>,
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    key: String,
+    /// `None` for a line without `=`, which unsets the key.
+    value: Option<EnvValue>,
+    value_span: Range<usize>,
+}
+
+pub fn is_valid_key(key: &str) -> bool {
+    !key.is_empty() && key.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'.')
+}
+
+impl Dotenv {
+    pub fn parse(name: &str, bytes: &[u8]) -> Result<Self> {
+        if bytes.starts_with(b"\xff\xfe") || bytes.starts_with(b"\xfe\xff") {
+            let problem = Problem::error("env_file", format!("{name} is saved as UTF-16, which PHP cannot read"));
+            return Err(problem.help("save it as UTF-8").into());
+        }
+        Self::scan(bytes.to_vec()).map_err(|offset| {
+            // No snippet: the lines around it are the user's own and may be secret.
+            let line = bytes[..offset].iter().filter(|byte| **byte == b'\n').count() + 1;
+            let problem = Problem::error("env_file", format!("{name}:{line}: this value's quote is never closed"));
+            problem.help("add the closing quote").into()
+        })
+    }
+
+    /// Fails with the offset of a quote that is never closed.
+    fn scan(bytes: Vec<u8>) -> Result<Self, usize> {
+        let (mut entries, mut commented) = (Vec::new(), Vec::new());
+        let mut start = if bytes.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
+        while start < bytes.len() {
+            let mut end = line_end(&bytes, start);
+            let line = &bytes[start..end];
+            let equals = line.iter().position(|byte| *byte == b'=');
+            let name = String::from_utf8_lossy(&line[..equals.unwrap_or(line.len())]);
+            match (name.trim().strip_prefix('#'), equals) {
+                (Some(name), Some(_)) => commented.push((key_of(name), end)),
+                (Some(_), None) => {}
+                (None, Some(equals)) => {
+                    let value_span = value_span(&bytes, start + equals + 1)?;
+                    end = line_end(&bytes, value_span.end);
+                    let value = Some(read_value(&bytes[value_span.clone()]));
+                    entries.push(Entry { key: key_of(&name), value, value_span });
+                }
+                (None, None) => {
+                    let name_end = start + line.trim_ascii_end().len();
+                    entries.push(Entry { key: key_of(&name), value: None, value_span: name_end..name_end });
+                }
+            }
+            start = end + 1;
+        }
+        entries.retain(|entry| is_valid_key(&entry.key));
+        Ok(Self { bytes, entries, commented })
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// The value that the app reads: the last one.
+    pub fn get(&self, key: &str) -> Option<&EnvValue> {
+        self.values(key).last()?
+    }
+
+    pub fn text(&self, key: &str) -> Option<&str> {
+        self.get(key).map(EnvValue::as_str)
+    }
+
+    /// One item for each line that sets `key`.
+    pub fn values(&self, key: &str) -> impl Iterator<Item = Option<&EnvValue>> {
+        self.entries.iter().filter(move |entry| entry.key == key).map(|entry| entry.value.as_ref())
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &EnvValue)> {
+        self.entries.iter().filter_map(|entry| Some((entry.key.as_str(), entry.value.as_ref()?)))
+    }
+
+    /// Sets every line of `key`, so that the value holds whichever one a parser prefers.
+    pub fn set(&mut self, key: &str, value: &EnvValue) -> Result<()> {
+        let mut bytes = self.bytes.clone();
+        let lines: Vec<&Entry> = self.entries.iter().filter(|entry| entry.key == key).collect();
+        for entry in lines.iter().rev().filter(|entry| entry.value.as_ref() != Some(value)) {
+            let equals = if entry.value.is_none() { "=" } else { "" };
+            let spelled = spell(value, self.bytes[entry.value_span.clone()].first().copied());
+            bytes.splice(entry.value_span.clone(), format!("{equals}{spelled}").into_bytes());
+        }
+        if lines.is_empty() {
+            let (offset, text) = self.insertion(key, &format!("{key}={}", spell(value, None)));
+            bytes.splice(offset..offset, text.into_bytes());
+        }
+        *self = Self::parse("the edited env file", &bytes)?;
+        Ok(())
+    }
+
+    /// A new line goes under its commented-out twin, else at the end.
+    fn insertion(&self, key: &str, line: &str) -> (usize, String) {
+        let newline = if self.bytes.windows(2).any(|pair| pair == b"\r\n") { "\r\n" } else { "\n" };
+        let is_empty = self.bytes.is_empty() || self.bytes == BYTE_ORDER_MARK;
+        match self.commented.iter().find(|(commented, _)| commented == key) {
+            Some((_, end)) => (*end, format!("{newline}{line}")),
+            None if is_empty || self.bytes.ends_with(b"\n") => (self.bytes.len(), format!("{line}{newline}")),
+            None => (self.bytes.len(), format!("{newline}{line}")),
+        }
+    }
+}
+
+fn line_end(bytes: &[u8], from: usize) -> usize {
+    let length = bytes[from..].iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+    length.map_or(bytes.len(), |length| from + length)
+}
+
+fn key_of(name: &str) -> String {
+    let name = name.trim();
+    let exported = name.strip_prefix("export").filter(|rest| rest.starts_with([' ', '\t']));
+    exported.unwrap_or(name).trim().trim_matches(['"', '\'']).into()
+}
+
+fn value_span(bytes: &[u8], after_equals: usize) -> Result<Range<usize>, usize> {
+    let line = &bytes[after_equals..line_end(bytes, after_equals)];
+    let value = line.trim_ascii_start();
+    let start = after_equals + line.len() - value.len();
+    match value.first() {
+        None | Some(b'#') => Ok(after_equals..after_equals),
+        Some(quote @ (b'"' | b'\'')) => {
+            let mut index = start + 1;
+            while bytes.get(index).ok_or(start)? != quote {
+                index += if *quote == b'"' && bytes[index] == b'\\' { 2 } else { 1 };
+            }
+            Ok(start..index + 1)
+        }
+        Some(_) => {
+            let before_comment = value.split(|byte| *byte == b'#').next().unwrap_or(value);
+            Ok(start..start + before_comment.trim_ascii_end().len())
+        }
+    }
+}
+
+fn read_value(spelled: &[u8]) -> EnvValue {
+    let spelled = String::from_utf8_lossy(spelled);
+    let inside = |quote: char| spelled.strip_prefix(quote)?.strip_suffix(quote);
+    if let Some(text) = inside('\'') {
+        return EnvValue::Text(text.into());
+    }
+    let mut characters = inside('"').unwrap_or(&spelled).chars().peekable();
+    let mut text = String::new();
+    while let Some(character) = characters.next() {
+        match character {
+            '$' if characters.peek() == Some(&'{') => return EnvValue::Template(spelled.to_string()),
+            '\r' if characters.peek() == Some(&'\n') => {}
+            '\\' if spelled.starts_with('"') => text.push(match characters.next() {
+                Some('n') => '\n',
+                Some('r') => '\r',
+                Some('t') => '\t',
+                Some('f') => '\x0c',
+                Some('v') => '\x0b',
+                other => other.unwrap_or('\\'),
+            }),
+            other => text.push(other),
+        }
+    }
+    EnvValue::Text(text)
+}
+
+/// Keeps the quotes that the old value had, where they can hold the new one.
+fn spell(value: &EnvValue, old_first_byte: Option<u8>) -> String {
+    let text = match value {
+        EnvValue::Text(text) => text,
+        EnvValue::Template(spelled) => return spelled.clone(),
+    };
+    if old_first_byte == Some(b'\'') && !text.contains(['\'', '"', '\n', '\r']) {
+        return format!("'{text}'");
+    }
+    let is_bare = text.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:@+=,%".contains(c));
+    if is_bare && old_first_byte != Some(b'"') {
+        return text.clone();
+    }
+    let escaped = text.replace('\\', r"\\").replace('"', "\\\"").replace('$', r"\$");
+    format!("\"{}\"", escaped.replace('\n', r"\n").replace('\r', r"\r"))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn edited(before: &[u8], key: &str, value: &str) -> Vec<u8> {
+        let mut file = Dotenv::parse(".env", before).unwrap();
+        file.set(key, &EnvValue::Text(value.into())).unwrap();
+        file.bytes
+    }
+
+    #[test]
+    fn only_the_value_changes() {
+        for (before, after) in [
+            ("export DB_HOST = old # why\r\nB=1", "export DB_HOST = new # why\r\nB=1"),
+            ("DB_HOST='old'\nDB_HOST=\"a\nb\"\n", "DB_HOST='new'\nDB_HOST=\"new\"\n"),
+            ("A=\"$X\nDB_HOST=x\n\"\n", "A=\"$X\nDB_HOST=x\n\"\nDB_HOST=new\n"),
+            ("DYNAMODB_HOST=x", "DYNAMODB_HOST=x\nDB_HOST=new"),
+            ("# DB_HOST=x\r\nB=1\r\n", "# DB_HOST=x\r\nDB_HOST=new\r\nB=1\r\n"),
+            ("\u{feff}DB_HOST= # none\n", "\u{feff}DB_HOST=new # none\n"),
+            ("DB_HOST=new\nDB_HOST\n", "DB_HOST=new\nDB_HOST=new\n"),
+            ("", "DB_HOST=new\n"),
+        ] {
+            assert_eq!(String::from_utf8(edited(before.as_bytes(), "DB_HOST", "new")).unwrap(), after);
+        }
+        assert_eq!(edited(b"# caf\xe9\nA=1\n", "A", "2"), b"# caf\xe9\nA=2\n");
+    }
+
+    #[test]
+    fn an_open_quote_is_an_error_that_shows_no_content() {
+        let error = Dotenv::parse(".env", b"A=1\nB=\"hidden\nC=2\n").unwrap_err();
+        assert_eq!(error.to_string(), ".env:2: this value's quote is never closed");
+    }
+
+    proptest! {
+        #[test]
+        fn any_value_reads_back_and_other_keys_stay(file in "[AB=#'\"\\\\$ \r\n{}é]{0,24}", value in "(?s).{0,12}") {
+            if let Ok(before) = Dotenv::parse(".env", file.as_bytes()) {
+                let after = Dotenv::parse(".env", &edited(file.as_bytes(), "A", &value)).unwrap();
+                prop_assert_eq!(after.get("A"), Some(&EnvValue::Text(value)));
+                prop_assert_eq!(after.get("B"), before.get("B"));
+            }
+        }
+    }
+}

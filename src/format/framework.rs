@@ -1,0 +1,190 @@
+//! A framework definition.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Any;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Framework {
+    pub name: String,
+    pub label: String,
+    pub version: Option<String>,
+    pub public_dir: Option<String>,
+    pub php: PhpRange,
+    /// Any one rule matching is enough.
+    pub detect: Vec<Rule>,
+    pub env: Option<Env>,
+    pub composer: Option<String>,
+    pub npm: Option<String>,
+    pub create: Option<String>,
+    pub console: Option<String>,
+    pub workers: BTreeMap<String, Worker>,
+    pub commands: Vec<Command>,
+    pub requires: Vec<String>,
+    pub setup: Option<Any>,
+    pub logs: Option<Any>,
+    pub tinker: Option<Any>,
+    pub color: Option<String>,
+    pub favicon: Option<String>,
+    pub source_dirs: Vec<String>,
+    pub cache_command: Option<String>,
+    pub nginx: Option<Any>,
+    pub notifications: Option<Any>,
+    pub worktree: Option<Any>,
+    pub doctor: Option<Any>,
+    pub frankenphp: Option<Any>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct PhpRange {
+    pub min: Option<String>,
+    pub max: Option<String>,
+    pub cli_ini: Option<Any>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Rule {
+    pub file: Option<String>,
+    /// A package in `require` or `require-dev`.
+    pub composer: Option<String>,
+    pub missing_file: Option<String>,
+    pub composer_sections: Vec<String>,
+    pub version_key: Option<String>,
+    pub version_file: Option<String>,
+    pub version_pattern: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Env {
+    pub file: Option<String>,
+    pub example_file: Option<String>,
+    pub format: Option<String>,
+    pub fallback_file: Option<String>,
+    pub fallback_format: Option<String>,
+    pub url_key: Option<String>,
+    pub key_generation: Option<KeyGeneration>,
+    /// By service family.
+    pub services: BTreeMap<String, EnvService>,
+    pub sqlite: Option<EnvService>,
+    pub vars: Vec<String>,
+    pub app_file: Option<String>,
+    pub app_format: Option<String>,
+    pub worktree_url_keys: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct KeyGeneration {
+    pub env_key: String,
+    pub command: Option<String>,
+    pub fallback_prefix: String,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct EnvService {
+    pub detect: Vec<EnvRule>,
+    pub vars: Vec<String>,
+}
+
+/// Matches an env file that has `key`, with a value that starts with `value_prefix`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct EnvRule {
+    pub key: String,
+    pub value_prefix: String,
+    pub composer: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Worker {
+    pub command: Option<String>,
+    pub label: Option<String>,
+    pub restart: Option<String>,
+    pub schedule: Option<String>,
+    pub check: Option<Rule>,
+    pub exclude_check: Option<Rule>,
+    pub conflicts_with: Vec<String>,
+    pub proxy: Option<WorkerProxy>,
+    pub reload_command: Option<String>,
+    pub tune_command: Option<String>,
+    pub restart_command: Option<String>,
+    pub host: bool,
+    pub per_worktree: bool,
+    pub replaces_build: bool,
+    pub health: Option<Any>,
+    pub icon: Option<String>,
+    pub color: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct WorkerProxy {
+    pub path: Option<String>,
+    pub port_env_key: Option<String>,
+    pub default_port: Option<u16>,
+    pub upstream: Option<String>,
+    pub port: Option<String>,
+    pub subdomain: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Command {
+    pub name: String,
+    pub label: Option<String>,
+    pub command: Option<String>,
+    pub description: Option<String>,
+    pub output: Option<String>,
+    pub confirm: Option<Any>,
+    pub icon: Option<String>,
+    pub check: Option<Rule>,
+    pub cwd: Option<String>,
+    pub disabled: bool,
+}
+
+/// A definition that ships with lerd, which can say more than a user's can.
+#[derive(Clone, Debug, Deserialize)]
+pub struct BuiltinFramework {
+    #[serde(flatten)]
+    pub definition: Framework,
+    /// PHP ranges by the framework's major version.
+    #[serde(default)]
+    pub php_by_version: BTreeMap<String, PhpRange>,
+    /// A file that, while it exists, makes the app ignore its env file.
+    pub config_cache: Option<String>,
+    pub migrations: Option<Migrator>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Migrator {
+    /// Holds one `<name>.php` for each migration.
+    pub dir: String,
+    pub table: String,
+    /// The column of `table` that holds the names.
+    pub column: String,
+    pub command: Vec<String>,
+    #[serde(default)]
+    pub environment: BTreeMap<String, String>,
+    /// Env keys that, when set, send the app to a database that lerd does not manage.
+    #[serde(default)]
+    pub diverted_by: Vec<String>,
+}

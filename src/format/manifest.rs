@@ -1,0 +1,299 @@
+//! `.lerd.yaml` and `.lerd.local.yaml`.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::num::NonZeroU16;
+
+use camino::{Utf8Component, Utf8Path};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Serialize};
+use serde_yaml::Value;
+
+use super::framework::{Command, Framework, Worker};
+use super::service::Service;
+use super::{Document, dotenv};
+use crate::base::{DatabaseName, Domain, PhpVersion, Problem, Result, names};
+
+pub const FILE: &str = ".lerd.yaml";
+pub const LOCAL_FILE: &str = ".lerd.local.yaml";
+
+/// A project's environment, committed as `.lerd.yaml`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Manifest {
+    /// Host names without the TLD. The first is the primary one.
+    pub domains: Vec<String>,
+    /// 7.4, or 8.0 to 8.5.
+    pub php_version: Option<String>,
+    /// Skips detection.
+    pub framework: Option<String>,
+    /// The framework's major version, where Composer's files do not tell.
+    pub framework_version: Option<String>,
+    /// The document root, relative to the project.
+    pub public_dir: Option<String>,
+    /// Without this key, services are detected from the env file.
+    pub services: Option<Vec<ServiceEntry>>,
+    /// The value for the framework's URL key.
+    pub app_url: Option<String>,
+    pub db: Db,
+    /// Keys to set in the env file. They win over the values that lerd derives.
+    pub env: BTreeMap<String, String>,
+    /// With `manual`, apply leaves migrations to you.
+    pub migrations: Migrations,
+    /// Seconds that nginx waits for PHP. 0 uses the global setting.
+    pub request_timeout: u32,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub node_version: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub framework_def: Option<Framework>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub secured: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub workers: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub custom_workers: BTreeMap<String, Worker>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub reload_workers: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub db_isolated: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub container: Option<Container>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub proxy: Option<Proxy>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub runtime: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub runtime_worker: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub js_runtime: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub commands: Vec<Command>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub env_overrides: BTreeMap<String, String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub stripe: Option<Stripe>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub mcp_inject: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Migrations {
+    #[default]
+    Auto,
+    Manual,
+}
+
+/// Which database is the site's own.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Db {
+    pub service: Option<String>,
+    pub database: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Container {
+    pub port: u16,
+    pub containerfile: Option<String>,
+    pub build_context: Option<String>,
+    pub target: Option<String>,
+    pub ssl: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct Proxy {
+    pub port: NonZeroU16,
+    pub command: Option<String>,
+    pub ssl: Option<bool>,
+    pub port_env_key: Option<String>,
+    pub host_env_key: Option<String>,
+    pub inject_host: Option<bool>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct Stripe {
+    pub path: Option<String>,
+    pub secret_env_key: Option<String>,
+}
+
+/// A bare name, or a name with a preset reference or an inline definition under it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Value")]
+pub struct ServiceEntry {
+    pub name: String,
+    pub settings: Service,
+}
+
+impl TryFrom<Value> for ServiceEntry {
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {
+        if let Value::String(name) = value {
+            return Ok(Self { name, settings: Service::default() });
+        }
+        let mut map: BTreeMap<String, Service> = serde_yaml::from_value(value).map_err(|e| e.to_string())?;
+        match (map.pop_first(), map.is_empty()) {
+            (Some((name, settings)), true) => Ok(Self { name, settings }),
+            _ => Err("a service entry has exactly one key".into()),
+        }
+    }
+}
+
+impl JsonSchema for ServiceEntry {
+    fn schema_name() -> Cow<'static, str> {
+        "ServiceEntry".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        json_schema!({
+            "type": ["string", "object"],
+            "minProperties": 1,
+            "maxProperties": 1,
+            "additionalProperties": generator.subschema_for::<Service>(),
+        })
+    }
+}
+
+impl Manifest {
+    /// Parses one file and checks everything that needs no catalogue.
+    pub fn read(name: &str, bytes: &[u8]) -> Document {
+        let mut document = Document::parse::<Self>(name, bytes);
+        document.check("/php_version", check_php_version);
+        document.check("/db/database", check_database);
+        document.check("/public_dir", |dir| {
+            let message = "`public_dir` is ignored because it leaves the project";
+            let problem = Problem::warning("public_dir", message).help("use a path inside it, such as `public`");
+            (!stays_inside(dir)).then_some(problem)
+        });
+        for (pointer, _) in document.children("/domains") {
+            document.check(&pointer, check_domain);
+        }
+        for (pointer, key) in document.children("/env") {
+            if !dotenv::is_valid_key(&key) {
+                let problem = Problem::error("invalid_value", format!("`{}` cannot be an env key", key.escape_debug()));
+                document.report(problem.at(document.key_place(&pointer)).help("use letters, digits, `_` and `.`"));
+            }
+        }
+        if document.get("/container").is_some() && document.get("/proxy").is_some() {
+            let problem = Problem::warning("container_and_proxy", "`proxy` is ignored because `container` is set");
+            document.report(problem.at(document.key_place("/proxy")).help("keep one of the two"));
+        }
+        document
+    }
+
+    /// Later documents win: scalars and lists replace, maps merge.
+    pub fn merge(documents: &[Document]) -> Result<Self> {
+        let mut merged = Value::Mapping(serde_yaml::Mapping::new());
+        for document in documents {
+            overlay(&mut merged, document.value());
+        }
+        serde_yaml::from_value(merged).map_err(|error| Problem::error("invalid_value", error.to_string()).into())
+    }
+
+    /// Whether something other than PHP-FPM answers this site's requests.
+    pub fn has_own_server(&self) -> bool {
+        match &self.container {
+            Some(container) => container.port != 0,
+            None => self.proxy.is_some(),
+        }
+    }
+}
+
+fn overlay(base: &mut Value, top: &Value) {
+    match (base, top) {
+        (Value::Mapping(base), Value::Mapping(top)) => {
+            for (key, value) in top {
+                overlay(base.entry(key.clone()).or_insert(Value::Null), value);
+            }
+        }
+        (base, top) => *base = top.clone(),
+    }
+}
+
+pub fn stays_inside(path: &str) -> bool {
+    let is_inner = |part| matches!(part, Utf8Component::Normal(_) | Utf8Component::CurDir);
+    !path.starts_with('~') && !path.contains(char::is_control) && Utf8Path::new(path).components().all(is_inner)
+}
+
+pub fn check_php_version(text: &str) -> Option<Problem> {
+    let problem = Problem::error("php_version", format!("PHP {text} is not supported"));
+    PhpVersion::parse(text).is_none().then(|| problem.help(PhpVersion::help()))
+}
+
+fn check_domain(domain: &str) -> Option<Problem> {
+    let problem = Problem::error("invalid_domain", format!("`{}` is not a host name", domain.escape_debug()));
+    let help = format!("use letters, digits, `-` and `.`, such as `{}`", names::host_label(domain));
+    (!Domain::is_valid(domain.trim())).then(|| problem.help(help))
+}
+
+fn check_database(name: &str) -> Option<Problem> {
+    let problem = Problem::error("invalid_database", format!("`{}` cannot be a database name", name.escape_debug()));
+    (!DatabaseName::is_valid(name)).then(|| problem.help("use up to 63 bytes, without `/`, `\\` or `=`"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn load(text: &str) -> Manifest {
+        let document = Manifest::read(FILE, text.as_bytes());
+        assert!(!document.problems().iter().any(Problem::is_error), "{:?}", document.problems());
+        Manifest::merge(&[document]).unwrap()
+    }
+
+    fn messages(text: &str) -> Vec<String> {
+        Manifest::read(FILE, text.as_bytes()).problems().iter().map(Problem::to_string).collect()
+    }
+
+    #[test]
+    fn scalars_keep_their_text() {
+        let manifest = load("php_version: 8.0\nnode_version: 22\nenv: {A: 1.10, B: null, C: , D: 007}");
+        assert_eq!(manifest.php_version.as_deref(), Some("8.0"));
+        assert_eq!(manifest.node_version.as_deref(), Some("22"));
+        assert_eq!(manifest.env.values().collect::<Vec<_>>(), ["1.10", "null", "", "007"]);
+        assert_eq!(messages("php_version: 8.10"), [".lerd.yaml:1: PHP 8.10 is not supported"]);
+    }
+
+    #[test]
+    fn takes_yaml_as_people_write_it() {
+        let manifest = load(
+            "\u{feff}---\r\nx-a: &a {A: one}\r\nenv:\r\n  <<: *a\r\nsecured: yes\r\ndomains: shop\r\nworkers:\r\n",
+        );
+        assert_eq!(manifest.env["A"], "one");
+        assert!(manifest.secured);
+        assert_eq!(manifest.domains, ["shop"]);
+        assert!(load("# nothing yet\n").services.is_none());
+    }
+
+    #[test]
+    fn reports_every_problem_with_its_line() {
+        let text = "# é\nservics: [redis]\ndomains: [a b]\nsecured: maybe\nmigrations: manul\n\
+                    proxy: {command: x}\nrequest_timeout: -1\ndomains: []\nservices:\n  - {a: {}, b: {}}\n";
+        insta::assert_snapshot!(messages(text).join("\n"), @"");
+    }
+
+    #[test]
+    fn the_local_file_replaces_lists_and_merges_maps() {
+        let committed = Manifest::read(FILE, b"domains: [a, b]\nenv: {A: 1, B: 1}");
+        let local = Manifest::read(LOCAL_FILE, b"domains: [c]\nenv: {B: 2}");
+        let manifest = Manifest::merge(&[committed, local]).unwrap();
+        assert_eq!(manifest.domains, ["c"]);
+        assert_eq!(manifest.env.values().collect::<Vec<_>>(), ["1", "2"]);
+    }
+
+    #[test]
+    fn names_the_cause_of_unreadable_yaml() {
+        assert_eq!(messages("db:\n\tservice: x\n"), [".lerd.yaml:2: this line is indented with a tab"]);
+        assert_eq!(messages("<<<<<<< HEAD\n"), [".lerd.yaml:1: the file has an unresolved merge conflict"]);
+        let levels = (1..12).map(|n| format!("x-{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(9)));
+        let bomb = format!("x-0: &a0 x\n{}", levels.collect::<String>());
+        assert!(messages(&bomb)[0].ends_with("expands to more than 32 MiB"));
+    }
+}

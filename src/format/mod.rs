@@ -1,0 +1,27 @@
+//! The files that lerd reads and writes, as types. No I/O happens here.
+
+pub mod config;
+mod conform;
+mod document;
+pub mod dotenv;
+pub mod framework;
+pub mod manifest;
+pub mod record;
+pub mod registry;
+pub mod schema;
+pub mod service;
+pub mod text;
+mod tree;
+
+pub use document::Document;
+
+use crate::base::{Problem, Result};
+
+/// Refuses a file from a later release, which this one could only damage.
+pub fn require_version(file: &str, found: u32, supported: u32) -> Result<()> {
+    if found <= supported {
+        return Ok(());
+    }
+    let message = format!("{file} has format version {found}, and this lerd reads up to {supported}");
+    Err(Problem::error("newer_format", message).help("upgrade lerd").into())
+}

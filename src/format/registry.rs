@@ -1,0 +1,201 @@
+//! `sites.yaml`: every site on this machine, as it was last applied.
+
+use camino::Utf8PathBuf;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Any;
+use serde_yaml::{Mapping, Value};
+
+use super::{Document, require_version};
+use crate::base::{DatabaseName, Domain, Error, PhpVersion, Problem, Result, ServiceName, SiteName};
+
+const VERSION: u32 = 1;
+
+/// The sites on this machine.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Registry {
+    pub format_version: u32,
+    pub sites: Vec<SiteEntry>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields, extend("required" = ["name", "path"]))]
+pub struct SiteEntry {
+    pub name: SiteName,
+    /// With their TLD. The first is the primary one.
+    pub domains: Vec<Domain>,
+    /// The older form of `domains`.
+    pub domain: Option<Domain>,
+    #[schemars(with = "String")]
+    pub path: Utf8PathBuf,
+    pub php_version: Option<String>,
+    pub framework: Option<String>,
+    pub public_dir: Option<String>,
+    /// Used where the manifest has no `app_url`.
+    pub app_url: Option<String>,
+    pub request_timeout: u32,
+    /// The containers that stay up for this site.
+    pub services: Vec<ServiceName>,
+    /// The databases that this site owns, each with its testing twin.
+    pub databases: Vec<DatabaseRef>,
+    /// A database that this site uses but does not own.
+    pub borrowed_database: Option<DatabaseRef>,
+    /// Keys that the manifest set, which return to their default when it drops them.
+    pub from_manifest: Vec<String>,
+    /// Set by `lerd stop`.
+    pub stopped: bool,
+    /// Known, but not served.
+    pub ignored: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub node_version: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub secured: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub paused: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub paused_workers: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub container_port: u16,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub container_ssl: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub lan_port: u16,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub runtime: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub runtime_worker: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub host_port: u16,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub host_ssl: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub host_command: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub approved_commands: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub pinned: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub secured_before_dns_off: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub public_port: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub dev_server_port: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub group: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub group_subdomain: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub group_shared_db: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub idle_suspended_workers: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub worktree_public_ports: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub worktree_dev_server_ports: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub worktree_idle_suspended: Option<Any>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct DatabaseRef {
+    pub service: ServiceName,
+    /// For SQLite, the file's path in the project.
+    pub name: DatabaseName,
+}
+
+impl Registry {
+    /// The sites and the warnings about them.
+    pub fn read(name: &str, bytes: &[u8]) -> Result<(Self, Vec<Problem>)> {
+        let mut document = Document::parse::<Self>(name, bytes);
+        let mut names = std::collections::BTreeSet::new();
+        for (pointer, _) in document.children("/sites") {
+            let site = document.text(&format!("{pointer}/name"));
+            let has_path = document.text(&format!("{pointer}/path")).is_some_and(|path| path.starts_with('/'));
+            if !(has_path && site.is_some_and(|site| names.insert(site.to_owned()))) {
+                let problem = Problem::error("invalid_site", "a site needs a `name` of its own and an absolute `path`");
+                document.report(problem.at(document.place(&pointer)).help("correct or remove this entry"));
+            }
+        }
+        let warnings = Error::check(document.problems())?;
+        let mut registry: Self = document.typed()?;
+        require_version(name, registry.format_version, VERSION)?;
+        for site in &mut registry.sites {
+            let listed = site.domains.iter().chain(site.domain.iter().filter(|_| site.domains.is_empty()));
+            site.domains = listed.map(Domain::repaired).collect();
+            site.domain = None;
+        }
+        Ok((registry, warnings))
+    }
+}
+
+impl SiteEntry {
+    pub fn is_active(&self) -> bool {
+        !self.ignored && !self.stopped
+    }
+
+    /// The PHP version that serves the site, if PHP does.
+    pub fn php(&self) -> Option<PhpVersion> {
+        let has_own_server = self.container_port != 0 || self.host_port != 0;
+        PhpVersion::parse(self.php_version.as_deref().filter(|_| !has_own_server)?)
+    }
+
+    /// Every key, with unset ones as `None`.
+    pub fn keys(&self) -> Vec<(String, Option<Value>)> {
+        let Ok(Value::Mapping(map)) = serde_yaml::to_value(self) else { return Vec::new() };
+        let is_set = |value: &Value| match value {
+            Value::Null | Value::Bool(false) => false,
+            Value::Sequence(items) => !items.is_empty(),
+            other => other.as_u64() != Some(0),
+        };
+        let key = |(key, value): (Value, Value)| Some((key.as_str()?.to_owned(), Some(value).filter(is_set)));
+        map.into_iter().filter_map(key).collect()
+    }
+}
+
+/// The file with one site set or removed. Keys that lerd does not know stay.
+pub fn with_site(file: &str, bytes: &[u8], name: &SiteName, entry: Option<&SiteEntry>) -> Result<String> {
+    Registry::read(file, bytes)?;
+    let document = Document::parse::<Registry>(file, bytes);
+    let mut sites = document.get("/sites").and_then(Value::as_sequence).cloned().unwrap_or_default();
+    let position = sites.iter().position(|site| site["name"].as_str() == Some(name));
+    let mut site = position.and_then(|index| sites.remove(index).as_mapping().cloned()).unwrap_or_default();
+    if let Some(entry) = entry {
+        for (key, value) in entry.keys() {
+            match value {
+                Some(value) => site.insert(key.into(), value),
+                None => site.shift_remove(key),
+            };
+        }
+        sites.insert(position.unwrap_or(sites.len()), site.into());
+    }
+    let mut root = Mapping::from_iter([("format_version".into(), Value::Null)]);
+    root.extend(document.value().as_mapping().cloned().unwrap_or_default());
+    root.insert("format_version".into(), VERSION.into());
+    root.insert("sites".into(), sites.into());
+    serde_yaml::to_string(&root).map_err(|error| Problem::error("yaml", error.to_string()).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const OLD: &[u8] =
+        b"sites:\n- {name: a, domain: a.test, path: /p/a, php_version: 8.0, secured: true, later: 1.10}\n\
+                         - {name: b, domains: [b.test], path: /p/b, node_version: 22, secured: false}\n";
+
+    #[test]
+    fn an_edit_keeps_other_sites_and_unknown_keys() {
+        let mut site = Registry::read("s", OLD).unwrap().0.sites.remove(0);
+        site.stopped = true;
+        insta::assert_snapshot!(with_site("s", OLD, &site.name, Some(&site)).unwrap(), @"");
+    }
+
+    #[test]
+    fn a_cut_off_entry_is_an_error() {
+        assert_eq!(Registry::read("s", b"sites:\n- name: a\n").unwrap_err().problems()[0].code, "invalid_site");
+    }
+}

@@ -1,0 +1,35 @@
+//! JSON Schemas, generated from the types.
+
+use schemars::generate::SchemaSettings;
+use schemars::transform::RecursiveTransform;
+use schemars::{JsonSchema, Schema};
+use serde_json::{Value, json};
+
+/// Marks a key that is recognised but not acted on. The attributes spell it out.
+pub const INACTIVE: &str = "x-lerd-inactive";
+
+/// The schema of a YAML file that people write.
+pub fn of<T: JsonSchema>() -> Value {
+    let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
+    let settings = settings.with_transform(RecursiveTransform(accept_any_scalar_as_text));
+    settings.into_generator().into_root_schema_for::<T>().to_value()
+}
+
+/// The schema of JSON that lerd prints.
+pub fn of_output<T: JsonSchema>() -> Value {
+    SchemaSettings::draft07().for_serialize().into_generator().into_root_schema_for::<T>().to_value()
+}
+
+/// Editors see `php_version: 8.4` as a number; lerd takes its text.
+fn accept_any_scalar_as_text(schema: &mut Schema) {
+    let mut kinds = match schema.get("type") {
+        _ if schema.get("enum").is_some() => return,
+        Some(Value::Array(kinds)) => kinds.clone(),
+        Some(kind) => vec![kind.clone()],
+        None => return,
+    };
+    if kinds.contains(&json!("string")) && !kinds.contains(&json!("number")) {
+        kinds.extend([json!("number"), json!("boolean")]);
+        schema.insert("type".into(), kinds.into());
+    }
+}

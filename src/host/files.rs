@@ -1,0 +1,153 @@
+//! File access with errors that name the path, and writes that are atomic and synced.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+
+use camino::{Utf8Path, Utf8PathBuf};
+use tempfile::NamedTempFile;
+
+use crate::base::{Error, Problem, Result};
+
+/// The mode of a new file. An existing file keeps its own.
+#[derive(Clone, Copy)]
+pub enum Access {
+    Private,
+    Shared,
+}
+
+pub fn failure(action: &str, path: &Utf8Path, error: &io::Error) -> Error {
+    let problem = Problem::error("io", format!("cannot {action} {path}: {error}"));
+    Error::from(match error.kind() {
+        ErrorKind::PermissionDenied => problem.help("check the owner and mode of it and of its folder"),
+        ErrorKind::StorageFull => problem.help("free some disk space and run the command again"),
+        _ => problem,
+    })
+}
+
+fn is_absent(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory)
+}
+
+/// `None` where there is no such file.
+pub fn read(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
+    match fs::read(path) {
+        Ok(bytes) => Ok(Some(bytes)),
+        Err(error) if is_absent(&error) => Ok(None),
+        Err(error) => Err(failure("read", path, &error)),
+    }
+}
+
+/// The names of the files in `folder`, sorted.
+pub fn list(folder: &Utf8Path) -> Result<Vec<String>> {
+    let entries = match fs::read_dir(folder) {
+        Ok(entries) => entries,
+        Err(error) if is_absent(&error) => return Ok(Vec::new()),
+        Err(error) => return Err(failure("list", folder, &error)),
+    };
+    let files = entries.flatten().filter(|entry| entry.path().is_file());
+    let mut names: Vec<String> = files.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    names.sort();
+    Ok(names)
+}
+
+pub fn create_folder(path: &Utf8Path) -> Result<()> {
+    fs::create_dir_all(path).map_err(|error| failure("create", path, &error))
+}
+
+pub fn remove(path: &Utf8Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if !is_absent(&error) => Err(failure("remove", path, &error)),
+        _ => Ok(()),
+    }
+}
+
+pub fn write(path: &Utf8Path, bytes: &[u8], access: Access) -> Result<()> {
+    let mut draft = Draft::new(path, access)?;
+    draft.append(bytes)?;
+    draft.commit()
+}
+
+/// Copies a file of any size to a private one.
+pub fn copy(from: &Utf8Path, to: &Utf8Path) -> Result<()> {
+    let mut draft = Draft::new(to, Access::Private)?;
+    let copied = File::open(from).and_then(|mut source| io::copy(&mut source, &mut draft.file));
+    copied.map_err(|error| failure("copy", from, &error))?;
+    draft.commit()
+}
+
+/// Where a write to `path` lands, also when a link's target does not exist yet.
+pub fn link_target(path: &Utf8Path) -> Utf8PathBuf {
+    let mut target = path.to_owned();
+    for _ in 0..40 {
+        let Ok(next) = target.read_link_utf8() else { break };
+        target.pop();
+        target.push(next);
+    }
+    let folder = target.parent().and_then(|folder| folder.canonicalize_utf8().ok());
+    folder.zip(target.file_name()).map_or(target.clone(), |(folder, name)| folder.join(name))
+}
+
+/// A file that appears under its name only once it is whole.
+pub struct Draft {
+    file: NamedTempFile,
+    target: Utf8PathBuf,
+}
+
+impl Draft {
+    pub fn new(path: &Utf8Path, access: Access) -> Result<Self> {
+        let target = link_target(path);
+        let folder = target.parent().unwrap_or(Utf8Path::new("."));
+        create_folder(folder)?;
+        let open = || -> io::Result<NamedTempFile> {
+            let file = tempfile::Builder::new().prefix(".lerd-draft-").tempfile_in(folder)?;
+            let mode = match (fs::metadata(&target), access) {
+                (Ok(old), _) => {
+                    // Only root may give a file away; for others it stays their own.
+                    let _ = fchown(file.as_file(), Some(old.uid()), Some(old.gid()));
+                    old.mode() & 0o7777
+                }
+                (_, Access::Private) => 0o600,
+                (_, Access::Shared) => 0o644,
+            };
+            file.as_file().set_permissions(Permissions::from_mode(mode))?;
+            Ok(file)
+        };
+        let file = open().map_err(|error| failure("write", &target, &error))?;
+        Ok(Self { file, target })
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.file.write_all(bytes).map_err(|error| failure("write", &self.target, &error))
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let Self { file, target } = self;
+        let persist = || -> io::Result<()> {
+            file.as_file().sync_all()?;
+            file.persist(&target)?;
+            target.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+        };
+        persist().map_err(|error| failure("write", &target, &error))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_write_keeps_the_link_and_the_mode() {
+        let folder = tempfile::tempdir().unwrap();
+        let folder = Utf8Path::from_path(folder.path()).unwrap();
+        let (link, real) = (folder.join("link"), folder.join("real"));
+        std::os::unix::fs::symlink("real", &link).unwrap();
+        write(&link, b"first", Access::Private).unwrap();
+        fs::set_permissions(&real, Permissions::from_mode(0o640)).unwrap();
+        write(&link, b"second", Access::Private).unwrap();
+        assert!(link.is_symlink());
+        assert_eq!(fs::read(&real).unwrap(), b"second");
+        assert_eq!(fs::metadata(&real).unwrap().mode() & 0o777, 0o640);
+        assert_eq!(list(folder).unwrap(), ["link", "real"]);
+    }
+}

@@ -1,0 +1,30 @@
+//! This machine's files, ports and sockets. No policy.
+
+pub mod files;
+pub mod lock;
+pub mod net;
+mod paths;
+pub mod ports;
+
+pub use paths::Paths;
+
+/// The user that lerd runs as.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct User {
+    pub uid: u32,
+    pub gid: u32,
+}
+
+impl User {
+    pub fn current() -> Self {
+        Self { uid: rustix::process::geteuid().as_raw(), gid: rustix::process::getegid().as_raw() }
+    }
+}
+
+pub fn has_ipv6() -> bool {
+    std::path::Path::new("/proc/net/if_inet6").exists()
+}
+
+pub fn env_var(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}

@@ -1,0 +1,97 @@
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::env_var;
+use crate::base::{Problem, Result, ServiceName};
+
+/// Where lerd keeps its own files.
+#[derive(Clone, Debug)]
+pub struct Paths {
+    pub home: Utf8PathBuf,
+    pub config: Utf8PathBuf,
+    pub data: Utf8PathBuf,
+}
+
+impl Paths {
+    pub fn from_env() -> Result<Self> {
+        let absolute = |name: &str| env_var(name).map(Utf8PathBuf::from).filter(|path| path.is_absolute());
+        let home = absolute("HOME").ok_or_else(|| {
+            Problem::error("no_home", "HOME is not an absolute path").help("set it to your home folder")
+        })?;
+        let mut paths = Self::under(&resolved(&home));
+        if let Some(config) = absolute("XDG_CONFIG_HOME") {
+            paths.config = config.join("lerd");
+        }
+        if let Some(data) = absolute("XDG_DATA_HOME") {
+            paths.data = data.join("lerd");
+        }
+        paths.data = resolved(&paths.data);
+        Ok(paths)
+    }
+
+    pub fn under(home: &Utf8Path) -> Self {
+        Self { home: home.into(), config: home.join(".config/lerd"), data: home.join(".local/share/lerd") }
+    }
+
+    pub fn config_file(&self) -> Utf8PathBuf {
+        self.config.join("config.yaml")
+    }
+
+    pub fn custom_services(&self) -> Utf8PathBuf {
+        self.config.join("services")
+    }
+
+    pub fn registry(&self) -> Utf8PathBuf {
+        self.data.join("sites.yaml")
+    }
+
+    pub fn record(&self) -> Utf8PathBuf {
+        self.data.join("state/applied.json")
+    }
+
+    pub fn history(&self) -> Utf8PathBuf {
+        self.data.join("state/history")
+    }
+
+    pub fn apply_lock(&self) -> Utf8PathBuf {
+        self.data.join("state/apply.lock")
+    }
+
+    pub fn nginx(&self) -> Utf8PathBuf {
+        self.data.join("nginx")
+    }
+
+    pub fn vhosts(&self) -> Utf8PathBuf {
+        self.nginx().join("conf.d")
+    }
+
+    pub fn composer_home(&self) -> Utf8PathBuf {
+        self.data.join("composer")
+    }
+
+    pub fn backups(&self) -> Utf8PathBuf {
+        self.data.join("backups")
+    }
+
+    pub fn service_data(&self, service: &ServiceName) -> Utf8PathBuf {
+        self.data.join("data").join(&**service)
+    }
+
+    /// Beside the data folder, because a server's own folder belongs to the server's user.
+    pub fn task_markers(&self, service: &ServiceName) -> Utf8PathBuf {
+        self.data.join(format!("data/{service}.tasks"))
+    }
+
+    /// With `~` for the home folder.
+    pub fn display(&self, path: &Utf8Path) -> String {
+        path.strip_prefix(&self.home).map_or_else(|_| path.to_string(), |inside| format!("~/{inside}"))
+    }
+}
+
+/// Follows links in the part of `path` that exists, since mounts are compared by text.
+fn resolved(path: &Utf8Path) -> Utf8PathBuf {
+    match (path.canonicalize_utf8(), path.parent(), path.file_name()) {
+        (Ok(real), ..) => real,
+        (_, Some(parent), Some(name)) => resolved(parent).join(name),
+        _ => path.into(),
+    }
+}

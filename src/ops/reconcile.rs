@@ -1,0 +1,93 @@
+//! The one path: load, resolve, observe, compare, and then apply.
+
+use tokio_util::sync::CancellationToken;
+
+use super::{Goal, Selector, Workspace};
+use crate::base::{Level, Problem, Result};
+use crate::desired::{self, Desired, Inputs};
+use crate::engine::Engine;
+use crate::host::Paths;
+use crate::host::lock::Lock;
+use crate::plan::{self, Plan};
+use crate::reconcile::{self, Applied, Event, journal};
+use crate::resource::Machine;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Connect {
+    Require,
+    /// Without an engine, plan anyway and say so.
+    Try,
+    Never,
+}
+
+/// A plan with all that it was made from.
+pub struct Planned {
+    pub plan: Plan,
+    pub inputs: Inputs,
+    pub desired: Desired,
+    pub machine: Machine,
+    pub engine: Option<Engine>,
+}
+
+/// Proof that no other apply runs. Take it before planning, so that the plan stays true.
+pub struct ApplyLock {
+    _held: Lock,
+}
+
+pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
+    Ok(ApplyLock { _held: Lock::acquire(&Paths::from_env()?.apply_lock(), on_wait).await? })
+}
+
+impl Workspace {
+    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+        let (inputs, mut notices) = self.into_inputs(selector, goal)?;
+        let engine = match connect {
+            Connect::Never => None,
+            Connect::Require => Some(Engine::connect(inputs.config.engine.host.as_deref()).await?),
+            Connect::Try => {
+                let connected = Engine::connect(inputs.config.engine.host.as_deref()).await;
+                connected.map_err(|problem| notices.push(problem.with_level(Level::Warning))).ok()
+            }
+        };
+        let mut survey = reconcile::survey(&inputs, engine.as_ref()).await?;
+        let outline = desired::outline(&inputs, &survey.machine)?;
+        // Without an engine, our own listeners cannot be told from those of others.
+        if engine.is_some() && outline.needs_port_table(&inputs, &survey.machine) {
+            survey.read_ports();
+        }
+        let mut machine = survey.machine;
+        let desired = desired::resolve(&outline, &inputs, &machine)?;
+        notices.extend(reconcile::observe(&desired, &mut machine, engine.as_ref(), &inputs.paths).await?);
+        let mut plan = plan::build(&desired, &machine, &inputs.paths)?;
+        plan.notices.splice(0..0, notices);
+        Ok(Planned { plan, inputs, desired, machine, engine })
+    }
+}
+
+impl Planned {
+    pub fn limited_to(self, targets: &[String]) -> Result<Self> {
+        Ok(Self { plan: self.plan.limited_to(targets)?, ..self })
+    }
+
+    pub fn engine(&self) -> Result<&Engine> {
+        let problem = Problem::error("no_engine", "the machine could not be observed without a container engine");
+        self.engine.as_ref().ok_or(problem.help("start one; on a CI runner, `lerd plan --base REV` needs none").into())
+    }
+
+    /// `command` is its name in the journal.
+    pub async fn apply(
+        &self,
+        _lock: &ApplyLock,
+        command: &str,
+        interrupt: &CancellationToken,
+        report: &dyn Fn(Event<'_>),
+    ) -> Result<Applied> {
+        let (engine, paths) = (self.engine()?, &self.inputs.paths);
+        let entry =
+            (!self.plan.changes.is_empty()).then(|| journal::Entry::begin(command, &self.plan, paths)).transpose()?;
+        let mut applied = reconcile::execute(&self.plan, engine, paths, interrupt, report).await;
+        let unrecorded = entry.and_then(|entry| entry.finish(&applied, paths).err());
+        applied.errors.extend(unrecorded);
+        Ok(applied)
+    }
+}

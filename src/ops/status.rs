@@ -1,0 +1,136 @@
+//! What runs now, beside what a plan would change.
+
+use std::collections::BTreeSet;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Planned;
+use crate::base::{ContainerName, SiteName};
+use crate::desired::{self, Scope, SiteView};
+use crate::engine::State;
+use crate::plan::Notice;
+use crate::resource::{Spec, container};
+
+/// What `lerd status --json` prints. Later releases may add keys.
+#[derive(Serialize, JsonSchema)]
+pub struct Status {
+    pub format_version: &'static str,
+    /// The engine's address, or null where none was reached.
+    pub engine: Option<String>,
+    pub sites: Vec<SiteStatus>,
+    pub containers: Vec<ContainerStatus>,
+    /// The number of changes that `lerd plan` shows.
+    pub pending_changes: usize,
+    pub notices: Vec<Notice>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct SiteStatus {
+    pub name: SiteName,
+    pub path: String,
+    pub state: SiteState,
+    pub url: Option<String>,
+    /// Under `.localhost`, which needs no DNS setup.
+    pub local_url: Option<String>,
+    pub php_version: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum SiteState {
+    Running,
+    /// Something that it needs is down.
+    Degraded,
+    Stopped,
+    /// Never applied on this machine.
+    New,
+    Unknown,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct ContainerStatus {
+    pub name: ContainerName,
+    /// `running`, `unready`, `paused`, `restarting`, `stopped`, `missing` or `unknown`.
+    pub state: String,
+    pub image: Option<String>,
+    pub ports: Vec<String>,
+}
+
+impl Planned {
+    pub fn status(&self) -> Status {
+        let mut names: BTreeSet<ContainerName> =
+            self.plan.sites.iter().flat_map(|site| desired::containers_of(&site.entry)).collect();
+        let mut sites: Vec<SiteStatus> =
+            self.plan.sites.iter().map(|site| site_status(site, self.site_state(site))).collect();
+        if self.inputs.scope == Scope::Machine {
+            names.extend(
+                self.machine
+                    .containers
+                    .values()
+                    .filter(|found| container::is_ours(found))
+                    .map(|found| found.name.clone()),
+            );
+            let unreadable = self
+                .inputs
+                .registry
+                .sites
+                .iter()
+                .filter(|entry| !entry.ignored && self.desired.bystanders.contains(&entry.name));
+            sites.extend(
+                unreadable
+                    .map(|entry| site_status(&SiteView { entry: entry.clone(), serving: None }, SiteState::Unknown)),
+            );
+        }
+        Status {
+            format_version: "1.0",
+            engine: self.engine.as_ref().map(|engine| engine.host.clone()),
+            sites,
+            containers: names.into_iter().map(|name| self.container_status(name)).collect(),
+            pending_changes: self.plan.changes.len(),
+            notices: self.plan.notices.iter().map(Into::into).collect(),
+        }
+    }
+
+    fn site_state(&self, site: &SiteView) -> SiteState {
+        let machine = &self.machine;
+        let Some(applied) = self.inputs.registry.sites.iter().find(|entry| entry.name == site.entry.name) else {
+            return SiteState::New;
+        };
+        let is_up = |name: &ContainerName| {
+            machine.containers.get(name).is_some_and(|found| found.state == State::Running)
+                && !machine.unready.contains_key(name)
+        };
+        let is_loaded =
+            site.serving.as_ref().is_none_or(|serving| machine.loaded.contains_key(&serving.vhost.address()));
+        match machine.engine {
+            _ if applied.stopped => SiteState::Stopped,
+            None => SiteState::Unknown,
+            Some(_) if is_loaded && desired::containers_of(applied).iter().all(is_up) => SiteState::Running,
+            Some(_) => SiteState::Degraded,
+        }
+    }
+
+    fn container_status(&self, name: ContainerName) -> ContainerStatus {
+        let found = self.machine.containers.get(&name);
+        let state = match (self.machine.engine, found) {
+            (None, _) => "unknown".into(),
+            (_, None) => "missing".into(),
+            _ if self.machine.unready.contains_key(&name) => "unready".into(),
+            (_, Some(found)) => found.state.to_string(),
+        };
+        let ports = found.into_iter().flat_map(|found| &found.ports).map(ToString::to_string).collect();
+        ContainerStatus { name, state, image: found.map(|found| found.image.short().into()), ports }
+    }
+}
+
+fn site_status(site: &SiteView, state: SiteState) -> SiteStatus {
+    SiteStatus {
+        name: site.entry.name.clone(),
+        path: site.entry.path.to_string(),
+        state,
+        url: site.serving.as_ref().map(|serving| serving.url.clone()),
+        local_url: site.serving.as_ref().map(|serving| serving.local_url.clone()),
+        php_version: site.entry.php_version.clone(),
+    }
+}

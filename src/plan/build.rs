@@ -1,0 +1,58 @@
+use std::collections::BTreeSet;
+
+use super::{Change, Plan, teardown};
+use crate::base::{ContainerName, Error, Problem, Result, SiteName};
+use crate::desired::Desired;
+use crate::host::Paths;
+use crate::resource::{Action, Address, Comparison, Kind, Machine};
+
+/// Fails with every obstacle at once, such as all the foreign containers in the way.
+pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan> {
+    let mut plan = Plan { notices: desired.notices.clone(), sites: desired.sites.clone(), ..Plan::default() };
+    let mut obstacles: Vec<Problem> = Vec::new();
+    for (address, resource) in desired.graph.ordered()? {
+        let spec = resource.spec();
+        let depends_on = desired.graph.needs(address);
+        let after: BTreeSet<usize> =
+            depends_on.iter().filter_map(|needed| plan.frontiers.get(needed)).flatten().copied().collect();
+        let direct =
+            after.iter().map(|index| &plan.changes[*index]).filter(|change| depends_on.contains(&change.address));
+        let upstream: Vec<(Address, Action)> =
+            direct.map(|change| (change.address.clone(), change.difference.action)).collect();
+        let digest = spec.digest();
+        let compared = spec.compare(&Comparison { machine, address, digest: &digest, upstream: &upstream });
+        let parts = spec.parts().into_iter().map(|(part, digest)| (address.part(&part), digest));
+        let records = parts.chain([(address.to_string(), digest)]).collect();
+        let frontier = match compared {
+            Ok(Some(mut difference)) => {
+                plan.notices.append(&mut difference.notices);
+                let affects =
+                    if difference.action == Action::Replace { other_users(address, desired) } else { Vec::new() };
+                plan.changes.push(Change { address: address.clone(), difference, depends_on, after, records, affects });
+                BTreeSet::from([plan.changes.len() - 1])
+            }
+            Ok(None) => {
+                plan.settled.extend(records);
+                after
+            }
+            Err(error) => {
+                obstacles.extend(error.into_problems());
+                after
+            }
+        };
+        plan.frontiers.insert(address.clone(), frontier);
+    }
+    Error::check(obstacles)?;
+    teardown::append(&mut plan, desired, machine, paths);
+    Ok(plan)
+}
+
+fn other_users(address: &Address, desired: &Desired) -> Vec<SiteName> {
+    let users = desired.users.get(&ContainerName::new(&address.name)).filter(|_| address.kind == Kind::Container);
+    users
+        .into_iter()
+        .flatten()
+        .filter(|site| desired.bystanders.contains(*site) || desired.sites.len() > 1)
+        .cloned()
+        .collect()
+}

@@ -1,0 +1,60 @@
+//! From the desired graph and the observations to an ordered plan, and its renderings. Pure.
+
+mod build;
+pub mod markdown;
+mod report;
+mod target;
+mod teardown;
+pub mod text;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use build::build;
+pub use report::{Notice, Report, ReportedChange};
+
+use crate::base::{Digest, Problem, SiteName};
+use crate::desired::SiteView;
+use crate::resource::{Address, Difference};
+
+#[derive(Default)]
+pub struct Plan {
+    /// In an order that apply could follow one by one.
+    pub changes: Vec<Change>,
+    pub notices: Vec<Problem>,
+    pub sites: Vec<SiteView>,
+    /// Record entries for the resources that are already as declared.
+    pub settled: Vec<(String, Digest)>,
+    /// For each resource, the nearest changes that must be done before it is as declared.
+    frontiers: BTreeMap<Address, BTreeSet<usize>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Change {
+    pub address: Address,
+    pub difference: Difference,
+    /// What the resource needs, changing or not.
+    pub depends_on: Vec<Address>,
+    /// The earlier changes that must succeed first, by index.
+    pub after: BTreeSet<usize>,
+    /// Entries for the record once it is done. A removal has none.
+    pub records: Vec<(String, Digest)>,
+    /// Other sites that the change interrupts.
+    pub affects: Vec<SiteName>,
+}
+
+impl Plan {
+    pub fn is_destructive(&self) -> bool {
+        self.changes.iter().any(|change| change.difference.destructive)
+    }
+
+    /// The changes that `address` waits for, its own included.
+    pub fn prerequisites(&self, address: &Address) -> BTreeSet<usize> {
+        let mut needed = self.frontiers.get(address).cloned().unwrap_or_default();
+        for (index, change) in self.changes.iter().enumerate().rev() {
+            if needed.contains(&index) {
+                needed.extend(&change.after);
+            }
+        }
+        needed
+    }
+}

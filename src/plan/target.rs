@@ -1,0 +1,54 @@
+//! `--target`: a plan cut down to some resources and what they need.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Plan;
+use crate::base::{Problem, Result, words};
+use crate::resource::Address;
+
+/// The address that was typed, or an error with the nearest one.
+pub fn find<'a>(typed: &str, known: impl Iterator<Item = &'a Address>) -> Result<&'a Address> {
+    let known: BTreeMap<String, &Address> = known.map(|address| (address.to_string(), address)).collect();
+    known.get(typed).copied().ok_or_else(|| {
+        let by_name =
+            known.iter().find(|(_, address)| address.name == typed || address.name == format!("lerd-{typed}"));
+        let help = by_name.map_or_else(
+            || words::suggest(typed, known.keys().map(String::as_str)),
+            |(text, _)| format!("did you mean `{text}`?"),
+        );
+        Problem::error("unknown_address", format!("there is no resource `{typed}` here")).help(help).into()
+    })
+}
+
+impl Plan {
+    pub fn limited_to(mut self, targets: &[String]) -> Result<Self> {
+        if targets.is_empty() {
+            return Ok(self);
+        }
+        let mut kept = BTreeSet::new();
+        for typed in targets {
+            kept.extend(self.prerequisites(find(typed, self.frontiers.keys())?));
+        }
+        let left_out = self.changes.len() - kept.len();
+        if left_out > 0 {
+            self.notices.push(Problem::warning(
+                "targeted",
+                format!("--target leaves out {}", words::count(left_out, "change")),
+            ));
+            // They may not answer yet, so apply must not wait for them or print their URLs.
+            self.sites.iter_mut().for_each(|site| site.serving = None);
+        }
+        let renumber =
+            |indices: &BTreeSet<usize>| indices.intersection(&kept).map(|index| kept.range(..index).count()).collect();
+        self.changes = self
+            .changes
+            .into_iter()
+            .enumerate()
+            .filter(|(index, _)| kept.contains(index))
+            .map(|(_, change)| change)
+            .collect();
+        self.changes.iter_mut().for_each(|change| change.after = renumber(&change.after));
+        self.frontiers.values_mut().for_each(|frontier| *frontier = renumber(frontier));
+        Ok(self)
+    }
+}

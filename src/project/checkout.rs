@@ -1,0 +1,44 @@
+use camino::Utf8Path;
+
+use crate::base::Result;
+use crate::host::files;
+
+/// A project's files, by paths relative to its root.
+pub trait Checkout {
+    fn read(&self, path: &str) -> Result<Option<Vec<u8>>>;
+    fn exists(&self, path: &str) -> bool;
+    /// The sorted names of the files in a folder.
+    fn list(&self, folder: &str) -> Result<Vec<String>>;
+}
+
+pub struct Folder<'a>(pub &'a Utf8Path);
+
+impl Checkout for Folder<'_> {
+    fn read(&self, path: &str) -> Result<Option<Vec<u8>>> {
+        files::read(&self.0.join(path))
+    }
+
+    fn exists(&self, path: &str) -> bool {
+        self.0.join(path).exists()
+    }
+
+    fn list(&self, folder: &str) -> Result<Vec<String>> {
+        files::list(&self.0.join(folder))
+    }
+}
+
+/// Files in memory.
+#[cfg(test)]
+impl Checkout for std::collections::BTreeMap<String, String> {
+    fn read(&self, path: &str) -> Result<Option<Vec<u8>>> {
+        Ok(self.get(path).map(|text| text.clone().into_bytes()))
+    }
+
+    fn exists(&self, path: &str) -> bool {
+        self.contains_key(path)
+    }
+
+    fn list(&self, folder: &str) -> Result<Vec<String>> {
+        Ok(self.keys().filter_map(|path| path.strip_prefix(&format!("{folder}/"))).map(Into::into).collect())
+    }
+}

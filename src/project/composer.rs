@@ -1,0 +1,107 @@
+//! What `composer.json` and `composer.lock` say.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::Checkout;
+use super::constraint::PhpConstraint;
+use crate::base::{Digest, Problem, Result, Source};
+use crate::format::{manifest, text};
+
+#[derive(Clone, Debug)]
+pub struct Composer {
+    pub php: Option<PhpConstraint>,
+    /// Constraints by package, from `require` and `require-dev`.
+    pub requires: BTreeMap<String, String>,
+    pub vendor_dir: String,
+    /// What an install would follow: the lock file, else `composer.json`.
+    pub input: Digest,
+    pub locked: Option<Packages>,
+}
+
+/// A set of packages as `composer.lock` or `installed.json` lists it.
+#[derive(Clone, Debug, Default, Deserialize)]
+pub struct Packages {
+    #[serde(default)]
+    packages: Vec<Package>,
+    #[serde(rename = "packages-dev")]
+    dev_packages: Option<Vec<Package>>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+struct Package {
+    name: String,
+    #[serde(default)]
+    version: String,
+    dist: Option<Origin>,
+    source: Option<Origin>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+struct Origin {
+    reference: Option<String>,
+}
+
+impl Packages {
+    fn all(&self) -> impl Iterator<Item = &Package> {
+        self.packages.iter().chain(self.dev_packages.iter().flatten())
+    }
+
+    pub fn version_of(&self, name: &str) -> Option<&str> {
+        self.all().find(|package| package.name == name).map(|package| package.version.as_str())
+    }
+
+    /// Equal for two lists of the same packages at the same revisions.
+    pub fn digest(&self) -> Digest {
+        let identity = |package: &Package| {
+            let reference = package.dist.iter().chain(&package.source).find_map(|origin| origin.reference.as_deref());
+            format!("{} {} {}", package.name, package.version, reference.unwrap_or_default())
+        };
+        Digest::of_parts(self.all().map(identity).collect::<BTreeSet<_>>())
+    }
+}
+
+impl Composer {
+    pub fn read(checkout: &dyn Checkout, problems: &mut Vec<Problem>) -> Result<Option<Self>> {
+        let Some(bytes) = checkout.read("composer.json")? else { return Ok(None) };
+        let json_text = text::decode(&bytes);
+        let json: Value = parse("composer.json", &json_text)?;
+        let sections = ["require-dev", "require"].into_iter().filter_map(|section| json[section].as_object());
+        let requires: BTreeMap<String, String> = sections
+            .flatten()
+            .filter_map(|(name, value)| Some((name.to_lowercase(), value.as_str()?.into())))
+            .collect();
+        let php_text = json["require"]["php"].as_str();
+        let php = php_text.and_then(PhpConstraint::parse);
+        if let (Some(constraint), None) = (php_text, &php) {
+            let start = json_text.find(&format!("\"{constraint}\"")).unwrap_or(0);
+            problems.push(
+                Problem::warning("php_constraint", "this PHP constraint is ignored because it is not valid")
+                    .at(Source::new("composer.json", &json_text).at(start..start + constraint.len() + 2))
+                    .help("write it like `^8.4`"),
+            );
+        }
+        let lock = checkout.read("composer.lock")?;
+        let vendor_dir = json["config"]["vendor-dir"].as_str().filter(|dir| manifest::stays_inside(dir));
+        Ok(Some(Self {
+            php,
+            requires,
+            vendor_dir: vendor_dir.unwrap_or("vendor").into(),
+            locked: lock.as_ref().map(|lock| parse("composer.lock", &text::decode(lock))).transpose()?,
+            input: Digest::of(lock.unwrap_or(bytes)),
+        }))
+    }
+}
+
+fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Problem> {
+    serde_json::from_str(text).map_err(|error| {
+        let line_start: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+        let offset = line_start + error.column().saturating_sub(1);
+        Problem::error("composer_json", format!("{name} is not valid: {error}"))
+            .at(Source::new(name, text).at(offset..offset + 1))
+            .help("`composer validate` explains more")
+    })
+}

@@ -1,0 +1,163 @@
+//! Facts read from a checkout.
+
+mod checkout;
+mod composer;
+mod constraint;
+pub mod env;
+pub mod root;
+
+use std::collections::BTreeMap;
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+pub use checkout::{Checkout, Folder};
+pub use composer::{Composer, Packages};
+
+use crate::base::{Error, PhpVersion, Problem, Result, Source};
+use crate::format::framework::{BuiltinFramework, Rule};
+use crate::format::manifest::{self, Manifest};
+use crate::format::{Document, text};
+use env::EnvFiles;
+
+/// Where a project without a framework may keep its `index.php`.
+pub const DOCUMENT_ROOTS: [&str; 7] = ["public", "web", "webroot", "pub", "www", "htdocs", "."];
+
+/// The definitions that a project is read against.
+pub struct Definitions<'a> {
+    /// In the order of detection.
+    pub frameworks: &'a [BuiltinFramework],
+    pub plain: &'a BuiltinFramework,
+    pub check_manifest: &'a dyn Fn(&mut Document),
+}
+
+#[derive(Clone, Debug)]
+pub struct Project {
+    pub root: Utf8PathBuf,
+    /// All defaults where there is no file.
+    pub manifest: Manifest,
+    pub has_manifest: bool,
+    /// From `.php-version`.
+    pub php_file: Option<PhpVersion>,
+    pub composer: Option<Composer>,
+    pub framework: BuiltinFramework,
+    /// The first of [`DOCUMENT_ROOTS`] that holds an `index.php`.
+    pub found_document_root: Option<&'static str>,
+    pub env: EnvFiles,
+    /// Each migration's name and its file's path in the project.
+    pub migrations: BTreeMap<String, String>,
+    pub has_cached_config: bool,
+    pub notices: Vec<Problem>,
+}
+
+impl Project {
+    /// Fails with the problems of all files together.
+    pub fn read(root: &Utf8Path, checkout: &dyn Checkout, definitions: &Definitions<'_>) -> Result<Self> {
+        let mut problems = Vec::new();
+        let documents = manifests(checkout, definitions, &mut problems)?;
+        let manifest = Manifest::merge(&documents);
+        let declared = manifest.as_ref().ok();
+        let composer = Composer::read(checkout, &mut problems);
+        let composer = or_report(composer, &mut problems);
+        let php_file = match declared.and_then(|manifest| manifest.php_version.as_ref()) {
+            Some(_) => None,
+            None => or_report(php_file(checkout), &mut problems),
+        };
+        let framework = framework(checkout, declared, composer.as_ref(), definitions).clone();
+        let env = or_report(EnvFiles::read(checkout, framework.definition.env.as_ref()), &mut problems);
+        let notices = Error::check(problems)?;
+        Ok(Self {
+            root: root.into(),
+            manifest: manifest?,
+            has_manifest: !documents.is_empty(),
+            php_file,
+            composer,
+            found_document_root: DOCUMENT_ROOTS.into_iter().find(|dir| checkout.exists(&format!("{dir}/index.php"))),
+            env,
+            migrations: migrations(checkout, &framework)?,
+            has_cached_config: framework.config_cache.as_ref().is_some_and(|file| checkout.exists(file)),
+            framework,
+            notices,
+        })
+    }
+
+    /// What `.env.lerd_override` or the manifest's `env` sets `key` to, unless it is a template.
+    pub fn overridden(&self, key: &str) -> Option<&str> {
+        let value = self.env.overrides.text(key).or_else(|| self.manifest.env.get(key).map(String::as_str));
+        value.filter(|value| !value.contains("{{"))
+    }
+
+    /// From the lock file, else the constraint, else the manifest.
+    pub fn framework_major(&self) -> Option<u32> {
+        let package = self.framework.definition.detect.iter().find_map(|rule| rule.composer.as_deref());
+        let detected = self.composer.as_ref().zip(package).and_then(|(composer, package)| {
+            let locked = composer.locked.as_ref().and_then(|locked| locked.version_of(package));
+            locked.and_then(constraint::major).or_else(|| constraint::major(composer.requires.get(package)?))
+        });
+        detected.or_else(|| constraint::major(self.manifest.framework_version.as_deref()?))
+    }
+}
+
+fn or_report<T: Default>(result: Result<T>, problems: &mut Vec<Problem>) -> T {
+    result.map_err(|error| problems.extend(error.into_problems())).unwrap_or_default()
+}
+
+fn manifests(
+    checkout: &dyn Checkout,
+    definitions: &Definitions<'_>,
+    problems: &mut Vec<Problem>,
+) -> Result<Vec<Document>> {
+    let mut documents = Vec::new();
+    for name in [manifest::FILE, manifest::LOCAL_FILE] {
+        let misnamed = name.replace(".yaml", ".yml");
+        if let Some(bytes) = checkout.read(name)? {
+            let mut document = Manifest::read(name, &bytes);
+            (definitions.check_manifest)(&mut document);
+            problems.extend(document.problems());
+            documents.push(document);
+        } else if checkout.exists(&misnamed) {
+            let problem = Problem::error("misnamed_manifest", format!("lerd does not read {misnamed}"));
+            problems.push(problem.help(format!("rename it to {name}")));
+        }
+    }
+    Ok(documents)
+}
+
+fn php_file(checkout: &dyn Checkout) -> Result<Option<PhpVersion>> {
+    const FILE: &str = ".php-version";
+    let text = text::decode(&checkout.read(FILE)?.unwrap_or_default());
+    let version = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
+    let Some(version) = version else { return Ok(None) };
+    match manifest::check_php_version(version) {
+        None => Ok(PhpVersion::parse(version)),
+        Some(problem) => {
+            let start = text.find(version).unwrap_or(0);
+            Err(problem.at(Source::new(FILE, &text).at(start..start + version.len())).into())
+        }
+    }
+}
+
+fn framework<'a>(
+    checkout: &dyn Checkout,
+    manifest: Option<&Manifest>,
+    composer: Option<&Composer>,
+    definitions: &Definitions<'a>,
+) -> &'a BuiltinFramework {
+    let matches = |rule: &Rule| {
+        let is_required = |package| composer.is_some_and(|composer| composer.requires.contains_key(package));
+        rule.file.as_ref().is_some_and(|file| checkout.exists(file)) || rule.composer.as_ref().is_some_and(is_required)
+    };
+    let declared = manifest.and_then(|manifest| manifest.framework.as_deref()).unwrap_or_default().trim();
+    let mut all = definitions.frameworks.iter().chain([definitions.plain]);
+    all.find(|known| known.definition.name.eq_ignore_ascii_case(declared))
+        .or_else(|| definitions.frameworks.iter().find(|known| known.definition.detect.iter().any(matches)))
+        .unwrap_or(definitions.plain)
+}
+
+fn migrations(checkout: &dyn Checkout, framework: &BuiltinFramework) -> Result<BTreeMap<String, String>> {
+    let Some(migrator) = &framework.migrations else { return Ok(BTreeMap::new()) };
+    let migration = |file: String| {
+        let name = file.strip_suffix(".php").filter(|name| name.contains('_') && !name.starts_with('.'))?;
+        Some((name.to_owned(), format!("{}/{file}", migrator.dir)))
+    };
+    Ok(checkout.list(&migrator.dir)?.into_iter().filter_map(migration).collect())
+}

@@ -1,0 +1,208 @@
+//! Runs a plan's steps, each as soon as those before it have succeeded.
+
+use std::time::Instant;
+
+use futures_util::StreamExt;
+use futures_util::future::{FutureExt, LocalBoxFuture, join_all};
+use futures_util::stream::FuturesUnordered;
+use tokio_util::sync::CancellationToken;
+
+use super::{Applied, Event, StepStatus};
+use crate::base::{Error, Result};
+use crate::engine::Engine;
+use crate::format::record::Record;
+use crate::host::Paths;
+use crate::host::files::{self, Access};
+use crate::plan::{Change, Plan};
+use crate::resource::{Context, Kind, Outcome, Spec, nginx};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Waiting,
+    Running,
+    /// A vhost that is on disk, and waits for the one reload.
+    Staged,
+    Reloading,
+    Ended(StepStatus),
+}
+
+enum Finished {
+    Step(usize, Result<Outcome>),
+    Reload(Result<()>),
+}
+
+/// The caller holds the apply lock.
+pub async fn execute(
+    plan: &Plan,
+    engine: &Engine,
+    paths: &Paths,
+    interrupt: &CancellationToken,
+    report: &dyn Fn(Event<'_>),
+) -> Applied {
+    let stored = files::read(&paths.record()).ok().flatten().map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let mut run = Run {
+        plan,
+        quiet: Context { engine, paths, progress: &|_| {}, interrupt },
+        report,
+        phases: vec![Phase::Waiting; plan.changes.len()],
+        started: vec![Instant::now(); plan.changes.len()],
+        record: stored.clone(),
+        stored,
+        errors: Vec::new(),
+    };
+    run.record.digests.extend(plan.settled.iter().cloned());
+    let mut jobs = FuturesUnordered::new();
+    loop {
+        jobs.extend(run.start_what_is_ready());
+        run.save_record();
+        match jobs.next().await {
+            Some(Finished::Step(index, Ok(_))) if run.is_vhost(index) => run.phases[index] = Phase::Staged,
+            Some(Finished::Step(index, result)) => run.end(index, result),
+            Some(Finished::Reload(result)) => {
+                for index in run.in_phase(Phase::Reloading) {
+                    run.end(index, result.clone().map(|()| Outcome::default()));
+                }
+            }
+            None => return run.conclude().await,
+        }
+    }
+}
+
+struct Run<'a> {
+    plan: &'a Plan,
+    /// For work that belongs to no one step.
+    quiet: Context<'a>,
+    report: &'a dyn Fn(Event<'_>),
+    phases: Vec<Phase>,
+    started: Vec<Instant>,
+    record: Record,
+    stored: Record,
+    errors: Vec<Error>,
+}
+
+impl<'a> Run<'a> {
+    fn is_vhost(&self, index: usize) -> bool {
+        self.plan.changes[index].difference.step.vhost().is_some()
+    }
+
+    fn in_phase(&self, phase: Phase) -> Vec<usize> {
+        (0..self.phases.len()).filter(|index| self.phases[*index] == phase).collect()
+    }
+
+    fn start_what_is_ready(&mut self) -> Vec<LocalBoxFuture<'a, Finished>> {
+        let (plan, report, quiet) = (self.plan, self.report, self.quiet);
+        let mut jobs = Vec::new();
+        for index in self.in_phase(Phase::Waiting) {
+            let change = &plan.changes[index];
+            let is_met = |earlier: &usize| match self.phases[*earlier] {
+                Phase::Staged => self.is_vhost(index),
+                phase => phase == Phase::Ended(StepStatus::Done),
+            };
+            let blocker = change.after.iter().find(|earlier| {
+                matches!(self.phases[**earlier], Phase::Ended(StepStatus::Failed | StepStatus::Skipped))
+            });
+            if quiet.interrupt.is_cancelled() {
+                self.skip(index, "interrupted");
+            } else if let Some(blocker) = blocker {
+                self.skip(index, &format!("needs {}", plan.changes[*blocker].address));
+            } else if change.after.iter().all(is_met) {
+                (self.phases[index], self.started[index]) = (Phase::Running, Instant::now());
+                report(Event::Started { change: index });
+                let job = async move {
+                    let progress = |detail: &str| report(Event::Progress { change: index, detail });
+                    Finished::Step(index, change.difference.step.run(&Context { progress: &progress, ..quiet }).await)
+                };
+                jobs.push(job.boxed_local());
+            }
+        }
+
+        let staged = self.in_phase(Phase::Staged);
+        let more_to_come = (0..self.phases.len())
+            .any(|index| self.is_vhost(index) && matches!(self.phases[index], Phase::Waiting | Phase::Running));
+        if !staged.is_empty() && !more_to_come {
+            let steps: Vec<_> =
+                staged.iter().filter_map(|index| plan.changes[*index].difference.step.vhost()).collect();
+            for index in staged {
+                self.phases[index] = Phase::Reloading;
+                report(Event::Progress { change: index, detail: "reloading nginx" });
+            }
+            jobs.push(async move { Finished::Reload(nginx::reload(&steps, &quiet).await) }.boxed_local());
+        }
+        jobs
+    }
+
+    fn skip(&mut self, index: usize, because: &str) {
+        self.phases[index] = Phase::Ended(StepStatus::Skipped);
+        (self.report)(Event::Skipped { change: index, because });
+    }
+
+    fn end(&mut self, index: usize, result: Result<Outcome>) {
+        match result {
+            Ok(outcome) => {
+                self.phases[index] = Phase::Ended(StepStatus::Done);
+                let elapsed = self.started[index].elapsed();
+                (self.report)(Event::Done { change: index, note: outcome.note.as_deref(), elapsed });
+                remember(&mut self.record, &self.plan.changes[index], outcome);
+            }
+            Err(error) if error.problems().iter().all(|problem| problem.code == "interrupted") => {
+                self.skip(index, "interrupted")
+            }
+            Err(error) => {
+                self.phases[index] = Phase::Ended(StepStatus::Failed);
+                (self.report)(Event::Failed { change: index, error: &error });
+                self.fail(error);
+            }
+        }
+    }
+
+    /// Steps that share a reload share its error.
+    fn fail(&mut self, error: Error) {
+        if !self.errors.iter().any(|known| known.to_string() == error.to_string()) {
+            self.errors.push(error);
+        }
+    }
+
+    fn save_record(&mut self) {
+        if self.record != self.stored {
+            self.stored = self.record.clone();
+            let bytes = serde_json::to_vec_pretty(&self.record).unwrap_or_default();
+            if let Err(error) = files::write(&self.quiet.paths.record(), &bytes, Access::Private) {
+                self.fail(error);
+            }
+        }
+    }
+
+    /// Success means that the next request reaches PHP, so see that it does.
+    async fn conclude(mut self) -> Applied {
+        let status = |phase: &Phase| if let Phase::Ended(status) = phase { *status } else { StepStatus::Skipped };
+        let statuses: Vec<StepStatus> = self.phases.iter().map(status).collect();
+        let (plan, quiet) = (self.plan, self.quiet);
+        let served = plan.sites.iter().filter_map(|site| Some((&site.entry.name, &site.serving.as_ref()?.vhost)));
+        let whole = served.filter(|(_, vhost)| {
+            plan.prerequisites(&vhost.address()).iter().all(|index| statuses[*index] == StepStatus::Done)
+        });
+        let checks =
+            whole.map(async |(site, vhost)| (site, quiet.unless_interrupted(nginx::await_php(vhost, &quiet)).await));
+        let mut answering = Vec::new();
+        for (site, reached) in join_all(checks).await {
+            match reached {
+                Ok(()) => answering.push(site.clone()),
+                Err(error) => self.fail(error),
+            }
+        }
+        Applied { statuses, errors: self.errors, answering }
+    }
+}
+
+fn remember(record: &mut Record, change: &Change, outcome: Outcome) {
+    let address = &change.address;
+    if change.records.is_empty() {
+        let (whole, parts) = (address.to_string(), address.part(""));
+        let tasks = (address.kind == Kind::Site).then(|| Kind::Task.named(format!("{}.", address.name)).to_string());
+        record.digests.retain(|key, _| {
+            *key != whole && !key.starts_with(&parts) && !tasks.as_ref().is_some_and(|tasks| key.starts_with(tasks))
+        });
+    }
+    record.digests.extend(change.records.iter().cloned());
+    record.digests.extend(outcome.parts.into_iter().map(|(part, digest)| (address.part(&part), digest)));
+}

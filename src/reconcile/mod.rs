@@ -1,0 +1,12 @@
+//! The two ends of the one path: looking at the machine, and carrying out a plan.
+
+mod event;
+mod execute;
+pub mod journal;
+mod observe;
+mod survey;
+
+pub use event::{Applied, Event, StepStatus};
+pub use execute::execute;
+pub use observe::observe;
+pub use survey::survey;

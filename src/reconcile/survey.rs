@@ -1,0 +1,66 @@
+//! The first look, before anything is resolved: what the engine has under our names.
+
+use std::collections::BTreeMap;
+
+use futures_util::future::try_join_all;
+
+use crate::base::{ImageRef, PhpVersion, Result};
+use crate::desired::{Inputs, Target, php};
+use crate::engine::Engine;
+use crate::format::record::Record;
+use crate::host::files;
+use crate::host::ports::PortTable;
+use crate::resource::{Machine, network, ownership};
+
+pub struct Survey {
+    pub machine: Machine,
+    /// Ports that containers publish, which the engine may forward without a listener.
+    published: BTreeMap<u16, String>,
+}
+
+pub async fn survey(inputs: &Inputs, engine: Option<&Engine>) -> Result<Survey> {
+    let record = files::read(&inputs.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let mut survey = Survey { machine: Machine { record, ..Machine::default() }, published: BTreeMap::new() };
+    let Some(engine) = engine else { return Ok(survey) };
+
+    let containers = async {
+        let listed = engine.containers().await?;
+        let relevant = listed.iter().filter(|row| row.name().starts_with("lerd-") || ownership::is_ours(&row.labels));
+        let inspected = try_join_all(relevant.map(async |row| engine.container(&row.name()).await)).await?;
+        Ok((listed, inspected))
+    };
+    let is_unpinned = |target: &Target| matches!(target, Target::Declared(project) if php::pinned(project).is_none());
+    let versions = if inputs.targets.iter().any(is_unpinned) { &PhpVersion::SUPPORTED[..] } else { &[] };
+    let php_images = images(engine, versions.iter().map(|version| ImageRef::fpm(*version)));
+    let ((listed, inspected), network, php_images) =
+        tokio::try_join!(containers, engine.network(network::NAME), php_images)?;
+
+    let holders =
+        listed.iter().flat_map(|row| row.held_ports().map(|port| (port, format!("the container {}", row.name()))));
+    survey.published = holders.collect();
+    survey.machine.engine = Some(engine.privilege);
+    survey.machine.network = network;
+    survey.machine.images = php_images;
+    survey.machine.containers =
+        inspected.into_iter().flatten().map(|container| (container.name.clone(), container)).collect();
+    Ok(survey)
+}
+
+/// Those of `references` that the engine has.
+pub(super) async fn images(
+    engine: &Engine,
+    references: impl Iterator<Item = ImageRef>,
+) -> Result<BTreeMap<ImageRef, crate::engine::ImageInfo>> {
+    let inspect = async |reference: ImageRef| -> Result<_> {
+        Ok(engine.image(&reference).await?.map(|image| (reference, image)))
+    };
+    Ok(try_join_all(references.map(inspect)).await?.into_iter().flatten().collect())
+}
+
+impl Survey {
+    /// Walks `/proc`, so it is done only when a port has to be chosen.
+    pub fn read_ports(&mut self) {
+        self.machine.ports = PortTable::read();
+        self.machine.ports.holders.extend(self.published.clone());
+    }
+}

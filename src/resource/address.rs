@@ -1,0 +1,44 @@
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// In the order that a plan lists them, where no dependency decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Site,
+    File,
+    Network,
+    Image,
+    Container,
+    Database,
+    Env,
+    Task,
+    Vhost,
+}
+
+impl Kind {
+    pub fn named(self, name: impl fmt::Display) -> Address {
+        Address { kind: self, name: name.to_string() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Address {
+    pub kind: Kind,
+    pub name: String,
+}
+
+impl Address {
+    /// The record's key for one part of this resource.
+    pub fn part(&self, part: &str) -> String {
+        format!("{self}#{part}")
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", format!("{:?}", self.kind).to_lowercase(), self.name)
+    }
+}

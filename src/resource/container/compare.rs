@@ -1,0 +1,177 @@
+//! Compares a container's real fields with its declaration.
+
+use camino::Utf8PathBuf;
+
+use super::steps::{ContainerStep, ID_PART, Launch};
+use super::{ContainerSpec, RESTART_POLICY, SPEC_LABEL, env_settings, is_ours, mount_settings};
+use crate::base::{ContainerName, Digest, ImageRef, Problem, Result, words};
+use crate::engine::{ContainerInfo, ImageInfo, State};
+use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec, Step, network, ownership, vhost};
+
+/// Variables that engines set by themselves.
+const ENGINE_ENV: [&str; 5] = ["container", "HOME", "HOSTNAME", "PATH", "TERM"];
+
+pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
+    let step = |launch| {
+        let discard = hand_edited(spec, with);
+        Step::Container(Box::new(ContainerStep::Launch { spec: spec.clone(), launch, discard }))
+    };
+    let Some(actual) = with.machine.containers.get(&spec.name) else {
+        let create =
+            Difference::new(Action::Create, with.reason_for_engine_absence(), summary(spec), step(Launch::Create));
+        return Ok(Some(create.with_fields(Field::created(&spec.settings()))));
+    };
+    if !is_ours(actual) {
+        let help = format!("stop and remove it (`podman rm -f {0}` or `docker rm -f {0}`), or rename it", spec.name);
+        return Err(ownership::foreign(&format!("the container {}", spec.name), &help));
+    }
+    let is_as_declared = actual.labels.get(SPEC_LABEL).map(String::as_str) == Some(with.digest.as_str());
+    if !is_as_declared {
+        refuse_version_change(spec, actual)?;
+    }
+    let fields = differing_fields(spec, actual, with);
+    let unready = with.machine.unready.get(&spec.name);
+    let has_crashed =
+        actual.restart_count > 0 && (unready.is_some() || (actual.state == State::Stopped && actual.exit_code != 0));
+    let state = |before: &str| vec![Field::changed("state", before, State::Running)];
+
+    let difference = if !fields.is_empty() {
+        let follows_image = fields.iter().all(|field| field.path == "image_id")
+            && with.upstream.iter().any(|(address, _)| address.kind == Kind::Image);
+        let reason = match (is_as_declared, follows_image) {
+            (_, true) => Reason::Dependency,
+            (true, _) => Reason::Drift,
+            (false, _) => Reason::Declared,
+        };
+        let replace = Difference::new(Action::Replace, reason, summary(spec), step(Launch::Replace));
+        Difference { conditional: follows_image, ..replace.with_fields(fields) }
+    } else if actual.state == State::Restarting || has_crashed {
+        Difference::new(Action::Replace, Reason::Drift, "it keeps crashing", step(Launch::Replace))
+            .with_fields(state("crash-looping"))
+    } else if actual.state != State::Running {
+        // The record has no entry for a container that lerd stopped itself.
+        let reason = if actual.state == State::Paused { Reason::Drift } else { with.reason_for_change() };
+        Difference::new(Action::Start, reason, summary(spec), step(Launch::Start))
+            .with_fields(state(&actual.state.to_string()))
+    } else if let Some(why) = unready {
+        let wait = Difference::new(
+            Action::Start,
+            Reason::Drift,
+            format!("wait until it is ready ({why})"),
+            step(Launch::Start),
+        );
+        wait.with_fields(vec![Field::changed("ready", false, true)])
+    } else {
+        return Ok(None);
+    };
+    Ok(Some(Difference { witness: Some(Digest::of(&actual.id)), ..difference }))
+}
+
+pub fn stoppage(name: &ContainerName, state: State) -> Difference {
+    let step = Step::Container(Box::new(ContainerStep::Stop(name.clone())));
+    let stop = Difference::new(Action::Stop, Reason::Orphaned, "no running site needs it; its data stays", step);
+    stop.with_fields(vec![Field::changed("state", state, State::Stopped)])
+}
+
+pub fn removal(name: &ContainerName) -> Difference {
+    let step = Step::Container(Box::new(ContainerStep::Remove(name.clone())));
+    Difference::new(Action::Delete, Reason::Orphaned, "no site needs it; its data stays", step)
+}
+
+fn summary(spec: &ContainerSpec) -> String {
+    let hosts = words::list(spec.ports.iter().map(|port| port.host));
+    let place = if hosts.is_empty() { hosts } else { format!(" on 127.0.0.1:{hosts}") };
+    format!("{}{place}", spec.image.short())
+}
+
+fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Comparison<'_>) -> Vec<Field> {
+    let is_refetched = with.upstream.iter().any(|(address, _)| address.kind == Kind::Image);
+    let wanted_image = with.machine.images.get(&spec.image).filter(|_| !is_refetched);
+    // What the image supplies can be told apart only while the image is the same.
+    let image = wanted_image.filter(|image| image.id == actual.image_id);
+    let mut fields = Vec::new();
+    let mut check = |path: &str, before: String, after: String| {
+        fields.extend((before != after).then(|| Field::changed(path, before, after)));
+    };
+    match image {
+        None if actual.image.short() == spec.image.short() => {
+            let short = |id: &str| id.chars().take(12).collect::<String>();
+            check(
+                "image_id",
+                short(&actual.image_id),
+                wanted_image.map_or("(known after apply)".into(), |image| short(&image.id)),
+            );
+        }
+        None => check("image", actual.image.to_string(), spec.image.to_string()),
+        Some(image) => {
+            let command = if spec.command.is_empty() { &image.command } else { &spec.command };
+            check("command", actual.argv.join(" "), [&image.entrypoint[..], command].concat().join(" "));
+            check("user", user(&actual.user), user(spec.user.as_ref().unwrap_or(&image.user)));
+        }
+    }
+    check("ports", words::list(&actual.ports), words::list(&spec.ports));
+    check("restart_policy", actual.restart_policy.clone(), RESTART_POLICY.into());
+    check("network", network_state(actual, with).into(), network::NAME.into());
+
+    // Engine settings can add to any container. On one that lerd made, additions are no one's edit.
+    let is_original = with.machine.record.digests.get(&with.address.part(ID_PART)) == Some(&Digest::of(&actual.id))
+        && with.recorded() == Some(with.digest);
+    let mut env = actual.env.clone();
+    env.retain(|key, value| spec.env.contains_key(key) || (!is_original && is_added(key, value, image)));
+    let mut mounts = actual.mounts.clone();
+    mounts.retain(|mount| !is_original || spec.mounts.iter().any(|wanted| wanted.target == mount.target));
+    fields.extend(Field::between(&env_settings(&env), &env_settings(&spec.env)));
+    fields.extend(Field::between(&mount_settings(&mounts), &mount_settings(&spec.mounts)));
+    fields
+}
+
+fn user(name: &str) -> String {
+    if matches!(name, "" | "0" | "0:0" | "root:root") { "root" } else { name }.into()
+}
+
+fn is_added(key: &str, value: &str, image: Option<&ImageInfo>) -> bool {
+    image.is_some_and(|image| match image.env.get(key) {
+        Some(from_image) => from_image != value,
+        None => !ENGINE_ENV.contains(&key) && !key.to_lowercase().ends_with("_proxy"),
+    })
+}
+
+fn network_state(actual: &ContainerInfo, with: &Comparison<'_>) -> &'static str {
+    match (actual.networks.get(network::NAME), &with.machine.network) {
+        (None, _) => "(disconnected)",
+        (Some(id), Some(network)) if id.is_empty() || id == network::NAME || *id == network.id => network::NAME,
+        (Some(_), _) => "(a removed network)",
+    }
+}
+
+/// Such a file could keep the server from starting, and a later step writes it anew.
+fn hand_edited(spec: &ContainerSpec, with: &Comparison<'_>) -> Vec<Utf8PathBuf> {
+    let is_edited = |address, path| {
+        let recorded = with.machine.record.digests.get(&vhost::content_part(address));
+        recorded.zip(with.machine.files.get(path)).is_some_and(|(recorded, content)| *recorded != Digest::of(content))
+    };
+    spec.loads.iter().filter(|(address, path)| is_edited(address, path)).map(|(_, path)| path.clone()).collect()
+}
+
+/// Another release may refuse the data, or convert it with no way back.
+fn refuse_version_change(spec: &ContainerSpec, actual: &ContainerInfo) -> Result<()> {
+    let Some(data) = &spec.versioned_data else { return Ok(()) };
+    match (release(&actual.image), release(&spec.image)) {
+        (Some(old), Some(new)) if old.iter().zip(&new).any(|(old, new)| old != new) => {
+            let message = format!(
+                "{} would go from {} to {}, but {data} belongs to the first",
+                spec.name, actual.image, spec.image
+            );
+            let help = "restore the image in config.yaml, and name a versioned service such as `postgres-17` in the manifest instead";
+            Err(Problem::error("data_version", message).help(help).into())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The numbers of a tag that decide the data format: one for PostgreSQL, else two.
+fn release(image: &ImageRef) -> Option<Vec<u32>> {
+    let version = image.tag()?.split('-').next()?.trim_start_matches("pg");
+    let count = if image.contains("postg") || image.contains("pg") { 1 } else { 2 };
+    version.split('.').take(count).map(|number| number.parse().ok()).collect()
+}

@@ -1,0 +1,104 @@
+//! Whether a container's server takes requests.
+//!
+//! Network probes go through the published port. The temporary server that database images
+//! run while they initialise does not listen there, so it cannot pass.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use super::ContainerSpec;
+use crate::base::{ContainerName, Problem, Result};
+use crate::database::Connection;
+use crate::engine::{Engine, Exec, State};
+use crate::format::service::Sql;
+use crate::host::net;
+use crate::resource::Context;
+
+const PAUSE: Duration = Duration::from_millis(50);
+const STATE_CHECK_INTERVAL: Duration = Duration::from_millis(500);
+const LOG_LINES: usize = 15;
+
+/// Ports are the container's own.
+#[derive(Clone, Debug)]
+pub enum Probe {
+    Sql { port: u16, sql: Sql },
+    Http { port: u16, host: &'static str, path: String },
+    Tcp { port: u16, send: String, expect: String },
+    Exec(Vec<String>),
+}
+
+impl Probe {
+    /// The error says why the server is not ready.
+    pub async fn attempt(
+        &self,
+        engine: &Engine,
+        container: &ContainerName,
+        host_port: impl Fn(u16) -> Option<u16>,
+    ) -> Result<(), String> {
+        let published = |port: &u16| host_port(*port).ok_or_else(|| format!("port {port} is not published"));
+        match self {
+            Self::Sql { port, sql } => {
+                Connection::open(sql, published(port)?).await.map_err(|error| error.to_string())?.close().await;
+                Ok(())
+            }
+            Self::Http { port, host, path } => match net::http_get(published(port)?, host, path).await {
+                Ok(response) if (200..300).contains(&response.status) => Ok(()),
+                Ok(response) => Err(format!("{path} answers {}", response.status)),
+                Err(error) => Err(error.to_string()),
+            },
+            Self::Tcp { port, send, expect } => {
+                match net::exchange(published(port)?, send.as_bytes(), expect.len()).await {
+                    Ok(reply) if reply == expect.as_bytes() => Ok(()),
+                    Ok(_) => Err(format!("it does not answer `{expect}`")),
+                    Err(error) => Err(error.to_string()),
+                }
+            }
+            Self::Exec(command) => match engine.run(container, Exec::new(command), |_| {}).await {
+                Ok(finished) if finished.exit_code == 0 => Ok(()),
+                Ok(_) => Err("it takes no connection".into()),
+                Err(error) => Err(error.to_string()),
+            },
+        }
+    }
+
+    fn goal(&self) -> String {
+        match self {
+            Self::Sql { .. } => "a login to succeed".into(),
+            Self::Http { path, .. } => format!("an answer to GET {path}"),
+            Self::Tcp { expect, .. } => format!("the answer {expect}"),
+            Self::Exec(_) => "it to take connections".into(),
+        }
+    }
+}
+
+/// Gives up at the deadline, or as soon as the container is seen to exit.
+pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<()> {
+    let (engine, name) = (context.engine, &spec.name);
+    let host_port = |inner| spec.ports.iter().find(|port| port.container == inner).map(|port| port.host);
+    let started = Instant::now();
+    let mut checked = started;
+    let mut first_count = None;
+    let failure = loop {
+        let Err(why) = spec.probe.attempt(engine, name, host_port).await else { return Ok(()) };
+        (context.progress)(&format!("waiting for {}", spec.probe.goal()));
+        if started.elapsed() >= spec.ready_timeout {
+            break Problem::error(
+                "not_ready",
+                format!("{name} was not ready after {} s: {why}", spec.ready_timeout.as_secs()),
+            );
+        }
+        if checked.elapsed() >= STATE_CHECK_INTERVAL {
+            checked = Instant::now();
+            let container = engine.container(name).await?.unwrap_or_default();
+            if container.state != State::Running
+                || *first_count.get_or_insert(container.restart_count) != container.restart_count
+            {
+                break Problem::error("not_ready", format!("{name} exited before it was ready"));
+            }
+        }
+        sleep(PAUSE).await;
+    };
+    let message = format!("{}\nIts last log lines:\n{}", failure.message, engine.last_log_lines(name, LOG_LINES).await);
+    Err(Problem { message, ..failure }.into())
+}

@@ -1,0 +1,159 @@
+//! A database on one of lerd's servers, or an SQLite file.
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::{
+    Action, Address, Comparison, Context, Difference, Field, Kind, Machine, Outcome, Reason, Settings, Spec, Step,
+};
+use crate::base::{DatabaseName, Digest, Problem, Result, ServiceName, SiteName};
+use crate::database::{Connection, sqlite};
+use crate::engine::{Exec, Stream};
+use crate::format::service::Sql;
+use crate::host::Paths;
+use crate::host::files::{self, Access, Draft};
+
+#[derive(Clone, Debug)]
+pub struct Server {
+    pub service: ServiceName,
+    /// On the host's loopback.
+    pub port: u16,
+    pub sql: Sql,
+}
+
+#[derive(Clone, Debug)]
+pub enum DatabaseSpec {
+    OnServer { server: Server, name: DatabaseName },
+    Sqlite { site: SiteName, path: Utf8PathBuf },
+}
+
+#[derive(Clone, Debug)]
+pub enum DatabaseStep {
+    Create(DatabaseSpec),
+    Purge(DatabaseSpec),
+}
+
+impl Spec for DatabaseSpec {
+    fn address(&self) -> Address {
+        match self {
+            Self::OnServer { server, name } => Kind::Database.named(format!("{}.{name}", server.service)),
+            Self::Sqlite { site, .. } => Kind::Database.named(format!("sqlite.{site}")),
+        }
+    }
+
+    fn settings(&self) -> Settings {
+        match self {
+            Self::OnServer { name, .. } => super::settings([("name", name.to_string())]),
+            Self::Sqlite { path, .. } => super::settings([("path", path.to_string())]),
+        }
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let (reason, summary) = match self.exists(with.machine) {
+            Some(true) => return Ok(None),
+            Some(false) => (with.reason_for_absence(), "an empty database"),
+            None => (Reason::Unobserved, "unless it exists"),
+        };
+        let step = Step::Database(Box::new(DatabaseStep::Create(self.clone())));
+        Ok(Some(Difference::new(Action::Create, reason, summary, step).with_fields(Field::created(&self.settings()))))
+    }
+}
+
+impl DatabaseSpec {
+    /// `None` where its server could not be asked.
+    pub fn exists(&self, machine: &Machine) -> Option<bool> {
+        match self {
+            Self::OnServer { server, name } => Some(machine.databases.get(&server.service)?.contains(name)),
+            Self::Sqlite { path, .. } => Some(machine.present.contains(path)),
+        }
+    }
+
+    pub fn purge(&self, machine: &Machine, paths: &Paths) -> Option<Difference> {
+        let exists = self.exists(machine);
+        let summary = format!("drop it, after saving a copy in {}", paths.display(&paths.backups()));
+        let step = Step::Database(Box::new(DatabaseStep::Purge(self.clone())));
+        let delete = Difference::new(Action::Delete, Reason::Orphaned, summary, step);
+        (exists != Some(false)).then_some(Difference { destructive: true, conditional: exists.is_none(), ..delete })
+    }
+
+    /// Where tasks note what they did to this database.
+    pub(super) fn marker(&self, paths: &Paths) -> Utf8PathBuf {
+        let (service, identity) = match self {
+            Self::OnServer { server, name } => (server.service.clone(), &**name),
+            Self::Sqlite { path, .. } => (ServiceName::sqlite(), path.as_str()),
+        };
+        paths.task_markers(&service).join(format!("{}.json", Digest::of(identity).prefix(16)))
+    }
+}
+
+impl DatabaseStep {
+    pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        let (Self::Create(spec) | Self::Purge(spec)) = self;
+        let outcome = match (self, spec) {
+            (Self::Create(_), DatabaseSpec::Sqlite { path, .. }) if path.exists() => return Ok(Outcome::default()),
+            (Self::Create(_), DatabaseSpec::Sqlite { path, .. }) => {
+                files::write(path, b"", Access::Shared)?;
+                Outcome::default()
+            }
+            (Self::Purge(_), DatabaseSpec::Sqlite { path, .. }) => {
+                set_aside(path, &backup_path(spec, "sqlite", context), context)?
+            }
+            (_, DatabaseSpec::OnServer { server, name }) => {
+                let mut connection = Connection::open(&server.sql, server.port).await?;
+                let exists = connection.databases().await?.contains(name);
+                let outcome = match self {
+                    Self::Create(_) if !exists => {
+                        connection.create_database(name).await.map(|()| Outcome::default())?
+                    }
+                    Self::Purge(_) if exists => {
+                        let backup = backup_path(spec, "sql", context);
+                        context.unless_interrupted(dump(server, name, &backup, context)).await?;
+                        connection.drop_database(name).await?;
+                        Outcome::noting(format!("saved as {}", context.paths.display(&backup)))
+                    }
+                    _ => {
+                        connection.close().await;
+                        return Ok(Outcome::default());
+                    }
+                };
+                connection.close().await;
+                outcome
+            }
+        };
+        files::remove(&spec.marker(context.paths))?;
+        Ok(outcome)
+    }
+}
+
+/// A name that no earlier copy has.
+fn backup_path(spec: &DatabaseSpec, extension: &str, context: &Context<'_>) -> Utf8PathBuf {
+    let time = jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.3fZ");
+    context.paths.backups().join(format!("{}.{time}.{extension}", spec.address().name.replace('/', "_")))
+}
+
+async fn dump(server: &Server, name: &DatabaseName, to: &Utf8Path, context: &Context<'_>) -> Result<()> {
+    (context.progress)("dumping");
+    let mut exec = Exec::new(server.sql.dump.iter().map(String::as_str).chain([&**name]));
+    exec.env = ["MYSQL_PWD", "PGPASSWORD"].map(|key| format!("{key}={}", server.sql.password)).into();
+    let mut draft = Draft::new(to, Access::Private)?;
+    let mut complaints = Vec::new();
+    let sink = |stream, chunk: &[u8]| match stream {
+        Stream::Stdout => draft.append(chunk),
+        Stream::Stderr => {
+            complaints.extend_from_slice(chunk);
+            Ok(())
+        }
+    };
+    if context.engine.stream(&server.service.container(), exec, sink).await? != 0 {
+        let message = format!("the dump failed, so {name} was kept\n{}", String::from_utf8_lossy(&complaints).trim());
+        return Err(Problem::error("dump", message).into());
+    }
+    draft.commit()
+}
+
+fn set_aside(path: &Utf8Path, backup: &Utf8Path, context: &Context<'_>) -> Result<Outcome> {
+    let pairs = sqlite::files(path).into_iter().zip(sqlite::files(backup));
+    let present: Vec<_> = pairs.filter(|(file, _)| file.exists()).collect();
+    present.iter().try_for_each(|(file, copy)| files::copy(file, copy))?;
+    present.iter().rev().try_for_each(|(file, _)| files::remove(file))?;
+    Ok(Outcome::noting(format!("saved as {}", context.paths.display(backup))))
+}

@@ -1,0 +1,151 @@
+//! How one resource differs from its declaration, and the step that would mend it.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use similar::TextDiff;
+
+use super::Step;
+use crate::base::{Digest, Problem, secret};
+
+/// A resource's declared values by field path.
+pub type Settings = BTreeMap<String, String>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    Create,
+    Update,
+    Replace,
+    Start,
+    Stop,
+    /// Runs a task, such as a dependency install or the app's migrations.
+    Run,
+    /// Moves a service's data to another version.
+    Migrate,
+    Delete,
+}
+
+impl Action {
+    pub const ALL: [Self; 8] =
+        [Self::Create, Self::Update, Self::Replace, Self::Start, Self::Stop, Self::Run, Self::Migrate, Self::Delete];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Reason {
+    /// It does not exist yet.
+    Missing,
+    /// The inputs changed.
+    Declared,
+    /// The machine changed.
+    Drift,
+    /// Something that it rests on changes.
+    Dependency,
+    /// Nothing declares it any more.
+    Orphaned,
+    /// Its state could not be seen.
+    Unobserved,
+}
+
+impl Reason {
+    pub const ALL: [Self; 6] =
+        [Self::Missing, Self::Declared, Self::Drift, Self::Dependency, Self::Orphaned, Self::Unobserved];
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// Masked when it is made, so that no renderer can leak a secret.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Field {
+    pub path: String,
+    pub before: Option<String>,
+    pub after: Option<String>,
+    /// Whether `before` or `after` is masked, wholly or in part.
+    pub sensitive: bool,
+}
+
+impl Field {
+    pub fn new(path: impl Into<String>, before: Option<&str>, after: Option<&str>) -> Self {
+        let path = path.into();
+        let [shown_before, shown_after] = [before, after].map(|value| Some(secret::mask_value(&path, value?)));
+        let sensitive = shown_before.as_deref() != before || shown_after.as_deref() != after;
+        Self { path, before: shown_before, after: shown_after, sensitive }
+    }
+
+    pub fn changed(path: &str, before: impl fmt::Display, after: impl fmt::Display) -> Self {
+        Self::new(path, Some(&before.to_string()), Some(&after.to_string()))
+    }
+
+    /// One field for each path whose value differs.
+    pub fn between(before: &Settings, after: &Settings) -> Vec<Self> {
+        let paths: std::collections::BTreeSet<&String> = before.keys().chain(after.keys()).collect();
+        let differing = paths.into_iter().filter(|path| before.get(*path) != after.get(*path));
+        differing
+            .map(|path| Self::new(path, before.get(path).map(String::as_str), after.get(path).map(String::as_str)))
+            .collect()
+    }
+
+    pub fn created(settings: &Settings) -> Vec<Self> {
+        Self::between(&Settings::new(), settings)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Difference {
+    pub action: Action,
+    pub reason: Reason,
+    /// What the step does, in a few words.
+    pub summary: String,
+    pub fields: Vec<Field>,
+    pub diff: Option<String>,
+    /// Apply looks again, and may find less to do.
+    pub conditional: bool,
+    pub destructive: bool,
+    pub notices: Vec<Problem>,
+    /// Stands for observed facts that the fields mask or leave out.
+    pub witness: Option<Digest>,
+    pub step: Step,
+}
+
+impl Difference {
+    pub fn new(action: Action, reason: Reason, summary: impl Into<String>, step: Step) -> Self {
+        Self {
+            action,
+            reason,
+            summary: summary.into(),
+            fields: Vec::new(),
+            diff: None,
+            conditional: reason == Reason::Unobserved,
+            destructive: false,
+            notices: Vec::new(),
+            witness: None,
+            step,
+        }
+    }
+
+    pub fn with_fields(self, fields: Vec<Field>) -> Self {
+        Self { fields, ..self }
+    }
+
+    pub fn with_diff(self, name: &str, before: &str, after: &str) -> Self {
+        Self { diff: Some(unified_diff(name, before, after)), witness: Some(Digest::of(before)), ..self }
+    }
+}
+
+pub fn unified_diff(name: &str, before: &str, after: &str) -> String {
+    let diff = TextDiff::from_lines(before, after).unified_diff().context_radius(2).header(name, name).to_string();
+    secret::mask_text(&diff)
+}

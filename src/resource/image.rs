@@ -1,0 +1,92 @@
+//! An image that is pulled, or built from one of lerd's recipes.
+
+use indicatif::HumanBytes;
+
+use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Settings, Spec, Step, ownership};
+use crate::base::{ImageRef, Result};
+use crate::engine::{Build, Labels, Transfer};
+
+#[derive(Clone, Debug)]
+pub struct ImageSpec {
+    pub reference: ImageRef,
+    pub source: ImageSource,
+}
+
+#[derive(Clone, Debug)]
+pub enum ImageSource {
+    Registry,
+    /// `labels` are those that the recipe puts on the image, and tell a stale build.
+    Recipe {
+        build: Build,
+        labels: Labels,
+        summary: String,
+    },
+}
+
+impl Spec for ImageSpec {
+    fn address(&self) -> Address {
+        Kind::Image.named(&self.reference)
+    }
+
+    fn settings(&self) -> Settings {
+        let mut settings = super::settings([("reference", self.reference.to_string())]);
+        if let ImageSource::Recipe { labels, .. } = &self.source {
+            settings.extend(labels.iter().map(|(label, value)| (format!("labels.{label}"), value.clone())));
+        }
+        settings
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let step = Step::Image(self.clone());
+        let summary = match &self.source {
+            ImageSource::Registry => "pull",
+            ImageSource::Recipe { summary, .. } => summary,
+        };
+        let Some(image) = with.machine.images.get(&self.reference) else {
+            let create = Difference::new(Action::Create, with.reason_for_engine_absence(), summary, step);
+            return Ok(Some(create.with_fields(Field::created(&self.settings()))));
+        };
+        let ImageSource::Recipe { labels, .. } = &self.source else { return Ok(None) };
+        if !ownership::is_ours(&image.labels) && with.recorded().is_none() {
+            let help = format!("rename it with `tag`, or remove it with `rmi {}`, in podman or docker", self.reference);
+            return Err(ownership::foreign(&format!("the image {}", self.reference), &help));
+        }
+        let stale = labels.iter().filter(|(label, value)| image.labels.get(*label) != Some(value));
+        let fields: Vec<Field> = stale
+            .map(|(label, value)| {
+                Field::new(format!("labels.{label}"), image.labels.get(label).map(String::as_str), Some(value))
+            })
+            .collect();
+        Ok((!fields.is_empty())
+            .then(|| Difference::new(Action::Replace, with.reason_for_change(), summary, step).with_fields(fields)))
+    }
+}
+
+impl ImageSpec {
+    pub(super) async fn fetch(&self, context: &Context<'_>) -> Result<Outcome> {
+        let Context { engine, progress, .. } = context;
+        match &self.source {
+            ImageSource::Registry => {
+                progress("pulling");
+                let report = |Transfer { done, total }| {
+                    progress(&format!("pulling {} of {}", HumanBytes(done), HumanBytes(total)))
+                };
+                context.unless_interrupted(engine.pull(&self.reference, report)).await?;
+            }
+            ImageSource::Recipe { build, .. } => {
+                progress("building");
+                let step = std::cell::RefCell::new(String::new());
+                let report =
+                    |line: &str| match line.split_once(':').filter(|_| line.to_lowercase().starts_with("step ")) {
+                        Some((number, _)) => {
+                            step.replace(number.trim().to_lowercase());
+                            progress(&format!("building, {}", step.borrow()));
+                        }
+                        None => progress(&format!("building, {}: {}", step.borrow(), line.trim())),
+                    };
+                context.unless_interrupted(engine.build(&self.reference, build, report)).await?;
+            }
+        }
+        Ok(Outcome::default())
+    }
+}

@@ -1,0 +1,116 @@
+//! `composer install`.
+
+use std::collections::BTreeMap;
+
+use camino::Utf8PathBuf;
+use serde::{Deserialize, Serialize};
+
+use super::task::OnInterrupt;
+use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
+use crate::base::{Digest, Result};
+use crate::host::files::{self, Access};
+use crate::project::{Composer, Folder, Packages};
+
+const COMMAND: [&str; 5] = ["composer", "install", "--no-interaction", "--no-progress", "--no-ansi"];
+
+#[derive(Clone, Debug)]
+pub struct InstallSpec {
+    pub runner: Runner,
+    pub vendor_dir: String,
+    /// Of the file that the install follows.
+    pub input: Digest,
+    /// Of the packages in the lock file.
+    pub locked: Option<Digest>,
+}
+
+/// Kept inside the vendor folder, so that it goes when that goes.
+#[derive(Serialize, Deserialize)]
+struct Marker {
+    format_version: u32,
+    /// `None` from the start of an install until it has succeeded, scripts included.
+    finished: Option<Finished>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Finished {
+    input: Digest,
+    packages: Option<Digest>,
+}
+
+impl Spec for InstallSpec {
+    fn address(&self) -> Address {
+        self.runner.address("composer")
+    }
+
+    fn settings(&self) -> Settings {
+        super::settings([("command", COMMAND.join(" ")), ("composer.lock", self.input.prefix(12).into())])
+    }
+
+    fn reads(&self) -> Vec<Utf8PathBuf> {
+        vec![self.autoloader(), self.installed_list(), self.marker()]
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let files = &with.machine.files;
+        let installed = files.get(&self.installed_list()).and_then(|bytes| packages(bytes));
+        let matches_lock = self.locked.is_some() && installed == self.locked;
+        let marker = files.get(&self.marker()).and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok());
+        let differs = format!("{}/ does not match composer.lock", self.vendor_dir);
+        let (reason, why) = match marker.map(|marker| marker.finished) {
+            Some(None) => (Reason::Missing, "the last one did not finish".into()),
+            _ if !files.contains_key(&self.autoloader()) => {
+                (with.reason_for_absence(), format!("{}/ is missing", self.vendor_dir))
+            }
+            None if matches_lock || self.locked.is_none() => return Ok(None),
+            None => (Reason::Declared, differs),
+            // Someone ran Composer by hand since.
+            Some(Some(last)) if last.packages != installed && matches_lock => return Ok(None),
+            Some(Some(last)) if last.input != self.input => (Reason::Declared, "composer.lock changed".into()),
+            Some(Some(last)) if last.packages != installed => (Reason::Drift, differs),
+            Some(Some(_)) => return Ok(None),
+        };
+        let run = Difference::new(Action::Run, reason, format!("composer install: {why}"), Step::Install(self.clone()));
+        Ok(Some(run.with_fields(Field::created(&self.settings()))))
+    }
+}
+
+impl InstallSpec {
+    fn in_vendor(&self, path: &str) -> Utf8PathBuf {
+        self.runner.root.join(&self.vendor_dir).join(path)
+    }
+
+    fn autoloader(&self) -> Utf8PathBuf {
+        self.in_vendor("autoload.php")
+    }
+
+    fn installed_list(&self) -> Utf8PathBuf {
+        self.in_vendor("composer/installed.json")
+    }
+
+    fn marker(&self) -> Utf8PathBuf {
+        self.in_vendor("composer/lerd-install.json")
+    }
+
+    fn mark(&self, finished: Option<Finished>) -> Result<()> {
+        let marker = serde_json::to_vec(&Marker { format_version: 1, finished }).unwrap_or_default();
+        // A link committed under this name must not lead the write elsewhere.
+        files::remove(&self.marker())?;
+        files::write(&self.marker(), &marker, Access::Shared)
+    }
+
+    pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        self.mark(None)?;
+        self.runner.run(&COMMAND.map(String::from), &BTreeMap::new(), OnInterrupt::Stop, context).await?;
+        // Composer writes a lock file where there was none.
+        let written = Composer::read(&Folder(&self.runner.root), &mut Vec::new())?.filter(|_| self.locked.is_none());
+        self.mark(Some(Finished {
+            input: written.map_or_else(|| self.input.clone(), |composer| composer.input),
+            packages: files::read(&self.installed_list())?.and_then(|bytes| packages(&bytes)),
+        }))?;
+        Ok(Outcome::default())
+    }
+}
+
+fn packages(installed_json: &[u8]) -> Option<Digest> {
+    serde_json::from_slice::<Packages>(installed_json).ok().map(|packages| packages.digest())
+}

@@ -1,0 +1,64 @@
+//! Everything that was observed. Planning reads the machine only through this.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use camino::Utf8PathBuf;
+
+use super::{Action, Address, Reason};
+use crate::base::{ContainerName, DatabaseName, Digest, ImageRef, ServiceName};
+use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege};
+use crate::format::record::Record;
+use crate::host::ports::PortTable;
+
+#[derive(Clone, Debug, Default)]
+pub struct Machine {
+    /// `None` where no engine was asked or reached. Its resources are then unknown, not absent.
+    pub engine: Option<Privilege>,
+    pub network: Option<NetworkInfo>,
+    /// Ours, and any others whose name starts like ours.
+    pub containers: BTreeMap<ContainerName, ContainerInfo>,
+    pub images: BTreeMap<ImageRef, ImageInfo>,
+    pub ports: PortTable,
+    /// Why a running container failed its probe.
+    pub unready: BTreeMap<ContainerName, String>,
+    /// A server whose databases could not be seen has no entry.
+    pub databases: BTreeMap<ServiceName, BTreeSet<DatabaseName>>,
+    /// Migrations still to run. A task whose database could not be read has no entry.
+    pub pending: BTreeMap<Address, Vec<String>>,
+    pub files: BTreeMap<Utf8PathBuf, Vec<u8>>,
+    /// Paths that exist, where their content does not matter.
+    pub present: BTreeSet<Utf8PathBuf>,
+    /// The stamp of each vhost that the running nginx has loaded.
+    pub loaded: BTreeMap<Address, String>,
+    pub record: Record,
+}
+
+/// What one resource is compared with.
+pub struct Comparison<'a> {
+    pub machine: &'a Machine,
+    pub address: &'a Address,
+    /// Of the declaration as it is now.
+    pub digest: &'a Digest,
+    /// The planned changes of its direct dependencies.
+    pub upstream: &'a [(Address, Action)],
+}
+
+impl Comparison<'_> {
+    pub fn recorded(&self) -> Option<&Digest> {
+        self.machine.record.digests.get(&self.address.to_string())
+    }
+
+    /// Why a resource that exists is not as declared.
+    pub fn reason_for_change(&self) -> Reason {
+        if self.recorded() == Some(self.digest) { Reason::Drift } else { Reason::Declared }
+    }
+
+    pub fn reason_for_absence(&self) -> Reason {
+        if self.recorded() == Some(self.digest) { Reason::Drift } else { Reason::Missing }
+    }
+
+    /// The same, for something that only the engine can show.
+    pub fn reason_for_engine_absence(&self) -> Reason {
+        self.machine.engine.map_or(Reason::Unobserved, |_| self.reason_for_absence())
+    }
+}

@@ -1,0 +1,130 @@
+//! The app's migrations: those of its files that its migrations table does not list.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::task::OnInterrupt;
+use super::{
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason, Runner, Settings,
+    Spec, Step,
+};
+use crate::base::{Digest, Result, words};
+use crate::database::{Column, Connection, sqlite};
+use crate::format::framework::Migrator;
+use crate::host::Paths;
+use crate::host::files::{self, Access};
+
+#[derive(Clone, Debug)]
+pub struct MigrateSpec {
+    pub runner: Runner,
+    pub database: DatabaseSpec,
+    pub migrator: Migrator,
+    /// Each migration's name and its file's path in the project.
+    pub files: BTreeMap<String, String>,
+}
+
+/// Migrations that a successful run passed over, as one with `shouldRun()` may ask.
+///
+/// They count as pending again when their file or the migrations table changes.
+#[derive(Serialize, Deserialize)]
+struct Declined {
+    format_version: u32,
+    table: Digest,
+    files: BTreeMap<String, Digest>,
+}
+
+impl Spec for MigrateSpec {
+    fn address(&self) -> Address {
+        self.runner.address("migrate")
+    }
+
+    fn settings(&self) -> Settings {
+        let mut settings = pending_settings(self.files.keys());
+        settings.insert("database".into(), self.database.address().name);
+        settings
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let all: Vec<String> = self.files.keys().cloned().collect();
+        let (pending, reason) = match with.machine.pending.get(with.address) {
+            Some(pending) if with.recorded().is_none() => (pending, Reason::Missing),
+            Some(pending) => (pending, with.reason_for_change()),
+            None => (&all, Reason::Unobserved),
+        };
+        if pending.is_empty() {
+            return Ok(None);
+        }
+        let count = words::count(pending.len(), "migration");
+        let summary = if reason == Reason::Unobserved { format!("up to {count}") } else { count };
+        let mut fields = vec![Field::new("command", None, Some(&self.migrator.command.join(" ")))];
+        // Not through `Field::new`: a table named `password_resets` is no secret.
+        fields.extend(pending_settings(pending).into_iter().map(|(path, file)| Field {
+            path,
+            before: None,
+            after: Some(file),
+            sensitive: false,
+        }));
+        let awaits_install = with.upstream.iter().any(|(address, _)| address.kind == Kind::Task);
+        let run = Difference::new(Action::Run, reason, summary, Step::Migrate(Box::new(self.clone())));
+        Ok(Some(Difference { conditional: run.conditional || awaits_install, ..run.with_fields(fields) }))
+    }
+}
+
+fn pending_settings<'a>(names: impl IntoIterator<Item = &'a String>) -> Settings {
+    names.into_iter().map(|name| (format!("migrations.{name}.php"), "pending".into())).collect()
+}
+
+impl MigrateSpec {
+    pub fn column(&self) -> Column {
+        Column { table: self.migrator.table.clone(), name: self.migrator.column.clone() }
+    }
+
+    /// The migrations to run, given the names in the table.
+    pub fn pending(&self, applied: &BTreeSet<String>, paths: &Paths) -> Result<Vec<String>> {
+        let marker = files::read(&self.database.marker(paths))?;
+        let declined = marker.and_then(|bytes| serde_json::from_slice::<Declined>(&bytes).ok());
+        let declined =
+            declined.filter(|declined| declined.table == Digest::of_parts(applied)).map(|declined| declined.files);
+        let mut pending = self.unlisted(applied)?;
+        pending.retain(|name, digest| declined.as_ref().and_then(|declined| declined.get(name)) != Some(digest));
+        Ok(pending.into_keys().collect())
+    }
+
+    fn unlisted(&self, applied: &BTreeSet<String>) -> Result<BTreeMap<String, Digest>> {
+        let digest = |(name, path): (&String, &String)| {
+            Ok((name.clone(), Digest::of(files::read(&self.runner.root.join(path))?.unwrap_or_default())))
+        };
+        self.files.iter().filter(|(name, _)| !applied.contains(*name)).map(digest).collect()
+    }
+
+    async fn applied(&self) -> Result<BTreeSet<String>> {
+        match &self.database {
+            DatabaseSpec::Sqlite { path, .. } => sqlite::values(path, &self.column()),
+            DatabaseSpec::OnServer { server, name } => {
+                let mut connection = Connection::open(&server.sql, server.port).await?;
+                let applied = connection.values(name, &self.column()).await;
+                connection.close().await;
+                applied
+            }
+        }
+    }
+
+    pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        if self.pending(&self.applied().await?, context.paths)?.is_empty() {
+            return Ok(Outcome::default());
+        }
+        let Migrator { command, environment, .. } = &self.migrator;
+        self.runner.run(command, environment, OnInterrupt::Finish, context).await?;
+
+        let applied = self.applied().await?;
+        let declined =
+            Declined { format_version: 1, table: Digest::of_parts(&applied), files: self.unlisted(&applied)? };
+        let marker = self.database.marker(context.paths);
+        if declined.files.is_empty() {
+            return files::remove(&marker).map(|()| Outcome::default());
+        }
+        files::write(&marker, &serde_json::to_vec(&declined).unwrap_or_default(), Access::Shared)?;
+        Ok(Outcome::noting(format!("declined to run: {}", words::list(declined.files.keys()))))
+    }
+}

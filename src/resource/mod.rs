@@ -1,0 +1,109 @@
+//! The kinds of resource: each with its declaration, its comparison and its steps.
+
+mod address;
+pub mod container;
+pub mod database;
+mod difference;
+mod env;
+mod file;
+mod image;
+mod install;
+mod machine;
+mod migrate;
+mod moved_ports;
+pub mod network;
+pub mod nginx;
+pub mod ownership;
+pub mod site;
+mod step;
+mod task;
+pub mod vhost;
+
+pub use address::{Address, Kind};
+pub use container::ContainerSpec;
+pub use database::{DatabaseSpec, Server};
+pub use difference::{Action, Difference, Field, Reason, Settings};
+pub use env::EnvSpec;
+pub use file::FileSpec;
+pub use image::{ImageSource, ImageSpec};
+pub use install::InstallSpec;
+pub use machine::{Comparison, Machine};
+pub use migrate::MigrateSpec;
+pub use moved_ports::MovedPortsSpec;
+pub use network::NetworkSpec;
+pub use site::SiteSpec;
+pub use step::{Context, Outcome, Step};
+pub use task::Runner;
+pub use vhost::VhostSpec;
+
+use camino::Utf8PathBuf;
+
+use crate::base::{Digest, Result};
+
+pub trait Spec {
+    fn address(&self) -> Address;
+
+    /// What is declared. Its digest is stored, so a path or spelling here must not change.
+    fn settings(&self) -> Settings;
+
+    /// The text of the file that it generates, if any.
+    fn content(&self) -> Option<&str> {
+        None
+    }
+
+    /// The files whose content [`Spec::compare`] needs.
+    fn reads(&self) -> Vec<Utf8PathBuf> {
+        Vec::new()
+    }
+
+    /// Digests of single parts, recorded beside that of the whole.
+    fn parts(&self) -> Vec<(String, Digest)> {
+        Vec::new()
+    }
+
+    /// Pure. An error is something that apply could not put right.
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>>;
+
+    fn digest(&self) -> Digest {
+        let settings = self.settings();
+        let parts = settings.iter().flat_map(|(path, value)| [path.as_str(), value.as_str()]);
+        Digest::of_parts(["v1"].into_iter().chain(parts).chain(self.content()))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Resource {
+    Site(Box<SiteSpec>),
+    MovedPorts(MovedPortsSpec),
+    File(FileSpec),
+    Network(NetworkSpec),
+    Image(ImageSpec),
+    Container(Box<ContainerSpec>),
+    Database(DatabaseSpec),
+    Env(Box<EnvSpec>),
+    Install(InstallSpec),
+    Migrate(Box<MigrateSpec>),
+    Vhost(VhostSpec),
+}
+
+impl Resource {
+    pub fn spec(&self) -> &dyn Spec {
+        match self {
+            Self::Site(spec) => &**spec,
+            Self::MovedPorts(spec) => spec,
+            Self::File(spec) => spec,
+            Self::Network(spec) => spec,
+            Self::Image(spec) => spec,
+            Self::Container(spec) => &**spec,
+            Self::Database(spec) => spec,
+            Self::Env(spec) => &**spec,
+            Self::Install(spec) => spec,
+            Self::Migrate(spec) => &**spec,
+            Self::Vhost(spec) => spec,
+        }
+    }
+}
+
+fn settings<const N: usize>(pairs: [(&str, String); N]) -> Settings {
+    pairs.into_iter().map(|(path, value)| (path.into(), value)).collect()
+}

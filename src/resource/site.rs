@@ -1,0 +1,74 @@
+//! A site's entry in `sites.yaml`.
+
+use serde_yaml::Value;
+
+use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
+use crate::base::{Result, SiteName, words};
+use crate::format::registry::{self, SiteEntry};
+use crate::host::files::{self, Access};
+
+#[derive(Clone, Debug)]
+pub struct SiteSpec {
+    pub entry: SiteEntry,
+    pub registered: Option<SiteEntry>,
+}
+
+#[derive(Clone, Debug)]
+pub struct SiteStep {
+    name: SiteName,
+    /// `None` removes it.
+    entry: Option<SiteEntry>,
+}
+
+impl Spec for SiteSpec {
+    fn address(&self) -> Address {
+        Kind::Site.named(&self.entry.name)
+    }
+
+    fn settings(&self) -> Settings {
+        settings(&self.entry)
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let step = Step::Site(Box::new(SiteStep { name: self.entry.name.clone(), entry: Some(self.entry.clone()) }));
+        let fields = Field::between(&self.registered.as_ref().map(settings).unwrap_or_default(), &self.settings());
+        let difference = match &self.registered {
+            Some(_) if fields.is_empty() => return Ok(None),
+            Some(_) => Difference::new(Action::Update, with.reason_for_change(), "its entry in sites.yaml", step),
+            None => Difference::new(
+                Action::Create,
+                with.reason_for_absence(),
+                format!("register {}", self.entry.path),
+                step,
+            ),
+        };
+        Ok(Some(difference.with_fields(fields)))
+    }
+}
+
+pub fn removal(name: &SiteName) -> Difference {
+    let step = Step::Site(Box::new(SiteStep { name: name.clone(), entry: None }));
+    Difference::new(Action::Delete, Reason::Orphaned, "unregister; the project's files stay", step)
+}
+
+impl SiteStep {
+    pub(super) fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        let path = context.paths.registry();
+        let current = files::read(&path)?.unwrap_or_default();
+        let edited = registry::with_site(path.as_str(), &current, &self.name, self.entry.as_ref())?;
+        files::write(&path, edited.as_bytes(), Access::Shared).map(|()| Outcome::default())
+    }
+}
+
+fn settings(entry: &SiteEntry) -> Settings {
+    entry.keys().into_iter().filter_map(|(key, value)| Some((key, text(&value?)))).collect()
+}
+
+fn text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Sequence(items) => words::list(items.iter().map(text)),
+        Value::Mapping(map) => map.values().map(text).collect::<Vec<_>>().join("."),
+        other => serde_json::to_string(other).unwrap_or_default(),
+    }
+}

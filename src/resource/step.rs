@@ -1,0 +1,86 @@
+//! The changes that apply can make. Each holds all that it needs.
+
+use tokio_util::sync::CancellationToken;
+
+use super::container::ContainerStep;
+use super::database::DatabaseStep;
+use super::env::EnvStep;
+use super::network::NetworkStep;
+use super::site::SiteStep;
+use super::vhost::VhostStep;
+use super::{FileSpec, ImageSpec, InstallSpec, MigrateSpec, MovedPortsSpec};
+use crate::base::{Digest, Problem, Result};
+use crate::engine::Engine;
+use crate::host::Paths;
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    Site(Box<SiteStep>),
+    MovedPorts(MovedPortsSpec),
+    File(FileSpec),
+    Network(NetworkStep),
+    Image(ImageSpec),
+    Container(Box<ContainerStep>),
+    Database(Box<DatabaseStep>),
+    Env(Box<EnvStep>),
+    Install(InstallSpec),
+    Migrate(Box<MigrateSpec>),
+    Vhost(VhostStep),
+}
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub engine: &'a Engine,
+    pub paths: &'a Paths,
+    /// Says what the step is doing or waiting for.
+    pub progress: &'a dyn Fn(&str),
+    pub interrupt: &'a CancellationToken,
+}
+
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// Something that the user should know.
+    pub note: Option<String>,
+    /// Digests for the record, by part of the resource.
+    pub parts: Vec<(String, Digest)>,
+}
+
+impl Outcome {
+    pub fn noting(note: impl Into<String>) -> Self {
+        Self { note: Some(note.into()), ..Self::default() }
+    }
+}
+
+impl Context<'_> {
+    /// For work that leaves nothing half done when it is dropped.
+    pub async fn unless_interrupted<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let finished = self.interrupt.run_until_cancelled(work).await;
+        finished.unwrap_or_else(|| Err(Problem::error("interrupted", "interrupted").into()))
+    }
+}
+
+impl Step {
+    pub async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        match self {
+            Self::Site(step) => step.run(context),
+            Self::MovedPorts(spec) => spec.save(),
+            Self::File(spec) => spec.write(),
+            Self::Network(step) => step.run(context).await,
+            Self::Image(spec) => spec.fetch(context).await,
+            Self::Container(step) => step.run(context).await,
+            Self::Database(step) => step.run(context).await,
+            Self::Env(step) => step.run(context),
+            Self::Install(spec) => spec.run(context).await,
+            Self::Migrate(spec) => spec.run(context).await,
+            Self::Vhost(step) => step.run(context).await,
+        }
+    }
+
+    /// Such a step is finished only once nginx has reloaded.
+    pub fn vhost(&self) -> Option<&VhostStep> {
+        match self {
+            Self::Vhost(step) => Some(step),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! A site's nginx configuration: on disk, and loaded by the running server.
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::{
+    Action, Address, Comparison, Context, Difference, Field, FileSpec, Kind, Outcome, Reason, Settings, Spec, Step,
+    nginx, ownership,
+};
+use crate::base::{ContainerName, Digest, Domain, Result, SiteName};
+use crate::engine::State;
+use crate::host::files;
+
+const CONTENT_PART: &str = "content";
+const OWNER_PREFIX: &str = " for the site ";
+
+#[derive(Clone, Debug)]
+pub struct VhostSpec {
+    pub domain: Domain,
+    pub file: FileSpec,
+    /// What the running nginx answers once it has loaded this content.
+    pub stamp: String,
+    pub summary: String,
+    pub settings: Settings,
+    /// nginx's port on the host.
+    pub port: u16,
+}
+
+#[derive(Clone, Debug)]
+pub enum VhostStep {
+    Write(VhostSpec),
+    Remove(Utf8PathBuf),
+}
+
+/// The first line of a vhost.
+pub fn header(site: Option<&SiteName>) -> String {
+    let owner = site.map(|site| format!("{OWNER_PREFIX}{}", serde_json::json!(site)));
+    format!("{}{}", ownership::FILE_MARKER, owner.unwrap_or_default())
+}
+
+/// The site that a generated vhost serves. The default vhost and foreign files have none.
+pub fn owner(content: &[u8]) -> Option<SiteName> {
+    let first_line = std::str::from_utf8(content.split(|byte| *byte == b'\n').next()?).ok()?;
+    serde_json::from_str(first_line.strip_prefix(ownership::FILE_MARKER)?.strip_prefix(OWNER_PREFIX)?).ok()
+}
+
+pub fn address_of(path: &Utf8Path) -> Address {
+    Kind::Vhost.named(path.file_stem().unwrap_or_default())
+}
+
+pub(super) fn content_part(address: &Address) -> String {
+    address.part(CONTENT_PART)
+}
+
+pub fn removal(path: &Utf8Path, content: &[u8]) -> Difference {
+    let step = Step::Vhost(VhostStep::Remove(path.into()));
+    let delete = Difference::new(Action::Delete, Reason::Orphaned, "stop serving it", step);
+    delete.with_diff(path.file_name().unwrap_or_default(), &String::from_utf8_lossy(content), "")
+}
+
+impl Spec for VhostSpec {
+    fn address(&self) -> Address {
+        Kind::Vhost.named(&self.domain)
+    }
+
+    fn settings(&self) -> Settings {
+        self.settings.clone()
+    }
+
+    fn content(&self) -> Option<&str> {
+        Some(&self.file.content)
+    }
+
+    fn reads(&self) -> Vec<Utf8PathBuf> {
+        self.file.reads()
+    }
+
+    fn parts(&self) -> Vec<(String, Digest)> {
+        vec![(CONTENT_PART.into(), Digest::of(&self.file.content))]
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let step = Step::Vhost(VhostStep::Write(self.clone()));
+        if let Some(difference) = self.file.compare_content(with, &self.summary, &self.settings, step.clone())? {
+            return Ok(Some(difference));
+        }
+        let nginx = ContainerName::nginx();
+        let machine = with.machine;
+        let state = machine.containers.get(&nginx).map(|container| container.state);
+        let starts_anew = with.upstream.iter().any(|(address, action)| {
+            *address == Kind::Container.named(&nginx) && (*action != Action::Start || state == Some(State::Stopped))
+        });
+        let reason = if starts_anew {
+            return Ok(None);
+        } else if state != Some(State::Running) || machine.unready.contains_key(&nginx) {
+            Reason::Unobserved
+        } else if machine.loaded.get(with.address) != Some(&self.stamp) {
+            Reason::Drift
+        } else if with.upstream.iter().any(|(address, _)| *address == Kind::File.named(nginx::MAIN_FILE)) {
+            Reason::Dependency
+        } else {
+            return Ok(None);
+        };
+        let reload = Difference::new(Action::Update, reason, "reload nginx", step);
+        Ok(Some(reload.with_fields(vec![Field::changed("loaded", false, true)])))
+    }
+}
+
+impl VhostStep {
+    pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        match self {
+            Self::Write(spec) => {
+                nginx::test(&spec.file, context).await?;
+                spec.file.write()
+            }
+            Self::Remove(path) => files::remove(path).map(|()| Outcome::default()),
+        }
+    }
+}
