@@ -57,7 +57,7 @@ fi
 if ((EUID != 0)); then
     have sudo || die "this needs root, and sudo is not installed"
     exec sudo --preserve-env="$(compgen -e | paste -sd,)" \
-        env PATH="$PATH" bash "$lib.sh" "${arguments[@]}"
+        env PATH="$PATH" bash "$checkout/tests/sandbox.sh" "${arguments[@]}"
 fi
 
 umask 022

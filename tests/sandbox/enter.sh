@@ -53,6 +53,7 @@ if [[ -n $as_user ]]; then
         reachable+=("$program" "${program%/*}/../lerd")
     fi
     make_reachable "${reachable[@]}"
+    share_pipes
 fi
 
 daemon "$scratch/apt.log" busybox httpd -f -p "$apt_address" -h "$images/apt"

@@ -66,6 +66,14 @@ graft() {
     mount --rbind "$1" "$2"
 }
 
+# A pipe belongs to its maker, so the user could not reopen it as /dev/stderr.
+share_pipes() {
+    local stream
+    for stream in /proc/$$/fd/{0,1,2}; do
+        if [[ $(readlink "$stream") == pipe:* ]]; then chmod 666 "$stream"; fi
+    done
+}
+
 # PATH less the folders that the user cannot search, which would turn every
 # "not found" into "permission denied".
 reachable_path() {

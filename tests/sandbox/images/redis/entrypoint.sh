@@ -12,6 +12,7 @@ fi
 # The official build has protected mode off by default; Debian's has it on.
 shift
 case ${1-} in
+--version | -v | --help | -h) exec redis-server "$@" ;;
 '' | -*) exec redis-server --protected-mode no "$@" ;;
 *) exec redis-server "$@" --protected-mode no ;;
 esac
