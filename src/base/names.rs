@@ -103,12 +103,24 @@ impl ImageRef {
         Self(format!("{}:local", ContainerName::fpm(version)))
     }
 
-    /// Without the registry that engines add to a short name.
+    /// Without the registry that engines add to a short name, and with a digest cut short.
     pub fn short(&self) -> &str {
-        ["docker.io/library/", "docker.io/", "localhost/"]
-            .iter()
-            .find_map(|prefix| self.strip_prefix(prefix))
-            .unwrap_or(self)
+        let prefixes = ["docker.io/library/", "docker.io/", "localhost/"];
+        let name = prefixes.iter().find_map(|prefix| self.strip_prefix(prefix)).unwrap_or(self);
+        name.find('@').and_then(|at| name.get(..at + "@sha256:".len() + 12)).unwrap_or(name)
+    }
+
+    pub fn digest(&self) -> Option<&str> {
+        self.split_once('@').map(|(_, digest)| digest)
+    }
+
+    pub fn without_digest(&self) -> Self {
+        Self::new(self.split('@').next().unwrap_or_default())
+    }
+
+    /// The tag stays, to say which version the digest is.
+    pub fn at_digest(&self, digest: &str) -> Self {
+        Self(format!("{}@{digest}", self.without_digest()))
     }
 
     pub fn tag(&self) -> Option<&str> {

@@ -9,10 +9,35 @@ pub const MASK: &str = "(sensitive)";
 /// Whether values stored under `key` are secret.
 pub fn is_secret_key(key: &str) -> bool {
     let key = key.to_uppercase();
-    let words = ["PASSWORD", "PASSWD", "PASSPHRASE", "SECRET", "TOKEN", "CREDENTIAL", "PRIVATE", "APIKEY"];
+    let words =
+        ["PASSWORD", "PASSWD", "PASSPHRASE", "SECRET", "TOKEN", "CREDENTIAL", "PRIVATE", "APIKEY", "AUTHORIZATION"];
     let last_words = ["KEY", "KEYS", "PASS", "PWD", "SALT", "DSN"];
     let last_word = key.rsplit(['_', '-', '.']).next().unwrap_or_default();
     words.iter().any(|word| key.contains(word)) || last_words.contains(&last_word)
+}
+
+/// Secret values that may turn up with nothing around them to say so.
+pub struct Known(Vec<String>);
+
+impl Known {
+    /// Shorter values, such as `null` or `root`, are also ordinary words.
+    const MIN_LENGTH: usize = 6;
+
+    pub fn among<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
+        let secret = |(key, value): (&str, &'a str)| {
+            let in_url =
+                || value.split_once("://")?.1.rsplit_once('@')?.0.split_once(':').map(|(_, password)| password);
+            if is_secret_key(key) { Some(value) } else { in_url() }
+        };
+        let lines = pairs.filter_map(secret).flat_map(str::lines).filter(|line| line.len() >= Self::MIN_LENGTH);
+        let mut values: Vec<String> = lines.map(Into::into).collect();
+        values.sort_by_key(|value| std::cmp::Reverse(value.len()));
+        Self(values)
+    }
+
+    pub fn mask(&self, text: &str) -> String {
+        self.0.iter().fold(text.into(), |text, value| text.replace(value, MASK))
+    }
 }
 
 /// The value as it may be shown.
@@ -57,8 +82,10 @@ pub fn blank_out(text: &str) -> String {
 
 fn mask_with(text: &str, mask: impl Fn(&str) -> String) -> String {
     static URL_PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(://[^\s:/@]*:)([^\s/]+)(@)").ok());
-    static NAME: LazyLock<Option<Regex>> =
-        LazyLock::new(|| Regex::new(r#"(--[A-Za-z0-9_-]+) +|([A-Za-z0-9_.-]+)["']?(?: *= *|: +)"#).ok());
+    static NAME: LazyLock<Option<Regex>> = LazyLock::new(|| {
+        let flag_or_directive = r"(?:--|fastcgi_param +|_header +|set +\$)([A-Za-z0-9_-]+) +";
+        Regex::new(&format!(r#"{flag_or_directive}|([A-Za-z0-9_.-]+)["']?(?: *= *|: +)"#)).ok()
+    });
 
     let mut text = text.to_owned();
     if let Some(pattern) = text.contains("://").then(|| URL_PASSWORD.as_ref()).flatten() {
@@ -103,6 +130,7 @@ mod tests {
             ("run --api-key abc --port 80", "run --api-key (sensitive) --port 80"),
             ("A=1 DB_PASSWORD='a b' c", "A=1 DB_PASSWORD=(sensitive) c"),
             ("http://h/?a=1&token=abc", "http://h/?a=1&token=(sensitive)"),
+            ("fastcgi_param APP_SECRET abc;", "fastcgi_param APP_SECRET (sensitive)"),
             ("{APP_KEY: abc }", "{APP_KEY: (sensitive) }"),
             ("http://shop.test:8080/a@b", "http://shop.test:8080/a@b"),
         ] {

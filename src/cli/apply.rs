@@ -1,11 +1,15 @@
-use camino::Utf8Path;
+use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Exit;
 use super::run_plan::{Consent, Presentation, Run};
 use crate::base::Result;
+use crate::ops::saved;
 
 #[derive(clap::Args)]
 pub struct Arguments {
+    /// A file from `lerd plan --out`. It was reviewed, so apply does not ask
+    #[arg(conflicts_with_all = ["all", "target", "strict", "locked"])]
+    plan_file: Option<Utf8PathBuf>,
     #[command(flatten)]
     choice: super::plan::Choice,
     /// Do not ask
@@ -19,12 +23,16 @@ pub struct Arguments {
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let Arguments { choice, yes, allow_destroy, presentation } = arguments;
+    let Arguments { plan_file, choice, yes, allow_destroy, presentation } = arguments;
     let run = Run {
         command: "apply",
         presentation,
-        to_apply: Consent::from_flag(yes),
+        to_apply: Consent::from_flag(yes || plan_file.is_some()),
         to_destroy: Consent::from_flag(allow_destroy),
     };
-    run.perform(async |connect| choice.plan(folder, connect).await).await
+    let make_plan = async |connect| match plan_file {
+        Some(file) => saved::reopen(&folder.join(file), folder, connect).await,
+        None => choice.plan(folder, connect).await,
+    };
+    run.perform(make_plan).await
 }

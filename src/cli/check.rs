@@ -3,7 +3,7 @@ use serde_json::json;
 
 use super::{Exit, output};
 use crate::base::{Problem, Result, words};
-use crate::ops::{self, Strictness, Workspace};
+use crate::ops::{self, Demands, Workspace};
 use crate::plan::Notice;
 
 #[derive(clap::Args)]
@@ -11,17 +11,17 @@ pub struct Arguments {
     /// Fail on keys that are unknown or not acted on
     #[arg(long)]
     strict: bool,
+    /// Fail if .lerd.lock is missing or out of date
+    #[arg(long)]
+    locked: bool,
     /// Print the problems as JSON
     #[arg(long)]
     json: bool,
 }
 
-pub fn strictness(is_strict: bool) -> Strictness {
-    if is_strict { Strictness::Strict } else { Strictness::Lenient }
-}
-
 pub fn run(folder: &Utf8Path, arguments: &Arguments) -> Result<Exit> {
-    let checked = Workspace::open(folder).and_then(|workspace| ops::check(workspace, strictness(arguments.strict)));
+    let checked = Workspace::open(folder)
+        .and_then(|workspace| ops::check(workspace, Demands { strict: arguments.strict, locked: arguments.locked }));
     let is_valid = checked.is_ok();
     let problems: Vec<Problem> = checked.unwrap_or_else(|error| error.into_problems());
     if arguments.json {

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::base::words;
 use crate::plan::ReportedChange;
-use crate::resource::{Action, Reason};
+use crate::resource::{Action, Kind, Reason};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Gate {
@@ -17,6 +17,8 @@ impl Gate {
     pub fn catches(self, change: &ReportedChange) -> bool {
         match self {
             Self::Reason(reason) => change.reason == reason,
+            // Whoever guards against migrations means the app's own too.
+            Self::Action(Action::Migrate) if change.kind == Kind::Task && change.address.ends_with(".migrate") => true,
             Self::Action(action) => change.action == action,
             Self::Destructive => change.destructive,
         }

@@ -5,7 +5,9 @@ mod check;
 mod destroy;
 mod events;
 mod gate;
+mod graph;
 mod history;
+mod lock;
 mod output;
 mod plan;
 mod progress;
@@ -13,6 +15,7 @@ mod run_plan;
 mod schema;
 mod start_stop;
 mod status;
+mod why;
 
 use std::process::ExitCode;
 
@@ -48,6 +51,12 @@ enum Command {
     Destroy(destroy::Arguments),
     /// Validate the manifest and settings, without an engine
     Check(check::Arguments),
+    /// Write .lerd.lock, which pins each image to a digest
+    Lock(lock::Arguments),
+    /// Print the graph of resources
+    Graph(graph::Arguments),
+    /// Show who needs a resource, and where its settings come from
+    Why(why::Arguments),
     /// List past applies and their outcome
     History(history::Arguments),
     /// Print a JSON Schema
@@ -91,6 +100,9 @@ impl Command {
             Self::Stop(arguments) => start_stop::stop(folder, arguments).await,
             Self::Destroy(arguments) => destroy::run(folder, arguments).await,
             Self::Check(arguments) => check::run(folder, &arguments),
+            Self::Lock(arguments) => lock::run(folder, arguments).await,
+            Self::Graph(arguments) => graph::run(folder, arguments).await,
+            Self::Why(arguments) => why::run(folder, arguments).await,
             Self::History(arguments) => history::run(folder, &arguments),
             Self::Schema(arguments) => schema::run(&arguments),
         }

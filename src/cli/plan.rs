@@ -1,10 +1,10 @@
-use camino::Utf8Path;
+use camino::{Utf8Path, Utf8PathBuf};
 use clap::ValueEnum;
 
 use super::gate::Gate;
-use super::{Exit, check, output, run_plan};
+use super::{Exit, output, run_plan};
 use crate::base::{Problem, Result};
-use crate::ops::{Connect, Goal, Planned, Selector, Workspace};
+use crate::ops::{self, Connect, Demands, Goal, Planned, Selector, Workspace, saved};
 use crate::plan::{Report, markdown};
 
 /// What to plan. `plan` and `apply` share it.
@@ -19,12 +19,21 @@ pub struct Choice {
     /// Fail on keys that are unknown or not acted on
     #[arg(long)]
     strict: bool,
+    /// Fail unless every image runs at its digest in .lerd.lock
+    #[arg(long)]
+    locked: bool,
 }
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     choice: Choice,
+    /// Compare with this git revision, not with the machine; needs no engine
+    #[arg(long, value_name = "REV", conflicts_with_all = ["all", "out"])]
+    base: Option<String>,
+    /// Save the plan, for `lerd apply FILE`
+    #[arg(long, value_name = "FILE", conflicts_with = "offline")]
+    out: Option<Utf8PathBuf>,
     /// Do not ask the engine; show all that would be set up
     #[arg(long)]
     offline: bool,
@@ -57,15 +66,31 @@ impl Choice {
         let selector = if self.all { Selector::All } else { Selector::Here };
         let mut planned =
             Workspace::open(folder)?.plan(&selector, Goal::AsDeclared, connect).await?.limited_to(&self.target)?;
-        planned.plan.notices = check::strictness(self.strict).judge(planned.plan.notices)?;
+        planned.plan.notices = self.demands().judge(planned.plan.notices, &planned.inputs)?;
         Ok(planned)
+    }
+
+    fn demands(&self) -> Demands {
+        Demands { strict: self.strict, locked: self.locked }
     }
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let planned = arguments.choice.plan(folder, if arguments.offline { Connect::Never } else { Connect::Try }).await?;
+    let choice = &arguments.choice;
+    if let Some(revision) = &arguments.base {
+        let (report, notices) = ops::against_revision(folder, revision, &choice.target, choice.demands())?;
+        return arguments.print(&report, &notices).map(|()| arguments.verdict(&report));
+    }
+    let planned = choice.plan(folder, if arguments.offline { Connect::Never } else { Connect::Try }).await?;
     let report = planned.plan.report();
     arguments.print(&report, &planned.plan.notices)?;
+    if let Some(file) = &arguments.out {
+        saved::save(&planned, folder, choice.demands(), &folder.join(file))?;
+        output::remark(&format!(
+            "Saved. `lerd apply {}` applies exactly this.",
+            shlex::try_quote(file.as_str()).unwrap_or_default()
+        ));
+    }
     if arguments.check || !arguments.fail_on.is_empty() {
         planned.engine()?;
     }

@@ -3,7 +3,7 @@ use serde_json::Value;
 
 use super::{Exit, events, output};
 use crate::base::Result;
-use crate::format::{config, manifest, registry, schema};
+use crate::format::{config, lock, manifest, registry, schema};
 use crate::{ops, plan};
 
 #[derive(clap::Args)]
@@ -20,6 +20,8 @@ enum Name {
     Config,
     /// sites.yaml
     Sites,
+    /// .lerd.lock
+    Lock,
     /// The output of `plan --json`
     Plan,
     /// A line of `apply --json`
@@ -34,6 +36,7 @@ impl Name {
             Self::Manifest => schema::of::<manifest::Manifest>(),
             Self::Config => schema::of::<config::Config>(),
             Self::Sites => schema::of::<registry::Registry>(),
+            Self::Lock => schema::of::<lock::Lock>(),
             Self::Plan => schema::of_output::<plan::Report>(),
             Self::Event => schema::of_output::<events::Line>(),
             Self::Status => schema::of_output::<ops::Status>(),

@@ -1,9 +1,9 @@
 use camino::Utf8Path;
 
-use super::Exit;
 use super::run_plan::{Consent, Presentation, Run};
+use super::{Exit, output};
 use crate::base::{Problem, Result, words};
-use crate::ops::{Goal, Selector, Workspace};
+use crate::ops::{Connect, Goal, Selector, Workspace};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -38,7 +38,18 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let (goal, to_apply) =
         if is_new { (Goal::AsDeclared, Consent::from_flag(arguments.yes)) } else { (Goal::Started, Consent::Given) };
     let run = Run { command: "start", presentation: arguments.presentation, to_apply, to_destroy: Consent::Ask };
-    run.perform(async |connect| Workspace::open(folder)?.plan(&selector, goal, connect).await).await
+    let plan = async |goal, connect| Workspace::open(folder)?.plan(&selector, goal, connect).await;
+    let exit = run.perform(async |connect| plan(goal, connect).await).await?;
+    if exit == Exit::Success && !arguments.presentation.dry_run && !matches!(selector, Selector::Named(_)) {
+        let pending = plan(Goal::AsDeclared, Connect::Try).await.map_or(0, |planned| planned.plan.changes.len());
+        if pending > 0 {
+            output::remark(&format!(
+                "{} pending since the last apply; see `lerd plan`.",
+                words::count(pending, "change")
+            ));
+        }
+    }
+    Ok(exit)
 }
 
 pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {

@@ -23,7 +23,7 @@ pub struct Column {
 
 pub enum Connection {
     Mysql(mysql::Client),
-    Postgres(postgres::Client),
+    Postgres(Box<postgres::Client>),
 }
 
 impl Connection {
@@ -31,7 +31,7 @@ impl Connection {
         let open = async {
             Ok(match sql.dialect {
                 Dialect::Mysql => Self::Mysql(mysql::Client::open(sql, port).await?),
-                Dialect::Postgres => Self::Postgres(postgres::Client::open(sql, port).await?),
+                Dialect::Postgres => Self::Postgres(Box::new(postgres::Client::open(sql, port).await?)),
             })
         };
         within(CONNECT_TIMEOUT, open).await

@@ -15,7 +15,7 @@ use crate::format::service::Ready;
 use crate::resource::container::Probe;
 use crate::resource::{ContainerSpec, Machine, nginx};
 
-const NGINX_IMAGE: &str = "docker.io/library/nginx:alpine";
+pub(super) const NGINX_IMAGE: &str = "docker.io/library/nginx:alpine";
 /// The first name server is the one that knows the other containers.
 const NGINX_START: &str = r#"awk '$1 == "nameserver" && $2 !~ /:/ { print "resolver " $2 " valid=1s ipv6=off;"; exit }' /etc/resolv.conf >/run/lerd-resolver.conf && exec nginx -c /etc/lerd/nginx.conf -g 'daemon off;'"#;
 const COMPOSER_HOME: &str = "/var/lib/composer";

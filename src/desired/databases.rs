@@ -1,5 +1,6 @@
 //! Which database is a site's, and whether the site owns it.
 
+use super::origins::Trace;
 use super::services::Store;
 use crate::base::{DatabaseName, Problem, Result, ServiceName};
 use crate::format::manifest;
@@ -7,6 +8,7 @@ use crate::format::registry::{DatabaseRef, SiteEntry};
 use crate::project::Project;
 
 pub(super) const NAME_KEY: &str = "DB_DATABASE";
+pub(super) const ORIGIN: &str = "databases";
 const SQLITE_FILE: &str = "database/database.sqlite";
 
 /// Settles the database, and notes in `entry` that the site owns or borrows it.
@@ -15,13 +17,15 @@ pub(super) fn claim(
     project: &Project,
     entry: &mut SiteEntry,
     others: &[&SiteEntry],
-    notices: &mut Vec<Problem>,
+    trace: &mut Trace,
 ) -> Result<DatabaseRef> {
     let service = store.name();
-    let name = match store {
+    let Trace { notices, origins } = trace;
+    let (name, origin) = match store {
         Store::Sqlite => sqlite_file(project),
-        Store::Server(_) => chosen_name(project)?.unwrap_or_else(|| default_name(&service, entry, others)),
+        Store::Server(_) => chosen_name(project)?.unwrap_or_else(|| (default_name(&service, entry, others), None)),
     };
+    origins.set(ORIGIN, origin.unwrap_or_else(|| "the default".into()));
     let database = DatabaseRef { service, name };
     if entry.databases.contains(&database) {
         return Ok(database);
@@ -61,13 +65,14 @@ fn holds(site: &SiteEntry, database: &DatabaseRef) -> bool {
 }
 
 /// An example file's name never counts: every fresh clone would share it.
-fn chosen_name(project: &Project) -> Result<Option<DatabaseName>> {
+fn chosen_name(project: &Project) -> Result<Option<(DatabaseName, Option<String>)>> {
     let in_use = project.env.current.as_ref().filter(|file| {
         file.text("DB_CONNECTION") != Some("sqlite")
             && file.text("DB_HOST").is_some_and(|host| host.starts_with("lerd-"))
     });
     let in_use =
         in_use.and_then(|file| file.get(NAME_KEY)).filter(|value| !value.is_blank()).map(|value| value.as_str());
+    let from_manifest = project.origin("/db/database").filter(|_| project.overridden(NAME_KEY).is_none());
     match project.overridden(NAME_KEY).or(project.manifest.db.database.as_deref()).or(in_use) {
         Some(name) if !DatabaseName::is_valid(name) || name.contains("${") => {
             let problem = Problem::error(
@@ -76,7 +81,7 @@ fn chosen_name(project: &Project) -> Result<Option<DatabaseName>> {
             );
             Err(problem.help("write a plain name of up to 63 bytes, or set `db.database`").into())
         }
-        name => Ok(name.map(DatabaseName::new)),
+        name => Ok(name.map(|name| (DatabaseName::new(name), from_manifest.or_else(|| project.env_origin(NAME_KEY))))),
     }
 }
 
@@ -95,10 +100,11 @@ fn default_name(service: &ServiceName, entry: &SiteEntry, others: &[&SiteEntry])
 }
 
 /// A file that the project already uses stays its database, wherever it is in the project.
-fn sqlite_file(project: &Project) -> DatabaseName {
+fn sqlite_file(project: &Project) -> (DatabaseName, Option<String>) {
     let file = project.env.current.as_ref().filter(|file| file.text("DB_CONNECTION") == Some("sqlite"));
     let named = project.overridden(NAME_KEY).or_else(|| file?.text(NAME_KEY));
     let inside = named.map(|path| path.strip_prefix(&format!("{}/", project.root)).unwrap_or(path));
     let is_file = |path: &&str| manifest::stays_inside(path) && path.contains(['/', '.']) && !path.contains("${");
-    DatabaseName::new(inside.filter(is_file).unwrap_or(SQLITE_FILE))
+    let chosen = inside.filter(is_file);
+    (DatabaseName::new(chosen.unwrap_or(SQLITE_FILE)), chosen.and_then(|_| project.env_origin(NAME_KEY)))
 }

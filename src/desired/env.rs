@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::Inputs;
-use super::databases::NAME_KEY;
+use super::databases::{self, NAME_KEY};
+use super::origins::Origins;
 use super::ports::Ports;
 use super::services::Store;
 use super::sites::Declared;
-use crate::base::{Domain, Problem, names, words};
+use crate::base::{DatabaseName, Domain, Problem, names, secret, words};
 use crate::format::dotenv::EnvValue;
 use crate::format::framework::Env;
 use crate::format::registry::SiteEntry;
@@ -22,6 +23,7 @@ pub(super) struct SiteEnv {
     pub spec: Option<EnvSpec>,
     /// A key that sends the app to a database other than the one that lerd made.
     pub diverted_by: Option<String>,
+    pub origins: Origins,
 }
 
 pub fn url(domain: &Domain, port: u16) -> String {
@@ -63,12 +65,10 @@ pub(super) fn resolve(
     let placeholders = placeholders(entry, declared);
     let no_rules = Env::default();
     let rules = project.framework.definition.env.as_ref();
-    let derived = service_values(declared, rules.unwrap_or(&no_rules), &placeholders, ports);
+    let mut origins = Origins::mostly(format!("the {} definition", project.framework.definition.label));
+    let derived = service_values(declared, rules.unwrap_or(&no_rules), &placeholders, ports, &mut origins);
     let Some(rules) = rules else {
-        let shown = derived
-            .0
-            .iter()
-            .map(|(key, value)| format!("{key}={}", crate::base::secret::mask_value(key, value.as_str())));
+        let shown = derived.0.iter().map(|(key, value)| format!("{key}={}", secret::mask_value(key, value.as_str())));
         let message = format!("this release does not write {}'s settings", project.framework.definition.label);
         let notice = Problem::info("settings_not_written", message);
         notices.push(if derived.0.is_empty() {
@@ -76,11 +76,12 @@ pub(super) fn resolve(
         } else {
             notice.help(format!("enter these yourself: {}", words::list(shown)))
         });
-        return SiteEnv { spec: None, diverted_by: None };
+        return SiteEnv { spec: None, diverted_by: None, origins: Origins::default() };
     };
 
     let mut values = Values::default();
-    if let (Some(key), Some(url)) = (&rules.url_key, app_url(entry, declared, entries, ports)) {
+    if let (Some(key), Some((url, origin))) = (&rules.url_key, app_url(entry, declared, entries, ports)) {
+        origins.set(key, origin);
         values.set(key, EnvValue::Text(url));
     }
     let url_count = values.0.len();
@@ -91,17 +92,21 @@ pub(super) fn resolve(
     for (key, value) in project.env.overrides.pairs().filter(|(key, _)| *key != EXTERNAL_SERVICES_KEY) {
         values.set(key, value.clone());
     }
+    for key in project.manifest.env.keys().map(String::as_str).chain(project.env.overrides.pairs().map(|(key, _)| key))
+    {
+        origins.set(key, project.env_origin(key).unwrap_or_default());
+    }
     notices.extend(strays(declared, &values, inputs));
 
     let final_value = |key: &str| values.text(key).or_else(|| project.env.base()?.text(key));
     let is_set = |key: &&str| final_value(key).is_some_and(|value| !EnvValue::Text(value.into()).is_blank());
-    let other_routes =
+    let mut other_routes =
         project.framework.migrations.iter().flat_map(|migrator| &migrator.diverted_by).map(String::as_str);
     let mut overridden = SERVER_KEYS
         .into_iter()
         .chain([NAME_KEY])
         .filter(|key| derived.text(key).is_some_and(|ours| values.text(key) != Some(ours)));
-    let diverted_by = overridden.next().or(other_routes.clone().find(is_set)).map(String::from);
+    let diverted_by = overridden.next().or(other_routes.find(is_set)).map(String::from);
 
     // A project that has no env file does not get one just for its URL.
     let is_wanted = project.env.base().is_some() || values.0.len() > url_count || rules.key_generation.is_some();
@@ -114,13 +119,13 @@ pub(super) fn resolve(
         backups: inputs.paths.backups().join("env").join(names::host_label(&entry.name)),
         config_cache: project.framework.config_cache.clone().filter(|_| project.has_cached_config),
     });
-    SiteEnv { spec, diverted_by }
+    SiteEnv { spec, diverted_by, origins }
 }
 
 fn placeholders(entry: &SiteEntry, declared: &Declared<'_>) -> BTreeMap<&'static str, String> {
     let on_server = declared.database.as_ref().filter(|database| !database.service.is_sqlite());
-    let site = on_server
-        .map_or_else(|| crate::base::DatabaseName::from_handle(&entry.name.handle()), |database| database.name.clone());
+    let site =
+        on_server.map_or_else(|| DatabaseName::from_handle(&entry.name.handle()), |database| database.name.clone());
     let bucket = declared.project.env.current.as_ref().and_then(|file| file.get("AWS_BUCKET"));
     let bucket = bucket.filter(|value| !value.is_blank()).map(EnvValue::as_str).filter(|name| *name != "lerd");
     BTreeMap::from([
@@ -137,6 +142,7 @@ fn service_values(
     rules: &Env,
     placeholders: &BTreeMap<&'static str, String>,
     ports: &Ports,
+    origins: &mut Origins,
 ) -> Values {
     let mut values = Values::default();
     let mut placeholders = placeholders.clone();
@@ -157,18 +163,35 @@ fn service_values(
         placeholders.insert("name", service.name.to_string());
         placeholders.insert("host_port", first_port.unwrap_or_default().to_string());
         let own_lines = rules.services.get(service.family()).map(|rules| &rules.vars).filter(|lines| !lines.is_empty());
-        values.set_lines(own_lines.unwrap_or(&service.preset.service.env_vars), &placeholders);
+        let lines = own_lines.unwrap_or(&service.preset.service.env_vars);
+        values.set_lines(lines, &placeholders);
+        let origin =
+            format!("the service {} ({})", service.name, declared.origins.of(&format!("services.{}", service.name)));
+        lines.iter().filter_map(|line| line.split_once('=')).for_each(|(key, _)| origins.set(key, &origin));
     }
+    origins.set(NAME_KEY, declared.origins.of(databases::ORIGIN));
     values
 }
 
-fn app_url(entry: &SiteEntry, declared: &Declared<'_>, entries: &[SiteEntry], ports: &Ports) -> Option<String> {
-    let points_at_other_site = |url: &&String| {
+fn app_url(
+    entry: &SiteEntry,
+    declared: &Declared<'_>,
+    entries: &[SiteEntry],
+    ports: &Ports,
+) -> Option<(String, String)> {
+    let points_at_other_site = |url: &str| {
         let host = url.split("://").last().and_then(|rest| rest.split(['/', ':']).next()).unwrap_or_default();
         entries.iter().any(|other| other.name != entry.name && other.domains.iter().any(|domain| **domain == *host))
     };
-    let chosen = declared.project.manifest.app_url.iter().chain(&entry.app_url).find(|url| !points_at_other_site(url));
-    chosen.cloned().or_else(|| entry.php().and(entry.domains.first()).map(|domain| url(domain, ports.http())))
+    let project = declared.project;
+    let set = [
+        project.manifest.app_url.clone().zip(project.origin("/app_url")),
+        entry.app_url.clone().zip(Some("sites.yaml".into())),
+    ];
+    set.into_iter().flatten().find(|(url, _)| !points_at_other_site(url)).or_else(|| {
+        let domain = entry.php().and(entry.domains.first())?;
+        Some((url(domain, ports.http()), format!("the primary domain ({})", declared.origins.of("domains"))))
+    })
 }
 
 /// Keys that lerd no longer manages and that still name one of its servers.

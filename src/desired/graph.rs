@@ -49,9 +49,21 @@ impl Graph {
         self.nodes.values().map(|node| &self.graph[*node].1)
     }
 
+    pub fn addresses(&self) -> impl Iterator<Item = &Address> {
+        self.nodes.keys()
+    }
+
     pub fn needs(&self, address: &Address) -> Vec<Address> {
+        self.neighbours(address, Incoming)
+    }
+
+    pub fn needed_by(&self, address: &Address) -> Vec<Address> {
+        self.neighbours(address, Outgoing)
+    }
+
+    fn neighbours(&self, address: &Address, direction: petgraph::Direction) -> Vec<Address> {
         let neighbours =
-            self.nodes.get(address).into_iter().flat_map(|node| self.graph.neighbors_directed(*node, Incoming));
+            self.nodes.get(address).into_iter().flat_map(|node| self.graph.neighbors_directed(*node, direction));
         let mut addresses: Vec<Address> = neighbours.map(|node| self.graph[node].0.clone()).collect();
         addresses.sort();
         addresses

@@ -6,6 +6,7 @@ use camino::Utf8PathBuf;
 
 use crate::base::{Digest, Problem, SiteName};
 use crate::catalog::Catalog;
+use crate::format::Document;
 use crate::format::config::Config;
 use crate::format::registry::Registry;
 use crate::host::{Paths, User};
@@ -16,6 +17,7 @@ pub struct Inputs {
     pub user: User,
     pub has_ipv6: bool,
     pub config: Config,
+    pub config_file: Document,
     pub registry: Registry,
     pub catalog: Catalog,
     /// The user's nginx snippets, by their path under the nginx folder.

@@ -7,9 +7,13 @@ mod env;
 mod graph;
 mod inputs;
 pub mod mounts;
+mod needs;
+mod origins;
 pub mod php;
+mod pins;
 mod ports;
 mod services;
+mod site_resources;
 mod sites;
 mod vhosts;
 
@@ -18,15 +22,17 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use assemble::resolve;
 pub use graph::Graph;
 pub use inputs::{Data, Inputs, Scope, Target};
+pub use origins::Origins;
 pub use sites::{outline, skipped};
 
 use crate::base::{ContainerName, Problem, SiteName};
 use crate::format::registry::SiteEntry;
-use crate::resource::{DatabaseSpec, VhostSpec};
+use crate::resource::{Address, DatabaseSpec, VhostSpec};
 
 #[derive(Default)]
 pub struct Desired {
     pub graph: Graph,
+    pub origins: BTreeMap<Address, Origins>,
     /// The sites that the plan is about.
     pub sites: Vec<SiteView>,
     /// Registered sites that it is not about, which keep what they have.
@@ -45,6 +51,7 @@ pub struct SiteView {
     pub entry: SiteEntry,
     /// `None` for a site that is stopped or not served.
     pub serving: Option<Serving>,
+    pub origins: Origins,
 }
 
 #[derive(Clone, Debug)]

@@ -1,11 +1,14 @@
 //! Which PHP version serves a project, and the image for it.
 
+use super::Inputs;
+use super::origins::Trace;
 use crate::base::{ImageRef, PhpVersion, Problem, Result};
 use crate::engine::Build;
-use crate::format::config::Config;
+
 use crate::project::Project;
 use crate::resource::{ImageSource, ImageSpec, Machine};
 
+pub const ORIGIN: &str = "php_version";
 const CONTAINERFILE: &str = include_str!("Containerfile");
 /// The `sh.lerd.recipe` label in the Containerfile. Raising it rebuilds every PHP image.
 const RECIPE: &str = "1";
@@ -36,10 +39,11 @@ pub fn pinned(project: &Project) -> Option<PhpVersion> {
 pub(super) fn choose(
     project: &Project,
     settled: Option<PhpVersion>,
-    config: &Config,
+    inputs: &Inputs,
     machine: &Machine,
-    notices: &mut Vec<Problem>,
+    trace: &mut Trace,
 ) -> Result<PhpVersion> {
+    let Trace { notices, origins } = trace;
     let range = FrameworkRange::of(project);
     let constraint = project.composer.as_ref().and_then(|composer| composer.php.as_ref());
     if let Some(version) = pinned(project) {
@@ -51,10 +55,17 @@ pub(super) fn choose(
                 format!("PHP {version} is pinned, but {} supports {} to {}", range.label, range.min, range.max);
             notices.push(Problem::warning("php_range", message));
         }
+        origins.set(ORIGIN, project.origin("/php_version").unwrap_or_else(|| ".php-version".into()));
         return Ok(version);
     }
-    let default = config.php.default_version.as_deref().and_then(PhpVersion::parse).unwrap_or(PhpVersion::DEFAULT);
-    let Some(constraint) = constraint else { return Ok(default.max(range.min).min(range.max)) };
+    let default =
+        inputs.config.php.default_version.as_deref().and_then(PhpVersion::parse).unwrap_or(PhpVersion::DEFAULT);
+    let (Some(constraint), Some(composer)) = (constraint, &project.composer) else {
+        let configured = inputs.config_file.origin("/php/default_version").unwrap_or_else(|| "the default".into());
+        origins.set(ORIGIN, if range.contains(default) { configured } else { format!("the range of {}", range.label) });
+        return Ok(default.max(range.min).min(range.max));
+    };
+    origins.set(ORIGIN, &composer.php_origin);
 
     let mut candidates: Vec<PhpVersion> =
         constraint.matches.iter().copied().filter(|version| range.contains(*version)).collect();

@@ -23,12 +23,28 @@ pub(super) struct Request {
 
 pub(super) struct Ports {
     settled: BTreeMap<(ContainerName, u16), u16>,
+    /// The config key that pins a container's port.
+    set_by: BTreeMap<ContainerName, String>,
     pub moved: MovedPorts,
 }
 
 impl Ports {
     pub fn host(&self, container: &ContainerName, inner: u16) -> u16 {
         self.settled.get(&(container.clone(), inner)).copied().unwrap_or(inner)
+    }
+
+    pub fn origin(&self, container: &ContainerName, inputs: &Inputs) -> Option<String> {
+        let configured = self
+            .set_by
+            .get(container)
+            .and_then(|key| inputs.config_file.origin(&format!("/{}", key.replace('.', "/"))));
+        let moved = || {
+            inputs
+                .config_file
+                .origin(&format!("/moved_ports/{container}"))
+                .unwrap_or_else(|| "moved by this plan".into())
+        };
+        configured.or_else(|| self.moved.contains_key(container).then(moved))
     }
 
     pub fn http(&self) -> u16 {
@@ -90,18 +106,18 @@ pub(super) fn settle(
     requests.sort_by_key(|request| {
         (!request.is_met(config, machine), request.pinned.is_none(), request.preferred(config) != request.default)
     });
-    let mut ports = Ports { settled: BTreeMap::new(), moved: config.moved_ports.clone() };
+    let set_by =
+        requests.iter().filter_map(|request| Some((request.container.clone(), request.pinned.clone()?.1))).collect();
+    let mut ports = Ports { settled: BTreeMap::new(), set_by, moved: config.moved_ports.clone() };
     for request in &requests {
         let obstacle = |port| obstacle(request, port, &ports, machine);
         let preferred = request.preferred(config);
         let port = match (obstacle(preferred), &request.pinned) {
             (None, _) => preferred,
             (Some(why), Some((_, key))) => {
-                let message = format!(
-                    "`{key}` in {} is {preferred}, but {why}",
-                    inputs.paths.display(&inputs.paths.config_file())
-                );
-                return Err(Problem::error("port_conflict", message)
+                let place = inputs.config_file.place(&format!("/{}", key.replace('.', "/")));
+                return Err(Problem::error("port_conflict", format!("`{key}` is {preferred}, but {why}"))
+                    .at(place)
                     .help("free the port, choose another, or remove the key to let lerd choose")
                     .into());
             }

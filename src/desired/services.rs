@@ -1,8 +1,9 @@
 //! Which services a project uses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Inputs;
+use super::origins::Trace;
 use crate::base::{Problem, Result, ServiceName, words};
 use crate::catalog::{Lookup, ServiceDefinition};
 use crate::format::framework::EnvRule;
@@ -18,63 +19,78 @@ pub(super) enum Store {
 pub(super) struct Selection {
     /// By name, so that the manifest's order does not matter.
     pub services: BTreeMap<ServiceName, ServiceDefinition>,
+    /// Named, but external or disabled.
+    pub left_out: BTreeSet<ServiceName>,
     /// Where the site's database lives.
     pub store: Option<Store>,
 }
 
-pub(super) fn select(project: &Project, inputs: &Inputs, notices: &mut Vec<Problem>) -> Result<Selection> {
-    let catalog = &inputs.catalog.services;
-    let entries = project.manifest.services.as_deref();
-    let mut found: Vec<Lookup> = match entries {
-        Some(entries) => entries.iter().map(|entry| catalog.entry(entry)).collect(),
+/// A service that the project asks for, and where it does.
+type Mention = (Lookup, Option<String>);
+
+pub(super) fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<Selection> {
+    let mut mentions = match &project.manifest.services {
+        Some(entries) => {
+            let mention =
+                |(index, entry)| (inputs.catalog.services.entry(entry), project.origin(&format!("/services/{index}")));
+            entries.iter().enumerate().map(mention).collect()
+        }
         None => detect(project, inputs),
     };
-    let preferred = project.manifest.db.service.as_ref().map(|name| {
-        let alias = entries.into_iter().flatten().find(|entry| entry.name.eq_ignore_ascii_case(name));
-        (name, alias.map_or_else(|| catalog.named(name, None), |entry| catalog.entry(entry)))
-    });
-    let preferred_store = match preferred {
-        None | Some((_, Lookup::Inactive)) => None,
-        Some((_, Lookup::Sqlite)) => Some(Store::Sqlite),
-        Some((_, Lookup::Found(service))) if service.preset.sql.is_some() => {
-            // `db.service` settles what detection would only guess.
-            found.retain(|other| entries.is_some() || !is_sql(other));
-            found.push(Lookup::Found(service.clone()));
-            Some(Store::Server(service.name))
-        }
-        Some((name, _)) => {
-            let problem =
-                Problem::error("invalid_value", format!("`db.service` is `{name}`, which is not a database service"));
-            return Err(problem.help("name mysql, mariadb, postgres or sqlite, or one of their versions").into());
-        }
-    };
-    let names_sqlite = found.iter().any(|lookup| matches!(lookup, Lookup::Sqlite));
-    let names_server = found.iter().any(is_sql);
+    let preferred = preferred_store(project, inputs, &mut mentions)?;
+    let names_sqlite = mentions.iter().any(|(lookup, _)| matches!(lookup, Lookup::Sqlite));
+    let names_server = mentions.iter().any(|(lookup, _)| is_sql(lookup));
 
-    let mut services = BTreeMap::new();
-    for lookup in found {
+    let mut selection = Selection::default();
+    for (lookup, origin) in mentions.into_iter().rev() {
         let Lookup::Found(service) = lookup else { continue };
         if is_left_to_the_user(&service, project, inputs) {
-            notices.push(Problem::info(
-                "external_service",
-                format!("{} is external or disabled, so lerd leaves it to you", service.name),
-            ));
+            selection.left_out.insert(service.name);
         } else {
-            services.insert(service.name.clone(), service.configured(&inputs.config));
+            trace.origins.set(format!("services.{}", service.name), origin.unwrap_or_default());
+            selection.services.insert(service.name.clone(), service.configured(&inputs.config));
         }
     }
-    let mut stores: Vec<Store> = services
-        .values()
-        .filter(|service| service.preset.sql.is_some())
-        .map(|service| Store::Server(service.name.clone()))
-        .collect();
+    trace.origins.set("services", project.origin("/services").unwrap_or_else(|| "detected from the env file".into()));
+    if !selection.left_out.is_empty() {
+        let message = format!("left to you, as external or disabled: {}", words::list(&selection.left_out));
+        trace.notices.push(Problem::info("external_service", message));
+    }
+    let servers = selection.services.values().filter(|service| service.preset.sql.is_some());
+    let mut stores: Vec<Store> = servers.map(|service| Store::Server(service.name.clone())).collect();
     stores.extend((names_sqlite || (!names_server && uses_sqlite(project))).then_some(Store::Sqlite));
-    let store = match preferred_store {
-        Some(Store::Server(name)) if !services.contains_key(&name) => None,
+    selection.store = match preferred {
+        Some(Store::Server(name)) if selection.left_out.contains(&name) => None,
         Some(store) => Some(store),
-        None => choose_store(stores, &services, project, notices),
+        None => choose_store(stores, &selection.services, project, &mut trace.notices),
     };
-    Ok(Selection { services, store })
+    Ok(selection)
+}
+
+/// What `db.service` names, which counts as a mention too.
+fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mention>) -> Result<Option<Store>> {
+    let Some(name) = &project.manifest.db.service else { return Ok(None) };
+    let (catalog, entries) = (&inputs.catalog.services, project.manifest.services.as_ref());
+    let alias = entries.into_iter().flatten().find(|entry| entry.name.eq_ignore_ascii_case(name));
+    let lookup = alias.map_or_else(|| catalog.named(name, None), |entry| catalog.entry(entry));
+    let store = match &lookup {
+        Lookup::Sqlite => Store::Sqlite,
+        Lookup::Found(service) if is_sql(&lookup) => Store::Server(service.name.clone()),
+        Lookup::Inactive => return Ok(None),
+        _ => {
+            let problem =
+                Problem::error("invalid_value", format!("`db.service` is `{name}`, which is not a database service"));
+            let sql_presets: Vec<_> = catalog.defaults().filter(|service| service.preset.sql.is_some()).collect();
+            let known = sql_presets.iter().map(ServiceDefinition::preset_name).chain(["sqlite"]);
+            let document = project.documents.iter().rfind(|document| document.get("/db/service").is_some());
+            let place = document.map(|document| Box::new(document.place("/db/service")));
+            return Err(Problem { place, ..problem.help(words::suggest(name, known)) }.into());
+        }
+    };
+    // It settles what detection would only guess.
+    mentions.retain(|(other, _)| entries.is_some() || !is_sql(other));
+    mentions.push((lookup, project.origin("/db/service")));
+    Ok(Some(store))
 }
 
 fn is_sql(lookup: &Lookup) -> bool {
@@ -93,25 +109,23 @@ fn is_left_to_the_user(service: &ServiceDefinition, project: &Project, inputs: &
 }
 
 /// The services that the env file asks for. One that it already points at wins in its family.
-fn detect(project: &Project, inputs: &Inputs) -> Vec<Lookup> {
+fn detect(project: &Project, inputs: &Inputs) -> Vec<Mention> {
     let catalog = &inputs.catalog.services;
-    let pointed_at: Vec<ServiceDefinition> =
-        project.env.lerd_hosts().filter_map(|(_, name)| catalog.definition(name)).collect();
-    let wanted =
-        catalog.defaults().filter(|service| service.preset_name() == service.family() && is_wanted(service, project));
-    let services = wanted.map(|default| {
-        pointed_at.iter().find(|service| service.family() == default.family()).cloned().unwrap_or(default)
-    });
-    services.map(|service| Lookup::Found(Box::new(service))).collect()
+    let pointed_at: Vec<_> = project.env.lerd_hosts().filter_map(|(_, name)| catalog.definition(name)).collect();
+    let mention = |default: ServiceDefinition| {
+        let origin = project.env_origin(&trigger(&default, project)?);
+        let service = pointed_at.iter().find(|service| service.family() == default.family()).cloned();
+        Some((Lookup::Found(Box::new(service.unwrap_or(default))), origin))
+    };
+    catalog.defaults().filter(|service| service.preset_name() == service.family()).filter_map(mention).collect()
 }
 
-fn is_wanted(service: &ServiceDefinition, project: &Project) -> bool {
-    let Some(env) = &project.framework.definition.env else { return false };
-    let own_rules = env.services.get(service.family()).map(|rules| &rules.detect).filter(|rules| !rules.is_empty());
-    match own_rules {
-        Some(rules) => rules.iter().any(|rule| holds(rule, project)),
-        None => service.preset.service.env_detect.as_ref().is_some_and(|rule| holds(rule, project)),
-    }
+/// The env key that asks for a service of this family.
+fn trigger(service: &ServiceDefinition, project: &Project) -> Option<String> {
+    let env = project.framework.definition.env.as_ref()?;
+    let own_rules = env.services.get(service.family()).map(|rules| &rules.detect[..]).filter(|rules| !rules.is_empty());
+    let rules = own_rules.unwrap_or(service.preset.service.env_detect.as_slice());
+    rules.iter().find(|rule| holds(rule, project)).map(|rule| rule.key.clone())
 }
 
 fn uses_sqlite(project: &Project) -> bool {
@@ -134,7 +148,7 @@ fn choose_store(
     let rank = |store: &&Store| match store {
         Store::Sqlite => (!uses_sqlite(project), false),
         Store::Server(name) => (
-            !services.get(name).is_some_and(|service| is_wanted(service, project)),
+            services.get(name).and_then(|service| trigger(service, project)).is_none(),
             !project.env.lerd_hosts().any(|(_, host)| host == &**name),
         ),
     };

@@ -1,10 +1,11 @@
 //! Settles what each site's registry entry should say.
 
+use super::origins::{Origins, Trace};
 use super::services::{self, Selection};
-use super::{Data, Inputs, Scope, Target, databases, php};
+use super::{Data, Inputs, Scope, Target, databases, php, pins};
 use crate::base::{Domain, Problem, Result, SiteName};
-use crate::format::manifest;
 use crate::format::registry::{DatabaseRef, SiteEntry};
+use crate::format::{lock, manifest};
 use crate::project::{DOCUMENT_ROOTS, Project};
 use crate::resource::Machine;
 
@@ -26,15 +27,30 @@ pub(super) struct Declared<'a> {
     pub project: &'a Project,
     pub selection: Selection,
     pub database: Option<DatabaseRef>,
+    pub origins: Origins,
 }
 
 pub fn outline<'a>(inputs: &'a Inputs, machine: &Machine) -> Result<Outline<'a>> {
-    let mut outline = Outline {
-        entries: inputs.registry.sites.clone(),
-        sites: Vec::new(),
-        destroyed: Vec::new(),
-        notices: Vec::new(),
-    };
+    let mut entries = inputs.registry.sites.clone();
+    let mut outline = settle_all(entries.clone(), inputs, machine)?;
+    // A domain that a later site gives up may be what an earlier one was refused.
+    for _ in 1..inputs.targets.len() {
+        let before = entries.clone();
+        for entry in &mut entries {
+            let settled = outline.entries.iter().find(|settled| settled.name == entry.name);
+            settled.into_iter().for_each(|settled| entry.domains.clone_from(&settled.domains));
+        }
+        if entries == before {
+            break;
+        }
+        outline = settle_all(entries.clone(), inputs, machine)?;
+    }
+    pins::reconcile(&mut outline, &inputs.registry.sites);
+    Ok(outline)
+}
+
+fn settle_all<'a>(entries: Vec<SiteEntry>, inputs: &'a Inputs, machine: &Machine) -> Result<Outline<'a>> {
+    let mut outline = Outline { entries, sites: Vec::new(), destroyed: Vec::new(), notices: Vec::new() };
     for target in &inputs.targets {
         let registered = |name: &SiteName| outline.entries.iter().find(|entry| entry.name == *name).cloned();
         let with_state =
@@ -78,57 +94,74 @@ fn settle<'a>(
     inputs: &Inputs,
     machine: &Machine,
 ) -> Result<(Site<'a>, Vec<Problem>)> {
-    let mut found = project.notices.clone();
-    let notices = &mut found;
+    let mut trace = Trace { notices: project.notices.clone(), origins: Origins::mostly("sites.yaml") };
     let manifest = &project.manifest;
     let registered = entries.iter().find(|entry| entry.path == project.root);
     let mut entry = registered.cloned().unwrap_or_else(|| new_entry(project, entries));
     let others: Vec<&SiteEntry> = entries.iter().filter(|other| other.name != entry.name).collect();
-    let was_declared =
-        |key: &str| registered.is_some_and(|old| old.from_manifest.iter().any(|declared| declared == key));
+    for key in ["name", "path", "domains"].into_iter().filter(|_| registered.is_none()) {
+        trace.origins.set(key, "the project's folder");
+    }
+    for key in ["domains", "framework", "request_timeout"] {
+        project.origin(&format!("/{key}")).into_iter().for_each(|origin| trace.origins.set(key, origin));
+    }
+    trace.origins.set("locked_images", lock::FILE);
 
     let tld = inputs.config.tld();
     let wanted: Vec<Domain> = match &manifest.domains[..] {
-        [] if was_declared("domains") => Vec::new(),
+        [] if was_declared(&entry, "domains") => Vec::new(),
         [] => entry.domains.iter().map(|domain| domain.with_tld(&tld, &tld)).collect(),
         declared => declared.iter().map(|domain| Domain::under(domain, &tld)).collect(),
     };
-    entry.domains = free_domains(wanted, &entry.name, &tld, &others, notices);
-
+    entry.domains = free_domains(wanted, &entry.name, &tld, &others, &mut trace.notices);
     let declared_root = manifest.public_dir.clone().filter(|dir| manifest::stays_inside(dir));
-    let is_hand_set = |dir: &String| {
-        !was_declared("public_dir") && manifest::stays_inside(dir) && !DOCUMENT_ROOTS.contains(&dir.as_str())
-    };
     let declared_keys = [("domains", !manifest.domains.is_empty()), ("public_dir", declared_root.is_some())];
+    let (public_dir, origin) =
+        declared_root.zip(project.origin("/public_dir")).unwrap_or_else(|| document_root(project, &entry));
+    trace.origins.set("public_dir", origin);
+    entry.public_dir = Some(public_dir);
     entry.from_manifest = declared_keys.into_iter().filter(|(_, is_set)| *is_set).map(|(key, _)| key.into()).collect();
     let definition = &project.framework.definition;
-    entry.public_dir = declared_root
-        .or(entry.public_dir.filter(is_hand_set))
-        .or(definition.public_dir.clone())
-        .or(Some(project.found_document_root.unwrap_or(".").into()));
     entry.framework = (!definition.detect.is_empty()).then(|| definition.name.clone());
-    if project.has_manifest {
-        entry.request_timeout = manifest.request_timeout;
+    if manifest.framework.is_none() {
+        trace.origins.set("framework", "detected");
     }
+    entry.request_timeout = manifest.request_timeout;
     entry.ignored = false;
 
     entry.php_version = if manifest.has_own_server() {
         let message = format!("{} gets its services but no vhost: this release serves only PHP-FPM sites", entry.name);
-        notices.push(Problem::warning("not_served", message));
+        trace.notices.push(Problem::warning("not_served", message));
         None
     } else {
-        Some(php::choose(project, entry.php(), &inputs.config, machine, notices)?.to_string())
+        Some(php::choose(project, entry.php(), inputs, machine, &mut trace)?.to_string())
     };
 
-    let selection = services::select(project, inputs, notices)?;
+    let selection = services::select(project, inputs, &mut trace)?;
     entry.services = selection.services.keys().cloned().collect();
+    entry.locked_images = pins::wanted(&entry, project, &selection, &mut trace.notices);
     entry.borrowed_database = None;
-    let database = selection
-        .store
-        .as_ref()
-        .map(|store| databases::claim(store, project, &mut entry, &others, notices))
-        .transpose()?;
-    Ok((Site { entry, declared: Some(Declared { project, selection, database }) }, found))
+    let claim = |store| databases::claim(store, project, &mut entry, &others, &mut trace);
+    let database = selection.store.as_ref().map(claim).transpose()?;
+    let declared = Declared { project, selection, database, origins: trace.origins };
+    Ok((Site { entry, declared: Some(declared) }, trace.notices))
+}
+
+fn was_declared(entry: &SiteEntry, key: &str) -> bool {
+    entry.from_manifest.iter().any(|declared| declared == key)
+}
+
+/// The root and its origin, where the manifest names none.
+fn document_root(project: &Project, entry: &SiteEntry) -> (String, String) {
+    let is_hand_set = |dir: &&String| {
+        !was_declared(entry, "public_dir") && manifest::stays_inside(dir) && !DOCUMENT_ROOTS.contains(&dir.as_str())
+    };
+    let definition = &project.framework.definition;
+    match (entry.public_dir.as_ref().filter(is_hand_set), &definition.public_dir) {
+        (Some(dir), _) => (dir.clone(), "sites.yaml".into()),
+        (_, Some(dir)) => (dir.clone(), format!("the {} definition", definition.label)),
+        _ => (project.found_document_root.unwrap_or(".").into(), "the search for index.php".into()),
+    }
 }
 
 fn numbered(stem: &str) -> impl Iterator<Item = String> {

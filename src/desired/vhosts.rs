@@ -1,5 +1,7 @@
 //! nginx's configuration files.
 
+use camino::Utf8PathBuf;
+
 use super::Inputs;
 use crate::base::{ContainerName, Digest, Domain, PhpVersion, words};
 use crate::format::manifest;
@@ -14,6 +16,10 @@ pub(super) fn main_file(inputs: &Inputs) -> FileSpec {
         path: inputs.paths.nginx().join(nginx::MAIN_FILE),
         content: render(include_str!("templates/nginx.conf"), &values),
     }
+}
+
+pub(super) fn path(domain: &Domain, inputs: &Inputs) -> Utf8PathBuf {
+    inputs.paths.vhosts().join(format!("{domain}.conf"))
 }
 
 /// Its stamp also covers the main file and the global snippets, so a change to those reloads.
@@ -35,7 +41,7 @@ pub(super) fn site(entry: &SiteEntry, domain: &Domain, php: PhpVersion, inputs: 
         hosts.extend((!hosts.contains(&alias)).then_some(alias));
     }
     let public_dir = entry.public_dir.as_deref().filter(|dir| manifest::stays_inside(dir)).unwrap_or("public");
-    let root: camino::Utf8PathBuf = entry.path.join(public_dir).components().collect();
+    let root: Utf8PathBuf = entry.path.join(public_dir).components().collect();
     let timeouts = [entry.request_timeout, inputs.config.nginx.request_timeout];
     let timeout = timeouts.into_iter().find(|seconds| *seconds != 0).unwrap_or(DEFAULT_TIMEOUT);
     let fpm = ContainerName::fpm(php);
@@ -65,7 +71,7 @@ fn stamped(domain: Domain, template: &str, loaded_with: &[String], inputs: &Inpu
     let (site_part, probe_part) = template.split_at(template.rfind("\nserver {").unwrap_or(0));
     let content = site_part.to_owned()
         + &render(probe_part, &[("stamp", stamp.clone()), ("probe_host", nginx::probe_host(&domain))]);
-    let file = FileSpec { path: inputs.paths.vhosts().join(format!("{domain}.conf")), content };
+    let file = FileSpec { path: path(&domain, inputs), content };
     VhostSpec { domain, file, stamp, summary: String::new(), settings: Settings::new(), port }
 }
 

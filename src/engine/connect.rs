@@ -1,14 +1,15 @@
 //! Finds the engine and learns whose rights it has.
 
+use std::io;
 use std::path::Path;
 use std::time::Duration;
 
 use bollard::{API_DEFAULT_VERSION, Docker};
-use serde::Deserialize;
+use tokio::net::{TcpStream, UnixStream};
 
-use super::{Engine, Privilege, describe, read};
+use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
 use crate::base::Problem;
-use crate::host::{User, env_var};
+use crate::host::{User, env_var, net};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than any container's stop time-out.
@@ -36,6 +37,16 @@ impl Engine {
         Err(Problem::error("no_engine", message).help(HOW_TO_START))
     }
 
+    /// The hosts that Docker asks before Docker Hub.
+    pub async fn hub_mirrors(&self) -> Vec<String> {
+        let info = read::<_, serde_json::Value>("ask the engine about itself", self.api.info())
+            .await
+            .ok()
+            .flatten()
+            .unwrap_or_default();
+        serde_json::from_value(info["RegistryConfig"]["Mirrors"].clone()).unwrap_or_default()
+    }
+
     async fn connect_to(host: &str) -> Result<Self, String> {
         let socket = host.strip_prefix("unix://").or(host.starts_with('/').then_some(host));
         let api = match socket {
@@ -48,11 +59,9 @@ impl Engine {
         let api = api.map_err(|error| describe(&error))?;
         let pinged = tokio::time::timeout(PING_TIMEOUT, api.ping()).await.map_err(|_| "it does not answer")?;
         pinged.map_err(|error| describe(&error))?;
-        let privilege = match socket {
-            // Podman takes a good while to answer `info`, so ask only where there is doubt.
-            Some(path) if is_served_by_root(path).await => Privilege::Root,
-            _ => privilege(&api).await?,
-        };
+        let privilege =
+            tokio::time::timeout(READ_TIMEOUT, privilege(host, socket)).await.map_err(|_| "it does not answer")?;
+        let privilege = privilege.map_err(|error| error.to_string())?;
         Ok(Self { api, host: host.into(), privilege })
     }
 }
@@ -68,20 +77,26 @@ fn usual_sockets() -> Vec<String> {
     paths.iter().filter(|path| Path::new(path).exists()).map(|path| format!("unix://{path}")).collect()
 }
 
-async fn is_served_by_root(socket: &str) -> bool {
-    let stream = tokio::net::UnixStream::connect(socket).await;
-    stream.and_then(|stream| stream.peer_cred()).is_ok_and(|peer| peer.uid() == 0)
-}
-
-async fn privilege(api: &Docker) -> Result<Privilege, String> {
-    #[derive(Deserialize)]
-    #[serde(rename_all = "PascalCase")]
-    struct Info {
-        security_options: Option<Vec<String>>,
-    }
-    let info: Option<Info> =
-        read("ask the engine about itself", api.info()).await.map_err(|error| error.to_string())?;
-    let options = info.and_then(|info| info.security_options).unwrap_or_default();
-    let is_rootless = options.iter().any(|option| option.contains("name=rootless"));
+/// Podman takes a good while to answer `info`, so the socket's owner decides where it can.
+async fn privilege(host: &str, socket: Option<&str>) -> io::Result<Privilege> {
+    let info = match socket {
+        Some(path) => {
+            let stream = UnixStream::connect(path).await?;
+            let peer = stream.peer_cred()?;
+            let program = peer.pid().and_then(|pid| std::fs::read_to_string(format!("/proc/{pid}/comm")).ok());
+            match (peer.uid(), program.as_deref().map(str::trim)) {
+                (0, _) => return Ok(Privilege::Root),
+                (_, Some("podman" | "dockerd" | "systemd")) => return Ok(Privilege::Rootless),
+                _ => net::http_get_over(stream, "engine", "/info").await?,
+            }
+        }
+        None => {
+            let stream = TcpStream::connect(host.trim_start_matches("tcp://").trim_end_matches('/')).await?;
+            net::http_get_over(stream, "engine", "/info").await?
+        }
+    };
+    // Older Podman says so only in a field of its own, which bollard would drop.
+    let info: serde_json::Value = serde_json::from_str(&info.body)?;
+    let is_rootless = info["Rootless"] == true || info["SecurityOptions"].to_string().contains("name=rootless");
     Ok(if is_rootless { Privilege::Rootless } else { Privilege::Root })
 }

@@ -28,7 +28,7 @@ impl Engine {
 
     pub async fn pull(&self, image: &ImageRef, progress: impl Fn(Transfer)) -> Result<()> {
         // Docker pulls every tag of a name that has none.
-        let is_pinned = image.tag().is_some() || image.contains('@');
+        let is_pinned = image.tag().is_some() || image.digest().is_some();
         let reference = if is_pinned { image.to_string() } else { format!("{image}:latest") };
         let options = CreateImageOptions { from_image: Some(reference), ..Default::default() };
         let mut events = self.api.create_image(Some(options), None, None);

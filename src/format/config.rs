@@ -160,8 +160,8 @@ pub struct ServiceSettings {
 }
 
 impl Config {
-    /// The settings and the warnings about them.
-    pub fn read(name: &str, bytes: &[u8]) -> Result<(Self, Vec<Problem>)> {
+    /// The settings, and the file with its warnings.
+    pub fn read(name: &str, bytes: &[u8]) -> Result<(Self, Document)> {
         let mut document = Document::parse::<Self>(name, bytes);
         document.check("/php/default_version", check_php_version);
         document.check("/dns/tld", |tld| {
@@ -175,10 +175,10 @@ impl Config {
                 (!is_legal).then(|| problem.help("start it with `/` or `~/`"))
             });
         }
-        let warnings = Error::check(document.problems())?;
+        Error::check(document.problems())?;
         let config: Self = document.typed()?;
         require_version(name, config.format_version, VERSION)?;
-        Ok((config, warnings))
+        Ok((config, document))
     }
 
     pub fn tld(&self) -> String {
@@ -243,7 +243,17 @@ mod tests {
     fn remembering_a_port_keeps_comments_and_other_keys() {
         let first = with_moved_ports("c", b"# mine\nphp:\n  default_version: 8.0 # old", &moved(8080)).unwrap();
         let second = with_moved_ports("c", format!("{first}# end\nlater: 1\n").as_bytes(), &moved(8081)).unwrap();
-        insta::assert_snapshot!(second, @"");
+        insta::assert_snapshot!(second, @r"
+        # mine
+        php:
+          default_version: 8.0 # old
+        format_version: 1
+        # end
+        later: 1
+        moved_ports:
+          lerd-nginx:
+            '80': 8081
+        ");
         assert_eq!(Config::read("c", second.as_bytes()).unwrap().0.moved_ports, moved(8081));
     }
 

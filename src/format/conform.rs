@@ -13,7 +13,7 @@ use super::tree::{Entry, Kind, Node};
 use crate::base::{Problem, Source, words};
 
 /// What the walk learns besides the value. Spans are by JSON pointer.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Findings {
     pub value_spans: HashMap<String, Range<usize>>,
     pub key_spans: HashMap<String, Range<usize>>,

@@ -9,6 +9,7 @@ use super::conform::{Findings, Walk, allows, child_pointer};
 use super::{schema, text, tree};
 use crate::base::{Place, Problem, Source, words};
 
+#[derive(Clone, Debug)]
 pub struct Document {
     source: Source,
     value: Value,
@@ -118,6 +119,11 @@ impl Document {
             Some(span) => self.source.at(span.clone()),
             None => self.place(pointer),
         }
+    }
+
+    /// The file and line that set `pointer`, if this file does.
+    pub fn origin(&self, pointer: &str) -> Option<String> {
+        self.get(pointer).map(|_| self.key_place(pointer).to_string())
     }
 
     pub fn report(&mut self, problem: Problem) {

@@ -102,6 +102,12 @@ impl Dotenv {
         self.get(key).map(EnvValue::as_str)
     }
 
+    /// The number of the line that the app reads `key` from.
+    pub fn line_of(&self, key: &str) -> Option<usize> {
+        let entry = self.entries.iter().rfind(|entry| entry.key == key)?;
+        Some(self.bytes[..entry.value_span.start].iter().filter(|byte| **byte == b'\n').count() + 1)
+    }
+
     /// One item for each line that sets `key`.
     pub fn values(&self, key: &str) -> impl Iterator<Item = Option<&EnvValue>> {
         self.entries.iter().filter(move |entry| entry.key == key).map(|entry| entry.value.as_ref())

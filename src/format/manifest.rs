@@ -276,7 +276,17 @@ mod tests {
     fn reports_every_problem_with_its_line() {
         let text = "# é\nservics: [redis]\ndomains: [a b]\nsecured: maybe\nmigrations: manul\n\
                     proxy: {command: x}\nrequest_timeout: -1\ndomains: []\nservices:\n  - {a: {}, b: {}}\n";
-        insta::assert_snapshot!(messages(text).join("\n"), @"");
+        insta::assert_snapshot!(messages(text).join("\n"), @r"
+        .lerd.yaml:2: unknown key `servics`
+        .lerd.yaml:3: `a b` is not a host name
+        .lerd.yaml:4: `secured` has the wrong kind of value
+        .lerd.yaml:5: `migrations` cannot be `manul`
+        .lerd.yaml:6: `proxy` needs a `port`
+        .lerd.yaml:7: `request_timeout` has the wrong kind of value
+        .lerd.yaml:8: `domains` is set twice
+        .lerd.yaml:10: `services.0` must have exactly one key, the service's name
+        .lerd.yaml: this release does not act on `proxy`, `secured`
+        ");
     }
 
     #[test]

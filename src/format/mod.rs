@@ -5,6 +5,7 @@ mod conform;
 mod document;
 pub mod dotenv;
 pub mod framework;
+pub mod lock;
 pub mod manifest;
 pub mod record;
 pub mod registry;

@@ -1,5 +1,7 @@
 //! `sites.yaml`: every site on this machine, as it was last applied.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use camino::Utf8PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -7,7 +9,7 @@ use serde_json::Value as Any;
 use serde_yaml::{Mapping, Value};
 
 use super::{Document, require_version};
-use crate::base::{DatabaseName, Domain, Error, PhpVersion, Problem, Result, ServiceName, SiteName};
+use crate::base::{DatabaseName, Domain, Error, ImageRef, PhpVersion, Problem, Result, ServiceName, SiteName};
 
 const VERSION: u32 = 1;
 
@@ -43,6 +45,8 @@ pub struct SiteEntry {
     pub databases: Vec<DatabaseRef>,
     /// A database that this site uses but does not own.
     pub borrowed_database: Option<DatabaseRef>,
+    /// The images that run at a digest because this site's lock file says so.
+    pub locked_images: BTreeMap<String, ImageRef>,
     /// Keys that the manifest set, which return to their default when it drops them.
     pub from_manifest: Vec<String>,
     /// Set by `lerd stop`.
@@ -111,7 +115,7 @@ impl Registry {
     /// The sites and the warnings about them.
     pub fn read(name: &str, bytes: &[u8]) -> Result<(Self, Vec<Problem>)> {
         let mut document = Document::parse::<Self>(name, bytes);
-        let mut names = std::collections::BTreeSet::new();
+        let mut names = BTreeSet::new();
         for (pointer, _) in document.children("/sites") {
             let site = document.text(&format!("{pointer}/name"));
             let has_path = document.text(&format!("{pointer}/path")).is_some_and(|path| path.starts_with('/'));
@@ -149,6 +153,7 @@ impl SiteEntry {
         let is_set = |value: &Value| match value {
             Value::Null | Value::Bool(false) => false,
             Value::Sequence(items) => !items.is_empty(),
+            Value::Mapping(map) => !map.is_empty(),
             other => other.as_u64() != Some(0),
         };
         let key = |(key, value): (Value, Value)| Some((key.as_str()?.to_owned(), Some(value).filter(is_set)));
@@ -191,7 +196,24 @@ mod tests {
     fn an_edit_keeps_other_sites_and_unknown_keys() {
         let mut site = Registry::read("s", OLD).unwrap().0.sites.remove(0);
         site.stopped = true;
-        insta::assert_snapshot!(with_site("s", OLD, &site.name, Some(&site)).unwrap(), @"");
+        insta::assert_snapshot!(with_site("s", OLD, &site.name, Some(&site)).unwrap(), @r"
+        format_version: 1
+        sites:
+        - name: a
+          path: /p/a
+          php_version: '8.0'
+          secured: true
+          later: '1.10'
+          domains:
+          - a.test
+          stopped: true
+        - name: b
+          domains:
+          - b.test
+          path: /p/b
+          node_version: '22'
+          secured: false
+        ");
     }
 
     #[test]

@@ -5,6 +5,7 @@ pub mod lock;
 pub mod net;
 mod paths;
 pub mod ports;
+pub mod registry;
 
 pub use paths::Paths;
 

@@ -4,11 +4,11 @@ use std::io;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
-const MAX_REPLY: usize = 64 << 10;
+const MAX_REPLY: usize = 1 << 20;
 
 pub struct Response {
     pub status: u16,
@@ -16,8 +16,16 @@ pub struct Response {
 }
 
 pub async fn http_get(port: u16, host: &str, path: &str) -> io::Result<Response> {
+    tokio::time::timeout(TIMEOUT, async { http_get_over(connect(port).await?, host, path).await }).await?
+}
+
+pub async fn http_get_over(
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+    host: &str,
+    path: &str,
+) -> io::Result<Response> {
     let request = format!("GET {path} HTTP/1.0\r\nHost: {host}\r\nConnection: close\r\n\r\n");
-    let reply = exchange(port, request.as_bytes(), MAX_REPLY).await?;
+    let reply = talk(stream, request.as_bytes(), MAX_REPLY).await?;
     let mut headers = [httparse::EMPTY_HEADER; 64];
     let mut response = httparse::Response::new(&mut headers);
     match (response.parse(&reply), response.code) {
@@ -30,12 +38,16 @@ pub async fn http_get(port: u16, host: &str, path: &str) -> io::Result<Response>
 
 /// Sends `request`, then reads `length` bytes or until the server closes.
 pub async fn exchange(port: u16, request: &[u8], length: usize) -> io::Result<Vec<u8>> {
-    let talk = async {
-        let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await?;
-        stream.write_all(request).await?;
-        let mut reply = Vec::new();
-        stream.take(length as u64).read_to_end(&mut reply).await?;
-        Ok(reply)
-    };
-    tokio::time::timeout(TIMEOUT, talk).await?
+    tokio::time::timeout(TIMEOUT, async { talk(connect(port).await?, request, length).await }).await?
+}
+
+async fn connect(port: u16) -> io::Result<TcpStream> {
+    TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await
+}
+
+async fn talk(mut stream: impl AsyncRead + AsyncWrite + Unpin, request: &[u8], length: usize) -> io::Result<Vec<u8>> {
+    stream.write_all(request).await?;
+    let mut reply = Vec::new();
+    stream.take(length as u64).read_to_end(&mut reply).await?;
+    Ok(reply)
 }

@@ -1,8 +1,11 @@
 //! Validates the files, with no engine and no look at the machine.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Goal, Selector, Workspace};
 use crate::base::{Error, Level, Problem, Result};
-use crate::desired;
+use crate::desired::{self, Inputs, Target};
+use crate::format::lock;
 use crate::resource::Machine;
 
 /// Notices about something in a file that has no effect.
@@ -15,32 +18,47 @@ const IGNORED_INPUT: [&str; 7] = [
     "public_dir",
     "container_and_proxy",
 ];
+const LOCK_NOT_FOLLOWED: [&str; 2] = ["lock_outdated", "lock_conflict"];
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Strictness {
-    Lenient,
-    /// Anything in a file that has no effect is an error.
-    Strict,
+/// Which notices count as errors.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Demands {
+    /// Everything in the files must have an effect.
+    pub strict: bool,
+    /// Every image must run at the digest in a lock file.
+    pub locked: bool,
 }
 
-impl Strictness {
-    pub fn judge(self, notices: Vec<Problem>) -> Result<Vec<Problem>> {
-        let is_error = |notice: &Problem| self == Self::Strict && IGNORED_INPUT.contains(&notice.code);
-        Error::check(
-            notices
-                .into_iter()
-                .map(|notice| if is_error(&notice) { notice.with_level(Level::Error) } else { notice })
-                .collect(),
-        )
+impl Demands {
+    pub fn judge(self, mut notices: Vec<Problem>, inputs: &Inputs) -> Result<Vec<Problem>> {
+        for notice in &mut notices {
+            if (self.strict && IGNORED_INPUT.contains(&notice.code))
+                || (self.locked && LOCK_NOT_FOLLOWED.contains(&notice.code))
+            {
+                notice.level = Level::Error;
+            }
+        }
+        for target in inputs.targets.iter().filter(|_| self.locked) {
+            if let Target::Declared(project) = target
+                && project.lock.is_none()
+            {
+                let problem = Problem::error(
+                    "lock_missing",
+                    format!("{} has no {}", project.root.file_name().unwrap_or_default(), lock::FILE),
+                );
+                notices.push(problem.help("run `lerd lock` and commit the file"));
+            }
+        }
+        Error::check(notices)
     }
 }
 
 /// Returns the warnings.
-pub fn check(workspace: Workspace, strictness: Strictness) -> Result<Vec<Problem>> {
+pub fn check(workspace: Workspace, demands: Demands) -> Result<Vec<Problem>> {
     let (inputs, mut notices) = workspace.into_inputs(&Selector::Here, Goal::AsDeclared)?;
     let machine = Machine::default();
     let desired = desired::resolve(&desired::outline(&inputs, &machine)?, &inputs, &machine)?;
     desired.graph.ordered()?;
     notices.extend(desired.notices);
-    strictness.judge(notices)
+    demands.judge(notices, &inputs)
 }

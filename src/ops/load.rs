@@ -8,8 +8,8 @@ use crate::base::{Digest, Error, Problem, Result, SiteName, words};
 use crate::catalog::Catalog;
 use crate::desired::{self, Data, Inputs, Scope, Target, mounts};
 use crate::format::config::Config;
-use crate::format::manifest;
 use crate::format::registry::{Registry, SiteEntry};
+use crate::format::{Document, manifest};
 use crate::host::{self, Paths, User, files};
 use crate::project::root::{self, Root};
 use crate::project::{Checkout, Definitions, Folder, Project};
@@ -35,6 +35,7 @@ pub enum Goal {
 pub struct Workspace {
     pub paths: Paths,
     pub config: Config,
+    pub config_file: Document,
     pub registry: Registry,
     pub catalog: Catalog,
     pub root: Option<Root>,
@@ -48,12 +49,12 @@ impl Workspace {
         let read = |path: &Utf8Path| Result::<_>::Ok((paths.display(path), files::read(path)?.unwrap_or_default()));
         let config = read(&paths.config_file()).and_then(|(name, bytes)| Config::read(&name, &bytes));
         let registry = read(&paths.registry()).and_then(|(name, bytes)| Registry::read(&name, &bytes));
-        let ((config, mut notices), (mut registry, more_notices)) = match (config, registry) {
+        let ((config, config_file), (mut registry, registry_notices)) = match (config, registry) {
             (Ok(config), Ok(registry)) => (config, registry),
             (Err(first), Err(second)) => return Err(first.and(second)),
             (Err(error), _) | (_, Err(error)) => return Err(error),
         };
-        notices.extend(more_notices);
+        let notices = [config_file.problems(), registry_notices].concat();
         for site in &mut registry.sites {
             site.path = site.path.canonicalize_utf8().unwrap_or(site.path.clone());
         }
@@ -61,7 +62,15 @@ impl Workspace {
         let catalog =
             Catalog::new(custom.iter().filter_map(|file| file.strip_suffix(".yaml")).map(Into::into).collect())?;
         let root = root::find(&folder, &paths.home, &registry);
-        Ok(Self { paths, config, registry, catalog, root, notices })
+        Ok(Self { paths, config, config_file, registry, catalog, root, notices })
+    }
+
+    /// As on a machine where lerd has never run, so that the result is the same on all.
+    pub fn pristine(paths: Paths, folder: &Utf8Path) -> Result<Self> {
+        let (config, config_file) = Config::read("config.yaml", b"")?;
+        let registry = Registry::default();
+        let root = root::find(folder, &paths.home, &registry);
+        Ok(Self { paths, config, config_file, registry, catalog: Catalog::new(Vec::new())?, root, notices: Vec::new() })
     }
 
     pub fn root(&self) -> Result<&Utf8Path> {
@@ -127,13 +136,24 @@ impl Workspace {
             (Selector::Named(name), _) => vec![for_site(&self.site_named(name)?.name)],
         };
         let scope = if matches!(selector, Selector::All) { Scope::Machine } else { Scope::Site };
-        let (snippets, existing_folders) = (self.snippets()?, self.existing_folders(&targets));
-        let Self { paths, config, registry, catalog, notices, .. } = self;
-        let (user, has_ipv6) = (User::current(), host::has_ipv6());
-        Ok((
-            Inputs { paths, user, has_ipv6, config, registry, catalog, snippets, existing_folders, targets, scope },
-            notices,
-        ))
+        let (snippets, notices) = (self.snippets()?, self.notices.clone());
+        Ok((Inputs { snippets, ..self.inputs_for(targets, scope) }, notices))
+    }
+
+    pub fn inputs_for(self, targets: Vec<Target>, scope: Scope) -> Inputs {
+        Inputs {
+            existing_folders: self.existing_folders(&targets),
+            paths: self.paths,
+            user: User::current(),
+            has_ipv6: host::has_ipv6(),
+            config: self.config,
+            config_file: self.config_file,
+            registry: self.registry,
+            catalog: self.catalog,
+            snippets: BTreeMap::new(),
+            targets,
+            scope,
+        }
     }
 
     fn site_named(&self, name: &str) -> Result<&SiteEntry> {

@@ -39,7 +39,8 @@ pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
 }
 
 impl Workspace {
-    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+    /// Stops at the desired graph, so its plan has no changes, only notices.
+    pub async fn resolve(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
         let (inputs, mut notices) = self.into_inputs(selector, goal)?;
         let engine = match connect {
             Connect::Never => None,
@@ -55,8 +56,14 @@ impl Workspace {
         if engine.is_some() && outline.needs_port_table(&inputs, &survey.machine) {
             survey.read_ports();
         }
-        let mut machine = survey.machine;
+        let machine = survey.machine;
         let desired = desired::resolve(&outline, &inputs, &machine)?;
+        Ok(Planned { plan: Plan::empty(notices), inputs, desired, machine, engine })
+    }
+
+    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+        let Planned { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine } =
+            self.resolve(selector, goal, connect).await?;
         notices.extend(reconcile::observe(&desired, &mut machine, engine.as_ref(), &inputs.paths).await?);
         let mut plan = plan::build(&desired, &machine, &inputs.paths)?;
         plan.notices.splice(0..0, notices);

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Planned;
 use crate::base::{ContainerName, SiteName};
-use crate::desired::{self, Scope, SiteView};
+use crate::desired::{self, Origins, Scope, SiteView};
 use crate::engine::State;
 use crate::plan::Notice;
 use crate::resource::{Spec, container};
@@ -77,10 +77,12 @@ impl Planned {
                 .sites
                 .iter()
                 .filter(|entry| !entry.ignored && self.desired.bystanders.contains(&entry.name));
-            sites.extend(
-                unreadable
-                    .map(|entry| site_status(&SiteView { entry: entry.clone(), serving: None }, SiteState::Unknown)),
-            );
+            sites.extend(unreadable.map(|entry| {
+                site_status(
+                    &SiteView { entry: entry.clone(), serving: None, origins: Origins::default() },
+                    SiteState::Unknown,
+                )
+            }));
         }
         Status {
             format_version: "1.0",

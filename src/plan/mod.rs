@@ -1,7 +1,11 @@
 //! From the desired graph and the observations to an ordered plan, and its renderings. Pure.
 
+mod between;
 mod build;
+pub mod explain;
 pub mod markdown;
+#[cfg(test)]
+mod properties;
 mod report;
 mod target;
 mod teardown;
@@ -9,6 +13,7 @@ pub mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use between::between;
 pub use build::build;
 pub use report::{Notice, Report, ReportedChange};
 
@@ -43,6 +48,10 @@ pub struct Change {
 }
 
 impl Plan {
+    pub fn empty(notices: Vec<Problem>) -> Self {
+        Self { notices, ..Self::default() }
+    }
+
     pub fn is_destructive(&self) -> bool {
         self.changes.iter().any(|change| change.difference.destructive)
     }

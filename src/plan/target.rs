@@ -21,7 +21,7 @@ pub fn find<'a>(typed: &str, known: impl Iterator<Item = &'a Address>) -> Result
 }
 
 impl Plan {
-    pub fn limited_to(mut self, targets: &[String]) -> Result<Self> {
+    pub fn limited_to(self, targets: &[String]) -> Result<Self> {
         if targets.is_empty() {
             return Ok(self);
         }
@@ -29,17 +29,20 @@ impl Plan {
         for typed in targets {
             kept.extend(self.prerequisites(find(typed, self.frontiers.keys())?));
         }
+        Ok(self.keeping(&kept, "--target"))
+    }
+
+    /// `kept` must hold the prerequisites of all that it holds. `limit` names it in a notice.
+    pub fn keeping(mut self, kept: &BTreeSet<usize>, limit: &str) -> Self {
         let left_out = self.changes.len() - kept.len();
         if left_out > 0 {
-            self.notices.push(Problem::warning(
-                "targeted",
-                format!("--target leaves out {}", words::count(left_out, "change")),
-            ));
+            self.notices
+                .push(Problem::warning("targeted", format!("{limit} leaves out {}", words::count(left_out, "change"))));
             // They may not answer yet, so apply must not wait for them or print their URLs.
             self.sites.iter_mut().for_each(|site| site.serving = None);
         }
         let renumber =
-            |indices: &BTreeSet<usize>| indices.intersection(&kept).map(|index| kept.range(..index).count()).collect();
+            |indices: &BTreeSet<usize>| indices.intersection(kept).map(|index| kept.range(..index).count()).collect();
         self.changes = self
             .changes
             .into_iter()
@@ -49,6 +52,6 @@ impl Plan {
             .collect();
         self.changes.iter_mut().for_each(|change| change.after = renumber(&change.after));
         self.frontiers.values_mut().for_each(|frontier| *frontier = renumber(frontier));
-        Ok(self)
+        self
     }
 }

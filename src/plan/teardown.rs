@@ -12,7 +12,7 @@ use crate::resource::{
 };
 
 pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, paths: &Paths) {
-    let vhosts = paths.vhosts();
+    let (vhosts, nginx) = (paths.vhosts(), Kind::Container.named(ContainerName::nginx()));
     let mut kept_vhosts = Vec::new();
     for (path, content) in machine.files.iter().filter(|(path, _)| path.parent() == Some(&vhosts)) {
         let (Some(owner), address) = (vhost::owner(content), vhost::address_of(path)) else { continue };
@@ -27,7 +27,9 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
         let successor =
             desired.sites.iter().filter(|site| site.entry.name == owner).find_map(|site| site.serving.as_ref());
         let successor = successor.map(|serving| serving.vhost.address());
-        push(plan, address, vhost::removal(path, content), |change| Some(&change.address) == successor.as_ref());
+        push(plan, address, vhost::removal(path, content), |change| {
+            Some(&change.address) == successor.as_ref() || change.address == nginx
+        });
     }
 
     for database in &desired.purged {

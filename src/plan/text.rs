@@ -109,7 +109,7 @@ fn full(change: &ReportedChange) -> Vec<String> {
     fields.map(|field| field_line(field, change.action)).chain(diff).collect()
 }
 
-fn field_line(field: &Field, action: Action) -> String {
+pub fn field_line(field: &Field, action: Action) -> String {
     let shown = |value: &String| if value.is_empty() { "\"\"".into() } else { printable(value) };
     let (path, cause) = (printable(&field.path), if action == Action::Replace { "  # forces replacement" } else { "" });
     let line = match (field.before.as_ref().map(shown), field.after.as_ref().map(shown)) {

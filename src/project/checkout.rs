@@ -27,6 +27,23 @@ impl Checkout for Folder<'_> {
     }
 }
 
+/// A checkout as if some of its files were not there.
+pub struct Without<'a>(pub &'a dyn Checkout, pub &'a [String]);
+
+impl Checkout for Without<'_> {
+    fn read(&self, path: &str) -> Result<Option<Vec<u8>>> {
+        if self.1.iter().any(|hidden| hidden == path) { Ok(None) } else { self.0.read(path) }
+    }
+
+    fn exists(&self, path: &str) -> bool {
+        self.1.iter().all(|hidden| hidden != path) && self.0.exists(path)
+    }
+
+    fn list(&self, folder: &str) -> Result<Vec<String>> {
+        self.0.list(folder)
+    }
+}
+
 /// Files in memory.
 #[cfg(test)]
 impl Checkout for std::collections::BTreeMap<String, String> {

@@ -14,6 +14,8 @@ use crate::format::{manifest, text};
 #[derive(Clone, Debug)]
 pub struct Composer {
     pub php: Option<PhpConstraint>,
+    /// The file and line of that constraint.
+    pub php_origin: String,
     /// Constraints by package, from `require` and `require-dev`.
     pub requires: BTreeMap<String, String>,
     pub vendor_dir: String,
@@ -76,18 +78,19 @@ impl Composer {
             .collect();
         let php_text = json["require"]["php"].as_str();
         let php = php_text.and_then(PhpConstraint::parse);
-        if let (Some(constraint), None) = (php_text, &php) {
-            let start = json_text.find(&format!("\"{constraint}\"")).unwrap_or(0);
-            problems.push(
-                Problem::warning("php_constraint", "this PHP constraint is ignored because it is not valid")
-                    .at(Source::new("composer.json", &json_text).at(start..start + constraint.len() + 2))
-                    .help("write it like `^8.4`"),
-            );
+        let quoted = format!("\"{}\"", php_text.unwrap_or_default());
+        let key = json_text.find("\"php\"").unwrap_or(0);
+        let start = key + json_text[key..].find(&quoted).unwrap_or(0);
+        let place = Source::new("composer.json", &json_text).at(start..start + quoted.len());
+        if php_text.is_some() && php.is_none() {
+            let problem = Problem::warning("php_constraint", "this PHP constraint is ignored because it is not valid");
+            problems.push(problem.at(place.clone()).help("write it like `^8.4`"));
         }
         let lock = checkout.read("composer.lock")?;
         let vendor_dir = json["config"]["vendor-dir"].as_str().filter(|dir| manifest::stays_inside(dir));
         Ok(Some(Self {
             php,
+            php_origin: place.to_string(),
             requires,
             vendor_dir: vendor_dir.unwrap_or("vendor").into(),
             locked: lock.as_ref().map(|lock| parse("composer.lock", &text::decode(lock))).transpose()?,

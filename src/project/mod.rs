@@ -4,17 +4,21 @@ mod checkout;
 mod composer;
 mod constraint;
 pub mod env;
+mod revision;
 pub mod root;
 
 use std::collections::BTreeMap;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-pub use checkout::{Checkout, Folder};
+pub use checkout::{Checkout, Folder, Without};
 pub use composer::{Composer, Packages};
+pub use revision::{Revision, is_tracked};
 
 use crate::base::{Error, PhpVersion, Problem, Result, Source};
+use crate::format::dotenv::Dotenv;
 use crate::format::framework::{BuiltinFramework, Rule};
+use crate::format::lock::{self, Lock};
 use crate::format::manifest::{self, Manifest};
 use crate::format::{Document, text};
 use env::EnvFiles;
@@ -35,7 +39,9 @@ pub struct Project {
     pub root: Utf8PathBuf,
     /// All defaults where there is no file.
     pub manifest: Manifest,
-    pub has_manifest: bool,
+    /// The manifest files that exist, the strongest last.
+    pub documents: Vec<Document>,
+    pub lock: Option<(Lock, Document)>,
     /// From `.php-version`.
     pub php_file: Option<PhpVersion>,
     pub composer: Option<Composer>,
@@ -64,11 +70,13 @@ impl Project {
         };
         let framework = framework(checkout, declared, composer.as_ref(), definitions).clone();
         let env = or_report(EnvFiles::read(checkout, framework.definition.env.as_ref()), &mut problems);
+        let lock = or_report(checkout.read(lock::FILE)?.map(|bytes| Lock::read(&bytes)).transpose(), &mut problems);
         let notices = Error::check(problems)?;
         Ok(Self {
             root: root.into(),
             manifest: manifest?,
-            has_manifest: !documents.is_empty(),
+            documents,
+            lock,
             php_file,
             composer,
             found_document_root: DOCUMENT_ROOTS.into_iter().find(|dir| checkout.exists(&format!("{dir}/index.php"))),
@@ -78,6 +86,20 @@ impl Project {
             framework,
             notices,
         })
+    }
+
+    /// The file and line of a manifest key, by JSON pointer.
+    pub fn origin(&self, pointer: &str) -> Option<String> {
+        self.documents.iter().rev().find_map(|document| document.origin(pointer))
+    }
+
+    /// The file and line that the app will read an env key from, were lerd to leave it alone.
+    pub fn env_origin(&self, key: &str) -> Option<String> {
+        let at = |name: &str, file: &Dotenv| Some(format!("{name}:{}", file.line_of(key)?));
+        at(env::OVERRIDE_FILE, &self.env.overrides)
+            .or_else(|| self.origin(&format!("/env/{key}")))
+            .or_else(|| at(&self.env.name, self.env.current.as_ref()?))
+            .or_else(|| self.env.example.as_ref().and_then(|(name, example)| at(name, example)))
     }
 
     /// What `.env.lerd_override` or the manifest's `env` sets `key` to, unless it is a template.

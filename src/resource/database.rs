@@ -51,7 +51,7 @@ impl Spec for DatabaseSpec {
         let (reason, summary) = match self.exists(with.machine) {
             Some(true) => return Ok(None),
             Some(false) => (with.reason_for_absence(), "an empty database"),
-            None => (Reason::Unobserved, "unless it exists"),
+            None => (Reason::Unobserved, "an empty database, unless it exists"),
         };
         let step = Step::Database(Box::new(DatabaseStep::Create(self.clone())));
         Ok(Some(Difference::new(Action::Create, reason, summary, step).with_fields(Field::created(&self.settings()))))

@@ -123,6 +123,10 @@ impl EnvSpec {
 }
 
 impl EnvStep {
+    pub(super) fn example(&self) -> Option<Utf8PathBuf> {
+        self.spec.files.example.as_ref().map(|(name, _)| self.spec.path.with_file_name(name))
+    }
+
     pub(super) fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         let spec = &self.spec;
         let name = &spec.files.name;

@@ -15,12 +15,12 @@ const COMMAND: [&str; 5] = ["composer", "install", "--no-interaction", "--no-pro
 
 #[derive(Clone, Debug)]
 pub struct InstallSpec {
-    pub runner: Runner,
-    pub vendor_dir: String,
+    runner: Runner,
+    vendor_dir: String,
     /// Of the file that the install follows.
-    pub input: Digest,
+    input: Digest,
     /// Of the packages in the lock file.
-    pub locked: Option<Digest>,
+    locked: Option<Digest>,
 }
 
 /// Kept inside the vendor folder, so that it goes when that goes.
@@ -75,6 +75,16 @@ impl Spec for InstallSpec {
 }
 
 impl InstallSpec {
+    pub fn new(runner: Runner, composer: &Composer) -> Self {
+        let locked = composer.locked.as_ref().map(Packages::digest);
+        Self { runner, vendor_dir: composer.vendor_dir.clone(), input: composer.input.clone(), locked }
+    }
+
+    /// The project's files that decide what the install does.
+    pub(super) fn inputs(&self) -> Vec<Utf8PathBuf> {
+        ["composer.json", "composer.lock"].map(|name| self.runner.root.join(name)).into()
+    }
+
     fn in_vendor(&self, path: &str) -> Utf8PathBuf {
         self.runner.root.join(&self.vendor_dir).join(path)
     }

@@ -22,7 +22,7 @@ pub mod vhost;
 pub use address::{Address, Kind};
 pub use container::ContainerSpec;
 pub use database::{DatabaseSpec, Server};
-pub use difference::{Action, Difference, Field, Reason, Settings};
+pub use difference::{Action, Difference, Field, Reason, Settings, unified_diff};
 pub use env::EnvSpec;
 pub use file::FileSpec;
 pub use image::{ImageSource, ImageSpec};

@@ -61,7 +61,16 @@ impl SiteStep {
 }
 
 fn settings(entry: &SiteEntry) -> Settings {
-    entry.keys().into_iter().filter_map(|(key, value)| Some((key, text(&value?)))).collect()
+    let mut settings = Settings::new();
+    for (key, value) in entry.keys() {
+        match value {
+            Some(Value::Mapping(map)) => {
+                settings.extend(map.iter().map(|(name, value)| (format!("{key}.{}", text(name)), text(value))))
+            }
+            value => settings.extend(value.map(|value| (key, text(&value)))),
+        }
+    }
+    settings
 }
 
 fn text(value: &Value) -> String {

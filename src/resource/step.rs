@@ -1,5 +1,6 @@
 //! The changes that apply can make. Each holds all that it needs.
 
+use camino::Utf8PathBuf;
 use tokio_util::sync::CancellationToken;
 
 use super::container::ContainerStep;
@@ -20,7 +21,7 @@ pub enum Step {
     File(FileSpec),
     Network(NetworkStep),
     Image(ImageSpec),
-    Container(Box<ContainerStep>),
+    Container(ContainerStep),
     Database(Box<DatabaseStep>),
     Env(Box<EnvStep>),
     Install(InstallSpec),
@@ -73,6 +74,16 @@ impl Step {
             Self::Install(spec) => spec.run(context).await,
             Self::Migrate(spec) => spec.run(context).await,
             Self::Vhost(step) => step.run(context).await,
+        }
+    }
+
+    /// The project's files that the step runs or copies.
+    pub fn inputs(&self) -> Vec<Utf8PathBuf> {
+        match self {
+            Self::Install(spec) => spec.inputs(),
+            Self::Migrate(spec) => spec.files.values().map(|path| spec.runner.root.join(path)).collect(),
+            Self::Env(step) => step.example().into_iter().collect(),
+            _ => Vec::new(),
         }
     }
 

@@ -1,1 +1,20 @@
+//! Behaviour, through the built binary. Tests that need an engine rerun themselves in a sandbox.
 
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking, also in its helpers")]
+
+#[macro_use]
+mod support;
+
+mod apply;
+mod base;
+mod drift;
+mod env_file;
+mod explain;
+mod inputs;
+mod laravel;
+mod lifecycle;
+mod lock;
+mod ports;
+mod random;
+mod review;
+mod web;

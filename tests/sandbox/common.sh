@@ -94,6 +94,11 @@ TOML
 prefix = "docker.io"
 location = "$registry_address"
 insecure = true
+
+# For a registry that a test starts itself. Docker trusts loopback anyway.
+[[registry]]
+location = "127.0.0.1:5111"
+insecure = true
 TOML
     # Its lock table and blob cache have fixed paths.
     mkdir -p /var/lib/containers

@@ -42,8 +42,8 @@ start_rootless() {
 serve_podman() {
     daemon "$log" --chdir=/ HOME="$state" TMPDIR="$state/tmp" "$@" \
         podman --network-config-dir "$state/networks" system service --time 0 "unix://$socket"
-    # These are the server's settings; COMMAND gets only the socket.
-    unset "${!CONTAINERS_@}"
+    # These are the server's own. Its routes to registries hold for COMMAND too.
+    unset CONTAINERS_CONF CONTAINERS_STORAGE_CONF
 }
 
 start_docker() {

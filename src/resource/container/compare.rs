@@ -3,18 +3,18 @@
 use camino::Utf8PathBuf;
 
 use super::steps::{ContainerStep, ID_PART, Launch};
-use super::{ContainerSpec, RESTART_POLICY, SPEC_LABEL, env_settings, is_ours, mount_settings};
+use super::{ContainerSpec, IMAGE_LABEL, RESTART_POLICY, SPEC_LABEL, env_settings, is_ours, mount_settings};
 use crate::base::{ContainerName, Digest, ImageRef, Problem, Result, words};
 use crate::engine::{ContainerInfo, ImageInfo, State};
 use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec, Step, network, ownership, vhost};
 
 /// Variables that engines set by themselves.
-const ENGINE_ENV: [&str; 5] = ["container", "HOME", "HOSTNAME", "PATH", "TERM"];
+const ENGINE_ENV: [&str; 4] = ["container", "HOME", "HOSTNAME", "TERM"];
 
 pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
     let step = |launch| {
         let discard = hand_edited(spec, with);
-        Step::Container(Box::new(ContainerStep::Launch { spec: spec.clone(), launch, discard }))
+        Step::Container(ContainerStep::Launch { spec: Box::new(spec.clone()), launch, discard })
     };
     let Some(actual) = with.machine.containers.get(&spec.name) else {
         let create =
@@ -25,10 +25,9 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
         let help = format!("stop and remove it (`podman rm -f {0}` or `docker rm -f {0}`), or rename it", spec.name);
         return Err(ownership::foreign(&format!("the container {}", spec.name), &help));
     }
-    let is_as_declared = actual.labels.get(SPEC_LABEL).map(String::as_str) == Some(with.digest.as_str());
-    if !is_as_declared {
-        refuse_version_change(spec, actual)?;
-    }
+    let is_as_declared = actual.labels.get(SPEC_LABEL).map(String::as_str) == Some(with.digest.as_str())
+        || with.recorded() == Some(with.digest);
+    refuse_version_change(spec, actual)?;
     let fields = differing_fields(spec, actual, with);
     let unready = with.machine.unready.get(&spec.name);
     let has_crashed =
@@ -68,13 +67,13 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
 }
 
 pub fn stoppage(name: &ContainerName, state: State) -> Difference {
-    let step = Step::Container(Box::new(ContainerStep::Stop(name.clone())));
+    let step = Step::Container(ContainerStep::Stop(name.clone()));
     let stop = Difference::new(Action::Stop, Reason::Orphaned, "no running site needs it; its data stays", step);
     stop.with_fields(vec![Field::changed("state", state, State::Stopped)])
 }
 
 pub fn removal(name: &ContainerName) -> Difference {
-    let step = Step::Container(Box::new(ContainerStep::Remove(name.clone())));
+    let step = Step::Container(ContainerStep::Remove(name.clone()));
     Difference::new(Action::Delete, Reason::Orphaned, "no site needs it; its data stays", step)
 }
 
@@ -131,8 +130,9 @@ fn user(name: &str) -> String {
 
 fn is_added(key: &str, value: &str, image: Option<&ImageInfo>) -> bool {
     image.is_some_and(|image| match image.env.get(key) {
+        _ if ENGINE_ENV.contains(&key) => false,
         Some(from_image) => from_image != value,
-        None => !ENGINE_ENV.contains(&key) && !key.to_lowercase().ends_with("_proxy"),
+        None => key != "PATH" && !key.to_lowercase().ends_with("_proxy"),
     })
 }
 
@@ -156,12 +156,11 @@ fn hand_edited(spec: &ContainerSpec, with: &Comparison<'_>) -> Vec<Utf8PathBuf> 
 /// Another release may refuse the data, or convert it with no way back.
 fn refuse_version_change(spec: &ContainerSpec, actual: &ContainerInfo) -> Result<()> {
     let Some(data) = &spec.versioned_data else { return Ok(()) };
-    match (release(&actual.image), release(&spec.image)) {
+    let previous = actual.labels.get(IMAGE_LABEL).map_or_else(|| actual.image.clone(), ImageRef::new);
+    match (release(&previous), release(&spec.image)) {
         (Some(old), Some(new)) if old.iter().zip(&new).any(|(old, new)| old != new) => {
-            let message = format!(
-                "{} would go from {} to {}, but {data} belongs to the first",
-                spec.name, actual.image, spec.image
-            );
+            let message =
+                format!("{} would go from {previous} to {}, but {data} belongs to the first", spec.name, spec.image);
             let help = "restore the image in config.yaml, and name a versioned service such as `postgres-17` in the manifest instead";
             Err(Problem::error("data_version", message).help(help).into())
         }

@@ -19,6 +19,8 @@ use crate::engine::{ContainerInfo, Mount, Published};
 
 /// Holds the digest of the declaration that a container was made from.
 const SPEC_LABEL: &str = "sh.lerd.spec";
+/// Holds the image as it was declared, which engines respell.
+const IMAGE_LABEL: &str = "sh.lerd.image";
 const RESTART_POLICY: &str = "unless-stopped";
 
 #[derive(Clone, Debug)]
@@ -113,6 +115,6 @@ mod tests {
         spec.env.insert("A".into(), "1".into());
         spec.ports.insert(Published::on_loopback(1, 2));
         spec.mounts.insert(Mount { source: "/a".into(), target: "/b".into(), read_only: true });
-        insta::assert_snapshot!(spec.digest(), @"");
+        insta::assert_snapshot!(spec.digest(), @"d8c4df24fe4af1035ee68aaacfe56dc569c02d6aa83a766372fbf12af583cf4c");
     }
 }

@@ -1,6 +1,6 @@
 use camino::Utf8PathBuf;
 
-use super::{ContainerSpec, SPEC_LABEL, is_ours, probe};
+use super::{ContainerSpec, IMAGE_LABEL, SPEC_LABEL, is_ours, probe};
 use crate::base::{ContainerName, Digest, Result};
 use crate::engine::{ContainerInfo, ContainerRequest, State};
 use crate::host::files;
@@ -13,7 +13,7 @@ const STOP_TIMEOUT: u32 = 60;
 
 #[derive(Clone, Debug)]
 pub enum ContainerStep {
-    Launch { spec: ContainerSpec, launch: Launch, discard: Vec<Utf8PathBuf> },
+    Launch { spec: Box<ContainerSpec>, launch: Launch, discard: Vec<Utf8PathBuf> },
     Stop(ContainerName),
     Remove(ContainerName),
 }
@@ -89,6 +89,7 @@ async fn our_container(name: &ContainerName, context: &Context<'_>) -> Result<Op
 fn request(spec: &ContainerSpec) -> ContainerRequest<'_> {
     let mut labels = ownership::labels();
     labels.insert(SPEC_LABEL.into(), spec.digest().to_string());
+    labels.insert(IMAGE_LABEL.into(), spec.image.to_string());
     ContainerRequest {
         name: &spec.name,
         image: &spec.image,

@@ -1,0 +1,26 @@
+# Copy into .gitlab-ci.yml. Set the variable LERD_REPOSITORY to the Git URL of lerd.
+lerd-review:
+  image: rust:1.95
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "merge_request_event"
+  artifacts:
+    when: always
+    paths: [plan.md]
+  before_script:
+    - cargo install --locked --git "$LERD_REPOSITORY" lerd
+  script:
+    - git fetch --depth 1 origin "$CI_MERGE_REQUEST_TARGET_BRANCH_NAME"
+    - lerd check
+    - lerd plan --base FETCH_HEAD --format markdown >plan.md
+    - lerd plan --base FETCH_HEAD --fail-on destructive,migrate
+
+# For a shell runner that has lerd and has applied this checkout.
+lerd-drift:
+  tags: [long-lived]
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "schedule"
+  variables:
+    # Cleaning would remove .env and vendor/, which is drift itself.
+    GIT_CLEAN_FLAGS: none
+  script:
+    - lerd plan --fail-on drift,orphaned

@@ -1,0 +1,65 @@
+//! `plan --base`: what a branch changes in the environment, from git alone.
+
+use std::collections::BTreeSet;
+
+use camino::Utf8Path;
+
+use super::{Demands, Workspace};
+use crate::base::{Problem, Result};
+use crate::desired::{self, Desired, Inputs, Scope, Target};
+use crate::format::manifest;
+use crate::host::{Paths, User, files};
+use crate::plan::{self, Report};
+use crate::project::{self, Checkout, Folder, Revision, Without, env};
+use crate::resource::Machine;
+
+/// The report, and its notices with their spans.
+pub fn against_revision(
+    folder: &Utf8Path,
+    revision: &str,
+    targets: &[String],
+    demands: Demands,
+) -> Result<(Report, Vec<Problem>)> {
+    let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
+    // Nothing is read from these. They stand in for a developer's, so every runner prints the same.
+    let paths = Paths::under("/home/developer".into());
+    let workspace = Workspace::pristine(Paths::from_env().unwrap_or_else(|_| paths.clone()), &folder)?;
+    let root = workspace.root()?;
+    let placeholder_root = paths.home.join("code").join(root.file_name().unwrap_or_default());
+    let base = Revision::open(root, revision)?;
+
+    let resolve = |checkout: &dyn Checkout| -> Result<(Desired, Inputs)> {
+        let project = workspace.read_checkout(&placeholder_root, checkout)?;
+        let inputs = Workspace::pristine(paths.clone(), &folder)?
+            .inputs_for(vec![Target::Declared(Box::new(project))], Scope::Site);
+        let inputs = Inputs { user: User::default(), has_ipv6: true, existing_folders: BTreeSet::new(), ..inputs };
+        let machine = Machine::default();
+        Ok((desired::resolve(&desired::outline(&inputs, &machine)?, &inputs, &machine)?, inputs))
+    };
+    let (after, inputs) = resolve(&Without(&Folder(root), &personal_files(&workspace, root)))?;
+    let mut notices = demands.judge(after.notices.clone(), &inputs)?;
+    // A branch that mends a broken manifest must be able to pass.
+    let before = match base.has_project().then(|| resolve(&base)) {
+        Some(Ok((before, _))) => before,
+        Some(Err(error)) => {
+            notices.push(Problem::warning(
+                "base_invalid",
+                format!("everything counts as new, because at {revision}: {error}"),
+            ));
+            Desired::default()
+        }
+        None => Desired::default(),
+    };
+    let changes = plan::between(&before, &after, &paths, targets, &mut notices)?;
+    Ok((Report::new(changes, &notices), notices))
+}
+
+/// Files that only this working tree has. The base lacks them, but no branch added them.
+fn personal_files(workspace: &Workspace, root: &Utf8Path) -> Vec<String> {
+    let frameworks = &workspace.catalog.frameworks;
+    let of_frameworks = frameworks.known.iter().chain([&frameworks.plain]).flat_map(|framework| {
+        [framework.definition.env.as_ref().and_then(|env| env.file.clone()), framework.config_cache.clone()]
+    });
+    let candidates = of_frameworks.flatten().chain([manifest::LOCAL_FILE, env::OVERRIDE_FILE].map(String::from));
+    candidates.filter(|path| root.join(path).exists() && !project::is_tracked(root, path)).collect()
+}

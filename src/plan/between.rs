@@ -1,0 +1,113 @@
+//! The changes from one desired graph to another, with no machine in between.
+
+use std::collections::BTreeSet;
+
+use super::{ReportedChange, build, target};
+use crate::base::{Problem, Result, words};
+use crate::desired::{Desired, Graph};
+use crate::host::Paths;
+use crate::resource::{Action, Address, Field, Kind, Machine, Reason, Resource, unified_diff};
+
+/// What apply would do on a machine where `before` was applied.
+pub fn between(
+    before: &Desired,
+    after: &Desired,
+    paths: &Paths,
+    targets: &[String],
+    notices: &mut Vec<Problem>,
+) -> Result<Vec<ReportedChange>> {
+    let in_scope = scope(before, after, targets)?;
+    let mut changes = Vec::new();
+    // On an empty machine every resource has a change, which describes it.
+    for creation in
+        build(after, &Machine::default(), paths)?.changes.iter().filter(|change| in_scope.contains(&change.address))
+    {
+        let Some(new) = after.graph.get(&creation.address) else { continue };
+        let declared = ReportedChange { reason: Reason::Declared, conditional: false, ..creation.into() };
+        changes.extend(changed(before.graph.get(&creation.address), new, declared));
+    }
+    for (address, _) in before.graph.ordered()?.into_iter().rev() {
+        let (action, description) = match address.kind {
+            _ if after.graph.contains(address) || !in_scope.contains(address) => continue,
+            Kind::Vhost => (Action::Delete, "stop serving it"),
+            Kind::Container => (Action::Stop, "unless another site needs it; its data stays"),
+            Kind::Database if !address.name.ends_with("_testing") => {
+                notices.push(Problem::warning(
+                    "database_moves",
+                    format!("the site leaves {address}; its rows stay there and are not copied"),
+                ));
+                continue;
+            }
+            _ => continue,
+        };
+        changes.push(ReportedChange {
+            address: address.to_string(),
+            kind: address.kind,
+            action,
+            reason: Reason::Orphaned,
+            destructive: false,
+            conditional: action == Action::Stop,
+            depends_on: Vec::new(),
+            fields: Vec::new(),
+            diff: None,
+            description: description.into(),
+            affects: Vec::new(),
+        });
+    }
+    Ok(changes)
+}
+
+fn scope(before: &Desired, after: &Desired, targets: &[String]) -> Result<BTreeSet<Address>> {
+    let known = || after.graph.addresses().chain(before.graph.addresses());
+    if targets.is_empty() {
+        return Ok(known().cloned().collect());
+    }
+    let mut scope = BTreeSet::new();
+    for typed in targets {
+        add_with_needs(target::find(typed, known())?.clone(), &after.graph, &mut scope);
+    }
+    Ok(scope)
+}
+
+fn add_with_needs(address: Address, graph: &Graph, scope: &mut BTreeSet<Address>) {
+    if scope.insert(address.clone()) {
+        graph.needs(&address).into_iter().for_each(|needed| add_with_needs(needed, graph, scope));
+    }
+}
+
+/// `creation` is the change that would make `new` from nothing.
+fn changed(old: Option<&Resource>, new: &Resource, mut creation: ReportedChange) -> Option<ReportedChange> {
+    let (old_spec, new_spec) = (old.map(Resource::spec), new.spec());
+    if old_spec.is_some_and(|old| old.digest() == new_spec.digest()) {
+        return None;
+    }
+    let old_settings = old_spec.map(|old| old.settings()).unwrap_or_default();
+    let mut fields = Field::between(&old_settings, &new_spec.settings());
+    let action = match new {
+        Resource::Migrate(_) => {
+            let keeps_database = fields.iter().all(|field| field.path != "database");
+            creation.fields.retain(|field| !(keeps_database && old_settings.contains_key(&field.path)));
+            let count = creation.fields.iter().filter(|field| field.path.starts_with("migrations.")).count();
+            return (count > 0).then(|| ReportedChange { description: words::count(count, "migration"), ..creation });
+        }
+        Resource::Install(_) => {
+            return Some(ReportedChange { description: "composer install".into(), fields, ..creation });
+        }
+        _ if old.is_none() => return Some(creation),
+        Resource::Env(_) => {
+            // A key that is no longer declared stays in the file.
+            fields.retain(|field| field.after.is_some());
+            creation.description = "set keys in the env file".into();
+            (!fields.is_empty()).then_some(Action::Update)?
+        }
+        Resource::Site(_) => {
+            creation.description = "its entry in sites.yaml".into();
+            Action::Update
+        }
+        Resource::Container(_) | Resource::Image(_) => Action::Replace,
+        _ => Action::Update,
+    };
+    let contents = old_spec.and_then(|old| old.content()).zip(new_spec.content());
+    let diff = contents.map(|(old, new)| unified_diff(&new_spec.address().name, old, new));
+    Some(ReportedChange { action, fields, diff, ..creation })
+}

@@ -1,0 +1,234 @@
+//! A machine in memory, and what each kind of change does to it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use camino::Utf8Path;
+
+use crate::base::ContainerName;
+use crate::catalog::Catalog;
+use crate::desired::{self, Desired, Inputs, Scope, Target, mounts};
+use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege, State};
+use crate::format::config::{self, Config};
+use crate::format::dotenv::EnvValue;
+use crate::format::registry::Registry;
+use crate::host::{Paths, User};
+use crate::plan::{self, Plan};
+use crate::project::{Definitions, Project};
+use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Machine, Resource, Spec, network, ownership};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Mishap {
+    ContainerStopped,
+    ContainerRemoved,
+    ContainerAltered,
+    ImageMoved,
+    FileEdited,
+    FileRemoved,
+    DatabaseDropped,
+    MigrationsRolledBack,
+}
+
+impl Mishap {
+    pub const ALL: [Self; 8] = [
+        Self::ContainerStopped,
+        Self::ContainerRemoved,
+        Self::ContainerAltered,
+        Self::ImageMoved,
+        Self::FileEdited,
+        Self::FileRemoved,
+        Self::DatabaseDropped,
+        Self::MigrationsRolledBack,
+    ];
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    machine: Machine,
+    config: String,
+    registry: Registry,
+    /// Each project's files, by its folder.
+    projects: BTreeMap<String, BTreeMap<String, String>>,
+    migrated: BTreeSet<Address>,
+}
+
+fn paths() -> Paths {
+    Paths::under("/home/u".into())
+}
+
+fn nth<T>(mut items: impl ExactSizeIterator<Item = T>, pick: usize) -> Option<T> {
+    items.nth(pick % items.len().max(1))
+}
+
+impl Model {
+    pub fn new(taken_ports: &[u16]) -> Self {
+        let mut machine = Machine { engine: Some(Privilege::Root), ..Machine::default() };
+        machine.ports.holders = taken_ports.iter().map(|port| (*port, "another program".into())).collect();
+        Self { machine, ..Self::default() }
+    }
+
+    pub fn declare(&mut self, folder: &str, manifest: &str) {
+        let laravel = [
+            ("artisan", ""),
+            ("composer.json", r#"{"require": {"php": "^8.2"}}"#),
+            (".env.example", "DB_CONNECTION=sqlite\n# DB_HOST=\nDB_DATABASE=laravel\nREDIS_HOST=localhost\n"),
+            ("database/migrations/1_first.php", ""),
+        ];
+        let files = self
+            .projects
+            .entry(folder.into())
+            .or_insert_with(|| laravel.map(|(name, text)| (name.into(), text.into())).into());
+        files.insert(".lerd.yaml".into(), manifest.into());
+    }
+
+    pub fn reverse_registry(&mut self) {
+        self.registry.sites.reverse();
+    }
+
+    fn inputs(&self, folders: &[&str]) -> Inputs {
+        let catalog = Catalog::new(Vec::new()).unwrap();
+        let definitions = Definitions {
+            frameworks: &catalog.frameworks.known,
+            plain: &catalog.frameworks.plain,
+            check_manifest: &|_| {},
+        };
+        let read = |folder: &&str| Project::read(Utf8Path::new(folder), &self.projects[*folder], &definitions).unwrap();
+        let (config, config_file) = Config::read("config.yaml", self.config.as_bytes()).unwrap();
+        Inputs {
+            targets: folders.iter().map(|folder| Target::Declared(Box::new(read(folder)))).collect(),
+            existing_folders: self
+                .projects
+                .keys()
+                .map(|folder| mounts::folder_for(folder.as_str().into(), &paths()))
+                .collect(),
+            paths: paths(),
+            user: User::default(),
+            has_ipv6: false,
+            config,
+            config_file,
+            registry: self.registry.clone(),
+            catalog,
+            snippets: BTreeMap::new(),
+            scope: Scope::Site,
+        }
+    }
+
+    pub fn plan(&self, folders: &[&str]) -> (Plan, Desired) {
+        let (inputs, mut machine) = (self.inputs(folders), self.machine.clone());
+        let running = self.machine.containers.values().filter(|container| container.state == State::Running);
+        machine
+            .ports
+            .holders
+            .extend(running.flat_map(|container| &container.ports).map(|port| (port.host, "ours".into())));
+        let desired = desired::resolve(&desired::outline(&inputs, &machine).unwrap(), &inputs, &machine).unwrap();
+        for resource in desired.graph.resources() {
+            match resource {
+                Resource::Database(DatabaseSpec::OnServer { server, .. }) => {
+                    machine.databases.entry(server.service.clone()).or_default();
+                }
+                Resource::Migrate(task) => {
+                    let pending = task.files.keys().filter(|_| !self.migrated.contains(&task.database.address()));
+                    machine.pending.insert(task.address(), pending.cloned().collect());
+                }
+                _ => {}
+            }
+        }
+        (plan::build(&desired, &machine, &paths()).unwrap(), desired)
+    }
+
+    pub fn apply(&mut self, folders: &[&str]) {
+        let (plan, desired) = self.plan(folders);
+        self.machine.record.digests.extend(plan.settled);
+        for change in plan.changes {
+            let name = &change.address.name;
+            match (change.difference.action, change.address.kind) {
+                (Action::Stop, _) => self.machine.containers.get_mut(name.as_str()).unwrap().state = State::Stopped,
+                (Action::Delete, Kind::Vhost) => {
+                    drop(self.machine.files.remove(&paths().vhosts().join(format!("{name}.conf"))))
+                }
+                _ => self.realise(desired.graph.get(&change.address).unwrap()),
+            }
+            self.machine.record.digests.remove(&change.address.to_string());
+            self.machine.record.digests.extend(change.records);
+        }
+    }
+
+    fn realise(&mut self, resource: &Resource) {
+        let machine = &mut self.machine;
+        match resource {
+            Resource::Site(site) => {
+                self.registry.sites.retain(|entry| entry.name != site.entry.name);
+                self.registry.sites.push(site.entry.clone());
+            }
+            Resource::MovedPorts(ports) => {
+                self.config = config::with_moved_ports("", self.config.as_bytes(), &ports.after).unwrap()
+            }
+            Resource::File(file) => drop(machine.files.insert(file.path.clone(), file.content.clone().into())),
+            Resource::Vhost(vhost) => {
+                machine.files.insert(vhost.file.path.clone(), vhost.file.content.clone().into());
+                machine.loaded.insert(vhost.address(), vhost.stamp.clone());
+            }
+            Resource::Network(_) => machine.network = Some(NetworkInfo::default()),
+            Resource::Image(image) => {
+                let mut info =
+                    ImageInfo { id: image.reference.to_string(), labels: ownership::labels(), ..ImageInfo::default() };
+                if let ImageSource::Recipe { labels, .. } = &image.source {
+                    info.labels.extend(labels.clone());
+                }
+                machine.images.insert(image.reference.clone(), info);
+            }
+            Resource::Container(spec) => {
+                let container = ContainerInfo {
+                    name: spec.name.clone(),
+                    state: State::Running,
+                    image: spec.image.clone(),
+                    image_id: machine.images[&spec.image].id.clone(),
+                    labels: [("sh.lerd.spec".into(), spec.digest().to_string())].into(),
+                    env: spec.env.clone(),
+                    argv: spec.command.clone(),
+                    user: spec.user.clone().unwrap_or_default(),
+                    ports: spec.ports.clone(),
+                    mounts: spec.mounts.clone(),
+                    networks: [(network::NAME.into(), String::new())].into(),
+                    restart_policy: "unless-stopped".into(),
+                    ..ContainerInfo::default()
+                };
+                machine.containers.insert(spec.name.clone(), container);
+            }
+            Resource::Database(DatabaseSpec::Sqlite { path, .. }) => drop(machine.present.insert(path.clone())),
+            Resource::Database(DatabaseSpec::OnServer { server, name }) => {
+                machine.databases.entry(server.service.clone()).or_default().insert(name.clone());
+            }
+            Resource::Env(env) => {
+                let mut file = env.files.base().cloned().unwrap();
+                file.set("APP_KEY", &EnvValue::Text("generated".into())).unwrap();
+                env.values.iter().for_each(|(key, value)| file.set(key, value).unwrap());
+                let project = self.projects.get_mut(env.path.parent().unwrap().as_str()).unwrap();
+                project.insert(".env".into(), String::from_utf8(file.bytes().into()).unwrap());
+            }
+            Resource::Install(install) => {
+                machine.files.extend(install.reads().into_iter().map(|path| (path, Vec::new())))
+            }
+            Resource::Migrate(task) => drop(self.migrated.insert(task.database.address())),
+        }
+    }
+
+    /// `pick` chooses the victim.
+    pub fn suffer(&mut self, mishap: Mishap, pick: usize) {
+        let machine = &mut self.machine;
+        let container: Option<ContainerName> = nth(machine.containers.keys(), pick).cloned();
+        let file = nth(machine.files.keys(), pick).cloned();
+        match (mishap, container.as_ref().and_then(|name| machine.containers.get_mut(name)), file) {
+            (Mishap::ContainerStopped, Some(container), _) => container.state = State::Stopped,
+            (Mishap::ContainerAltered, Some(container), _) => container.restart_policy = "no".into(),
+            (Mishap::ContainerRemoved, ..) => machine.containers.retain(|name, _| Some(name) != container.as_ref()),
+            (Mishap::ImageMoved, ..) => {
+                nth(machine.images.values_mut(), pick).into_iter().for_each(|image| image.id.push('2'))
+            }
+            (Mishap::FileEdited, _, Some(path)) => machine.files.entry(path).or_default().extend(b"# edited"),
+            (Mishap::FileRemoved, _, Some(path)) => drop(machine.files.remove(&path)),
+            (Mishap::DatabaseDropped, ..) => drop(nth(machine.databases.values_mut(), pick).map(BTreeSet::pop_first)),
+            (Mishap::MigrationsRolledBack, ..) => self.migrated.clear(),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The Laravel example, from a fresh clone to a page.
+
+use crate::support::*;
+
+const NOTE: &str = "Hello from a migrated table";
+
+on_engines!(from_nothing_to_a_page: podman["--no-images"], docker["--no-images"], rootless["--no-images", "--privileged-ports"]);
+fn from_nothing_to_a_page(home: &Home) {
+    let site = home.laravel("my code/Shop Front");
+    let before = home.folder("").sh("find . | sort");
+    let plan = site.plan();
+    assert_eq!(home.folder("").sh("find . | sort"), before, "planning wrote something");
+    let moved_port = (engine() == "rootless").then_some("create file.config.yaml missing");
+    let rest = [
+        "create file.nginx.conf missing",
+        "create network.lerd missing",
+        "create image.docker.io/library/nginx:alpine missing",
+        "create image.docker.io/library/redis:7-alpine missing",
+        "create image.docker.io/postgis/postgis:16-3.5-alpine missing",
+        "create image.lerd-php84-fpm:local missing",
+        "create container.lerd-nginx missing",
+        "create container.lerd-php84-fpm missing",
+        "create container.lerd-postgres missing",
+        "create container.lerd-redis missing",
+        "create database.postgres.shop_front missing",
+        "create database.postgres.shop_front_testing missing",
+        "create env.shop-front missing",
+        "run task.shop-front.composer missing",
+        "run task.shop-front.migrate missing?",
+        "create vhost._default missing",
+        "create vhost.shop-front.test missing",
+    ];
+    let expected: Vec<&str> = ["create site.shop-front missing"].into_iter().chain(moved_port).chain(rest).collect();
+    assert_eq!(plan.changes(), expected);
+    assert!(plan.paths("task.shop-front.migrate").contains(&"migrations.2026_01_02_000000_add_welcome_note.php"));
+
+    let url = format!("http://shop-front.localhost{}", moved_port.map_or("", |_| ":8080"));
+    let summary = format!("{} done, 0 failed, 0 skipped", expected.len());
+    site.lerd("apply --yes").exits(0).says(&summary).says(&format!("is at {url} ")).says("building, step");
+    let page = get(&url);
+    for part in [NOTE, "Redis hits: 1", "PHP 8.4", "Database pgsql:shop_front", "status 200"] {
+        assert_has(&page, part);
+    }
+    assert_has(&site.read(".env"), &format!("APP_URL={}\n", url.replace(".localhost", ".test")));
+    assert_eq!(psql("shop_front_testing", "SELECT 1"), "1");
+    assert_ne!(site.sh("ls storage/framework/sessions"), "");
+    assert_eq!(site.sh(r#"find . ! -user "$(id -u)" -o ! -group "$(id -g)""#), "", "files of another user");
+
+    let modules = docker("exec lerd-php84-fpm php -m").to_lowercase();
+    let promised = "bcmath bz2 calendar curl dba exif gd gmp igbinary imagick intl ldap mbstring mongodb mysqli opcache \
+        pcntl pdo_mysql pdo_pgsql pdo_sqlite redis soap shmop sockets sqlite3 sysvmsg sysvsem sysvshm xdebug xsl zip";
+    promised.split(' ').for_each(|extension| assert_has(&modules, &format!("{extension}\n")));
+    assert_has(&docker("exec lerd-php84-fpm git --version"), "git version");
+    site.assert_clean();
+}
+
+on_engines!(changing_php_touches_only_php: rootless, docker);
+fn changing_php_touches_only_php(home: &Home) {
+    let site = home.laravel("code/shop");
+    site.apply();
+    psql("shop", "INSERT INTO notes (body) VALUES ('written under 8.4')");
+    let others = || ["lerd-postgres", "lerd-redis", "lerd-nginx"].map(incarnation);
+    let (before, env) = (others(), site.read(".env"));
+
+    site.write(".lerd.yaml", "php_version: 8.2\nservices: [postgres, redis]\n");
+    let expected = [
+        "update site.shop declared",
+        "create container.lerd-php82-fpm missing",
+        "update vhost.shop.test declared",
+        "stop container.lerd-php84-fpm orphaned",
+    ];
+    assert_eq!(site.plan().changes(), expected);
+    site.lerd("apply --yes").exits(0);
+    let page = get("http://shop.localhost");
+    assert_has(&page, "PHP 8.2");
+    assert_has(&page, "written under 8.4");
+    assert_eq!((others(), site.read(".env")), (before, env));
+    site.assert_clean();
+}
+
+/// Migrates, serves, and then purges, which must leave a dump with the rows.
+fn runs_on(home: &Home, service: &str, database: &str) {
+    let site = home.laravel("code/shop");
+    site.manifest(&format!("services: [{service}, redis]"));
+    site.apply();
+    let page = get("http://shop.localhost");
+    assert_has(&page, NOTE);
+    assert_has(&page, &format!("Database {database}"));
+
+    site.artisan("migrate:rollback --step=1");
+    assert_eq!(site.plan().changes(), ["run task.shop.migrate drift"]);
+    site.apply();
+    site.lerd("destroy --purge --yes --allow-destroy").exits(0);
+    assert_ne!(home.data().sh(&format!("grep -l '{NOTE}' backups/*.shop.*")), "");
+    site.apply();
+    assert_eq!(get("http://shop.localhost").matches(NOTE).count(), 1);
+}
+
+on_engines!(on_mariadb: podman);
+fn on_mariadb(home: &Home) {
+    runs_on(home, "mariadb", "mysql:shop");
+}
+
+on_engines!(on_sqlite: docker);
+fn on_sqlite(home: &Home) {
+    runs_on(home, "sqlite", "sqlite:database/database.sqlite");
+}
+
+#[cfg(feature = "extended")]
+on_engines!(on_mysql: podman["--extended"]);
+#[cfg(feature = "extended")]
+fn on_mysql(home: &Home) {
+    runs_on(home, "mysql", "mysql:shop");
+}
+
+on_engines!(tasks_run_when_they_should: podman);
+fn tasks_run_when_they_should(home: &Home) {
+    let site = home.laravel("code/shop");
+    site.apply();
+
+    site.sh(r#"sed -i 's/"content-hash": "./"content-hash": "x/' composer.lock"#);
+    assert_eq!(site.plan().changes(), ["run task.shop.composer declared"]);
+    site.apply();
+    site.sh("rm -r vendor");
+    assert_eq!(site.plan().changes(), ["run task.shop.composer drift"]);
+    site.apply();
+
+    // This leaves no row, as one whose `shouldRun()` is false does from Laravel 12 on.
+    let declines =
+        "app()->terminating(fn () => DB::table('migrations')->where('migration', '2027_01_declines')->delete());";
+    site.migration("2027_01_declines", declines);
+    assert_eq!(site.plan().paths("task.shop.migrate"), ["command", "migrations.2027_01_declines.php"]);
+    site.apply().says("declined to run: 2027_01_declines");
+    std::fs::remove_dir_all(home.data().path.join("state")).unwrap();
+    site.assert_clean();
+    site.migration("2027_01_declines", "");
+    assert_eq!(site.plan().changes(), ["run task.shop.migrate missing"]);
+
+    site.write(".lerd.local.yaml", "migrations: manual");
+    site.assert_clean();
+    site.write(".lerd.local.yaml", "env: {DB_URL: 'pgsql://elsewhere.invalid/shop'}");
+    assert_eq!(site.plan().changes(), ["update env.shop declared"]);
+    assert_has(site.plan().notice("unmanaged_database"), "DB_URL");
+
+    // The cached config names the first database, and the migrations must not follow it.
+    site.artisan("config:cache");
+    site.write(".lerd.local.yaml", "db: {database: react-spa}");
+    assert_has(site.plan().notice("config_cached"), "bootstrap/cache/config.php");
+    site.apply();
+    assert_eq!(
+        [psql("react-spa", "SELECT count(*) FROM migrations"), psql("shop", "SELECT count(*) FROM migrations")],
+        ["3", "2"]
+    );
+}

@@ -1,0 +1,87 @@
+mod proxy;
+mod run;
+mod site;
+
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+pub use proxy::rewriting_proxy;
+pub use run::{Output, docker, run, sh};
+pub use site::{Home, Site};
+
+pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Defines one test for each engine. Each reruns this binary in a sandbox of its own.
+macro_rules! on_engines {
+    ($name:ident: $($engine:ident $([$($flag:literal),*])?),+) => {
+        mod $name {
+            $(#[test]
+            fn $engine() {
+                crate::support::in_sandbox(stringify!($engine), &[$($($flag),*)?], super::$name);
+            })+
+        }
+    };
+}
+
+pub fn in_sandbox(engine: &str, flags: &[&str], test: fn(&Home)) {
+    if std::env::var_os("LERD_E2E_INSIDE").is_some() {
+        return test(&Home::in_sandbox());
+    }
+    let name = std::thread::current().name().unwrap().to_owned();
+    let mut sandbox = Command::new(format!("{REPOSITORY}/tests/sandbox.sh"));
+    sandbox.args(["--user", "--engine", engine]).args(flags).arg("--").env("LERD_E2E_INSIDE", "1");
+    // The limit ends a hung test, and with it the sandbox.
+    sandbox.args(["timeout", "600"]).arg(std::env::current_exe().unwrap()).args(["--exact", &name, "--nocapture"]);
+    let output = run(&mut sandbox);
+    assert!(output.code == 0 && output.stdout.contains("1 passed"), "{}\n{}", output.stdout, output.stderr);
+}
+
+pub fn engine() -> String {
+    std::env::var("LERD_SANDBOX").unwrap()
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !holds() {
+        assert!(started.elapsed() < Duration::from_secs(90), "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "expected `{part}` in:\n{text}");
+}
+
+/// The body, then a line with the status.
+pub fn get(url: &str) -> String {
+    sh(&format!("curl -sS --noproxy '*' --max-time 30 -w '\\nstatus %{{http_code}}' {url}"))
+}
+
+/// Changes when the container is restarted or replaced.
+pub fn incarnation(container: &str) -> String {
+    docker(&format!("inspect --format '{{{{.Id}}}} {{{{.State.StartedAt}}}}' {container}"))
+}
+
+/// A script that makes a new image of a container. Podman rejects the client's empty request body.
+pub fn commit(container: &str, change: &str, image: &str) -> String {
+    let (repository, tag) = image.rsplit_once(':').unwrap();
+    let query =
+        format!("container={container}&repo={repository}&tag={tag}&pause=false&changes={}", change.replace(' ', "+"));
+    format!(
+        "curl -fsS --unix-socket \"${{DOCKER_HOST#unix://}}\" -H Content-Type:application/json -d '{{}}' 'http://engine/commit?{query}'"
+    )
+}
+
+pub fn psql(database: &str, statement: &str) -> String {
+    docker(&format!("exec lerd-postgres psql -U postgres -At -d {database} -c \"{statement}\""))
+}
+
+#[track_caller]
+pub fn assert_matches_schema(name: &str, instance: &serde_json::Value) {
+    let schema = std::fs::read(format!("{REPOSITORY}/schema/{name}.schema.json")).unwrap();
+    if let Err(error) = jsonschema::validate(&serde_json::from_slice(&schema).unwrap(), instance) {
+        panic!("{error} at {} in {instance}", error.instance_path());
+    }
+}
