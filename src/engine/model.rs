@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use camino::Utf8PathBuf;
+use jiff::Timestamp;
 use serde::{Deserialize, Deserializer};
 
 use crate::base::{ContainerName, ImageRef};
@@ -145,7 +146,7 @@ lenient_structs! {
         network_settings: RawNetworks,
     }
     RawImage { id: String, config: RawConfig }
-    RawState { status: String, exit_code: i64 }
+    RawState { status: String, exit_code: i64, finished_at: String }
     RawConfig {
         image: String,
         user: String,
@@ -164,6 +165,21 @@ lenient_structs! {
 
 fn variables(lines: &[String]) -> BTreeMap<String, String> {
     lines.iter().filter_map(|line| line.split_once('=')).map(|(key, value)| (key.into(), value.into())).collect()
+}
+
+fn state(raw: &RawState, restart_count: i64) -> State {
+    // Podman has no `restarting`: between two attempts it reports a container that has just died.
+    let has_just_ended =
+        raw.finished_at.parse().is_ok_and(|ended| Timestamp::now().duration_since(ended).as_secs() < 5);
+    match raw.status.as_str() {
+        "running" => State::Running,
+        "paused" => State::Paused,
+        "restarting" => State::Restarting,
+        status if restart_count > 0 && has_just_ended && (raw.exit_code != 0 || status != "exited") => {
+            State::Restarting
+        }
+        _ => State::Stopped,
+    }
 }
 
 fn bare_id(id: &str) -> String {
@@ -190,12 +206,7 @@ impl From<RawContainer> for ContainerInfo {
         Self {
             id: raw.id,
             name: ContainerName::new(raw.name.trim_start_matches('/')),
-            state: match raw.state.status.as_str() {
-                "running" => State::Running,
-                "paused" => State::Paused,
-                "restarting" => State::Restarting,
-                _ => State::Stopped,
-            },
+            state: state(&raw.state, raw.restart_count),
             exit_code: raw.state.exit_code,
             restart_count: raw.restart_count,
             image: ImageRef::new(raw.config.image),

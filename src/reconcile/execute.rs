@@ -187,6 +187,7 @@ impl<'a> Run<'a> {
         for (site, reached) in join_all(checks).await {
             match reached {
                 Ok(()) => answering.push(site.clone()),
+                Err(_) if quiet.interrupt.is_cancelled() => {}
                 Err(error) => self.fail(error),
             }
         }
