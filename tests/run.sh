@@ -30,6 +30,11 @@ check_shell_scripts() {
     shellcheck --external-sources --source-path=SCRIPTDIR "${scripts[@]}"
 }
 
+# ruff finds the files itself, tracked or new, and skips what git ignores.
+check_python() {
+    "$ruff" check --no-cache --target-version py311 .
+}
+
 check_php_syntax() {
     tests/sandbox.sh -- docker run --rm --network none --volume "$PWD/examples:/examples:ro" \
         lerd-php84-fpm:local sh -c 'find /examples \( -name vendor -o -name framework \) -prune -o \
@@ -42,11 +47,13 @@ stop_preparing() {
 }
 
 ensure_packages shellcheck
+ensure_ruff
 ensure_sandbox_packages
 ensure_rust rustfmt clippy
 
 step cargo fmt --check
 step check_shell_scripts
+step check_python
 
 # Much of a cold preparation is downloading, so it runs beside the compiler.
 # sudo cannot ask for a password from there.

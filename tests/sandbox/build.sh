@@ -37,6 +37,10 @@ build_image() {
     local name=$1 suite=$2 recipe=$3 argument options=()
     shift 3
     for argument in "SUITE=$suite" "$@"; do options+=(--build-arg "$argument"); done
+    if [[ $recipe == rustfs ]]; then
+        # pip must trust what the machine trusts, such as a proxy's authority.
+        options+=(--volume "${PIP_CERT:-/etc/ssl/certs/ca-certificates.crt}:/run/machine-ca.crt:ro")
+    fi
     if [[ $recipe == php ]]; then
         # Keep the downloads: they let lerd repeat this build with no network.
         mkdir -p "$builder/debs/$suite/partial" "$work/empty"

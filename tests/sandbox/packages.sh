@@ -80,6 +80,20 @@ install_rustup() {
     fi
 }
 
+# ensure_ruff: sets $ruff to the pinned release, which Debian does not package.
+ensure_ruff() {
+    local version=0.17.7 venv
+    venv=${LERD_SANDBOX_CACHE:-/var/cache/lerd-sandbox}/ruff-$version
+    ruff=$venv/bin/ruff
+    [[ ! -x $ruff ]] || return 0
+    ensure_packages python3 /etc/ssl/certs/ca-certificates.crt=ca-certificates
+    # python3-venv brings no command to ask for, so its own name always counts as missing.
+    as_root python3 -c 'import ensurepip' 2>/dev/null || ensure_packages python3-venv
+    note "installing ruff $version"
+    (umask 022 && as_root python3 -m venv "$venv" && as_root "$venv/bin/pip" install --quiet "ruff==$version") >&2 ||
+        die "could not install ruff"
+}
+
 # Everything that tests/sandbox.sh runs.
 ensure_sandbox_packages() {
     local had_registry=1
@@ -87,7 +101,7 @@ ensure_sandbox_packages() {
     ensure_packages podman runc catatonit slirp4netns newuidmap=uidmap \
         /usr/lib/podman/netavark=netavark /usr/lib/podman/aardvark-dns=aardvark-dns \
         dockerd=docker.io docker-registry iptables ip=iproute2 pkill=procps busybox curl git \
-        mmdebstrap apt-ftparchive=apt-utils gpg \
+        mmdebstrap apt-ftparchive=apt-utils gpg /etc/ssl/certs/ca-certificates.crt=ca-certificates \
         /usr/share/keyrings/debian-archive-keyring.gpg=debian-archive-keyring
     # Debian 13 split the client from docker.io.
     ensure_packages docker=docker-cli

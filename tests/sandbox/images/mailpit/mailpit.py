@@ -10,22 +10,23 @@ import signal
 import sys
 import threading
 import urllib.request
+from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from aiosmtpd.smtp import SMTP
+from aiosmtpd.smtp import SMTP, Envelope, Session
 
-messages = []
+messages: list[dict[str, object]] = []
 
 
-def addresses(message, header):
+def addresses(message: Message, header: str) -> list[dict[str, str]]:
     pairs = email.utils.getaddresses(message.get_all(header, []))
     return [{"Name": name, "Address": address} for name, address in pairs]
 
 
 class Sink:
-    async def handle_DATA(self, server, session, envelope):
-        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
-        summary = {
+    async def handle_DATA(self, server: SMTP, session: Session, envelope: Envelope) -> str:
+        message = email.message_from_bytes(envelope.original_content or b"", policy=email.policy.default)
+        summary: dict[str, object] = {
             "ID": str(len(messages) + 1),
             "From": next(iter(addresses(message, "From")), None),
             "To": addresses(message, "To"),
@@ -36,7 +37,7 @@ class Sink:
 
 
 class Api(BaseHTTPRequestHandler):
-    def do_GET(self):
+    def do_GET(self) -> None:
         path = self.path.partition("?")[0]
         if path == "/api/v1/messages":
             body = json.dumps({"total": len(messages), "messages": messages}).encode()
@@ -52,7 +53,7 @@ class Api(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
-async def serve():
+async def serve() -> None:
     loop = asyncio.get_running_loop()
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
