@@ -118,6 +118,18 @@ impl ImageRef {
         Self::new(self.split('@').next().unwrap_or_default())
     }
 
+    pub fn with_tag(&self, tag: &str) -> Self {
+        let name = self.without_digest();
+        let repository = self.tag().and_then(|old| name.strip_suffix(&format!(":{old}"))).unwrap_or(&name);
+        Self(format!("{repository}:{tag}"))
+    }
+
+    /// The numbers that a tag starts with: 16 for `16-3.5-alpine`, and 1 and 42 for `v1.42`.
+    pub fn version(&self) -> Option<Vec<u32>> {
+        let leading = self.tag()?.split('-').next()?.trim_start_matches("pg").trim_start_matches('v');
+        leading.split('.').map(|number| number.parse().ok()).collect()
+    }
+
     /// The tag stays, to say which version the digest is.
     pub fn at_digest(&self, digest: &str) -> Self {
         Self(format!("{}@{digest}", self.without_digest()))
@@ -167,14 +179,19 @@ impl DatabaseName {
         Self(shorten(handle, MAX_LENGTH - TESTING_SUFFIX.len(), '_'))
     }
 
+    /// The name itself, unless it is past the servers' limit.
+    pub fn fitted(name: &str) -> Self {
+        if name.len() <= MAX_LENGTH { Self::new(name) } else { Self::from_handle(name) }
+    }
+
     pub fn testing_twin(&self) -> Self {
         Self(Self::from_handle(self).0 + TESTING_SUFFIX)
     }
 
-    /// Whether every supported server takes the name as it is.
+    /// Whether every supported server takes the name, once it is fitted.
     pub fn is_valid(name: &str) -> bool {
         let illegal = |c: char| c.is_control() || "/\\=".contains(c) || c > '\u{ffff}';
-        (1..=MAX_LENGTH).contains(&name.len()) && name.trim() == name && !name.contains(illegal)
+        !name.is_empty() && name.trim() == name && !name.contains(illegal)
     }
 
     /// A database that the server itself needs.
@@ -243,7 +260,7 @@ mod tests {
         assert_ne!(first, second);
         assert_eq!(*first.testing_twin(), format!("{first}_testing"));
         assert_eq!(first.testing_twin().len(), 63);
-        assert!(DatabaseName::is_valid(&DatabaseName::new("é".repeat(31)).testing_twin()));
+        assert!(DatabaseName::new("é".repeat(31)).testing_twin().len() <= 63);
     }
 
     #[test]

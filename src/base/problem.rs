@@ -54,6 +54,14 @@ impl Place {
         self.span.start
     }
 
+    /// The first occurrence of `part` inside the span, if there is one.
+    pub fn narrowed_to(self, part: &str) -> Self {
+        match self.source.text[self.span.clone()].find(part) {
+            Some(offset) => self.source.at(self.span.start + offset..self.span.start + offset + part.len()),
+            None => self,
+        }
+    }
+
     fn line(&self) -> usize {
         self.source.text[..self.span.start].matches('\n').count() + 1
     }

@@ -9,10 +9,21 @@ pub const MASK: &str = "(sensitive)";
 /// Whether values stored under `key` are secret.
 pub fn is_secret_key(key: &str) -> bool {
     let key = key.to_uppercase();
-    let words =
-        ["PASSWORD", "PASSWD", "PASSPHRASE", "SECRET", "TOKEN", "CREDENTIAL", "PRIVATE", "APIKEY", "AUTHORIZATION"];
-    let last_words = ["KEY", "KEYS", "PASS", "PWD", "SALT", "DSN"];
-    let last_word = key.rsplit(['_', '-', '.']).next().unwrap_or_default();
+    let words = [
+        "PASSWORD",
+        "PASSWD",
+        "PASSPHRASE",
+        "SECRET",
+        "TOKEN",
+        "CREDENTIAL",
+        "PRIVATE",
+        "APIKEY",
+        "AUTHORIZATION",
+        "WEBHOOK_URL",
+    ];
+    let last_words = ["KEY", "KEYS", "PASS", "PWD", "SALT", "DSN", "AUTH"];
+    // A number at the end, as in `DB_PASS_2`, only counts it.
+    let last_word = key.rsplit(['_', '-', '.']).find(|word| word.parse::<u32>().is_err()).unwrap_or_default();
     words.iter().any(|word| key.contains(word)) || last_words.contains(&last_word)
 }
 
@@ -81,7 +92,8 @@ pub fn blank_out(text: &str) -> String {
 }
 
 fn mask_with(text: &str, mask: impl Fn(&str) -> String) -> String {
-    static URL_PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(://[^\s:/@]*:)([^\s/]+)(@)").ok());
+    static URL_PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(://[^\s:/]*:|://)(\S+)(@)").ok());
+    static GLUED_PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"( -p)(\S+)").ok());
     static NAME: LazyLock<Option<Regex>> = LazyLock::new(|| {
         let flag_or_directive = r"(?:--|fastcgi_param +|_header +|set +\$)([A-Za-z0-9_-]+) +";
         Regex::new(&format!(r#"{flag_or_directive}|([A-Za-z0-9_.-]+)["']?(?: *= *|: +)"#)).ok()
@@ -89,8 +101,21 @@ fn mask_with(text: &str, mask: impl Fn(&str) -> String) -> String {
 
     let mut text = text.to_owned();
     if let Some(pattern) = text.contains("://").then(|| URL_PASSWORD.as_ref()).flatten() {
-        let masked = |found: &Captures<'_>| format!("{}{}{}", &found[1], mask(&found[2]), &found[3]);
+        // After a port or a path, an `@` belongs to the path.
+        let is_path = |found: &Captures<'_>| match found[2].split_once('/') {
+            Some((before, _)) => &found[1] == "://" || before.parse::<u16>().is_ok(),
+            None => false,
+        };
+        let masked = |found: &Captures<'_>| {
+            if is_path(found) { found[0].into() } else { format!("{}{}{}", &found[1], mask(&found[2]), &found[3]) }
+        };
         text = pattern.replace_all(&text, masked).into_owned();
+    }
+    if let Some(pattern) =
+        (text.contains("mysql") || text.contains("mariadb")).then(|| GLUED_PASSWORD.as_ref()).flatten()
+    {
+        text =
+            pattern.replace_all(&text, |found: &Captures<'_>| format!("{}{}", &found[1], mask(&found[2]))).into_owned();
     }
     let may_name_a_secret = text.split(|c: char| !c.is_alphanumeric()).any(is_secret_key);
     let Some(pattern) = may_name_a_secret.then(|| NAME.as_ref()).flatten() else {
@@ -102,7 +127,17 @@ fn mask_with(text: &str, mask: impl Fn(&str) -> String) -> String {
         let (head, tail) = rest.split_at(found.get(0).map_or(rest.len(), |whole| whole.end()));
         masked.push_str(head);
         let name = found.get(1).or(found.get(2)).map_or("", |name| name.as_str());
-        let length = if is_secret_key(name) { value_length(tail) } else { 0 };
+        // In a YAML flow map, a plain value runs on to the comma or the brace.
+        let in_flow =
+            head.ends_with(": ") && masked.rfind('{') > masked.rfind(['}', '\n']) && !tail.starts_with(['"', '\'']);
+        let to_comma = || tail.split([',', '}', '\n']).next().unwrap_or_default().trim_end().len();
+        let length = if !is_secret_key(name) {
+            0
+        } else if in_flow {
+            to_comma()
+        } else {
+            value_length(tail)
+        };
         if length > 0 {
             masked.push_str(&mask(&tail[..length]));
         }
@@ -129,6 +164,13 @@ mod tests {
             ("mysql://root:p@ss@db/x", "mysql://root:(sensitive)@db/x"),
             ("run --api-key abc --port 80", "run --api-key (sensitive) --port 80"),
             ("A=1 DB_PASSWORD='a b' c", "A=1 DB_PASSWORD=(sensitive) c"),
+            ("smtp://me@x.org:abc@h:587", "smtp://me@x.org:(sensitive)@h:587"),
+            (
+                "pg://u:a/b@h/db https://abc@h/x https://h/@me",
+                "pg://u:(sensitive)@h/db https://(sensitive)@h/x https://h/@me",
+            ),
+            ("mysql -uroot -pabc db", "mysql -uroot -p(sensitive) db"),
+            ("{DB_PASS_2: a b, C: d}", "{DB_PASS_2: (sensitive), C: d}"),
             ("http://h/?a=1&token=abc", "http://h/?a=1&token=(sensitive)"),
             ("fastcgi_param APP_SECRET abc;", "fastcgi_param APP_SECRET (sensitive)"),
             ("{APP_KEY: abc }", "{APP_KEY: (sensitive) }"),

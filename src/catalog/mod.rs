@@ -1,14 +1,20 @@
 //! Services and frameworks by name. Their definitions are the YAML files beside this one.
 
+mod definition;
 mod frameworks;
+mod service_file;
 mod services;
 
+pub use definition::{ServiceDefinition, ServiceKind};
 pub use frameworks::Frameworks;
-pub use services::{Lookup, ServiceDefinition, Services};
+pub use service_file::ServiceFile;
+pub use services::{Lookup, Services};
+
+use std::collections::BTreeMap;
 
 use serde::de::DeserializeOwned;
 
-use crate::base::{Problem, Result};
+use crate::base::{Problem, Result, ServiceName};
 use crate::format::Document;
 
 pub struct Catalog {
@@ -17,8 +23,7 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// `custom_services` are the names of the user's own service files.
-    pub fn new(custom_services: Vec<String>) -> Result<Self> {
+    pub fn new(custom_services: BTreeMap<ServiceName, ServiceFile>) -> Result<Self> {
         Ok(Self { services: Services::new(custom_services)?, frameworks: Frameworks::new()? })
     }
 

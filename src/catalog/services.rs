@@ -1,13 +1,14 @@
 //! The one lookup for every kind of service.
 
-use super::builtin;
-use crate::base::{ImageRef, Problem, Result, ServiceName, words};
-use crate::format::Document;
-use crate::format::config::Config;
-use crate::format::manifest::ServiceEntry;
-use crate::format::service::{Preset, PresetVersion};
+use std::collections::BTreeMap;
 
-const PRESETS: [&str; 7] = [
+use super::{ServiceDefinition, ServiceFile, ServiceKind, builtin};
+use crate::base::{Error, ImageRef, Problem, Result, ServiceName, words};
+use crate::format::manifest::ServiceEntry;
+use crate::format::service::{Preset, PresetVersion, Service};
+use crate::format::{Document, service_check};
+
+const PRESETS: [&str; 19] = [
     include_str!("presets/mysql.yaml"),
     include_str!("presets/mariadb.yaml"),
     include_str!("presets/postgres.yaml"),
@@ -15,44 +16,36 @@ const PRESETS: [&str; 7] = [
     include_str!("presets/meilisearch.yaml"),
     include_str!("presets/rustfs.yaml"),
     include_str!("presets/mailpit.yaml"),
+    include_str!("presets/elasticsearch.yaml"),
+    include_str!("presets/memcached.yaml"),
+    include_str!("presets/mongo.yaml"),
+    include_str!("presets/mongo-express.yaml"),
+    include_str!("presets/pgadmin.yaml"),
+    include_str!("presets/phpmyadmin.yaml"),
+    include_str!("presets/rabbitmq.yaml"),
+    include_str!("presets/selenium.yaml"),
+    include_str!("presets/soketi.yaml"),
+    include_str!("presets/stripe-mock.yaml"),
+    include_str!("presets/typesense.yaml"),
+    include_str!("presets/valkey.yaml"),
 ];
 
-/// Add-on presets that manifests name and that have no definition here.
-const UNDEFINED_PRESETS: [&str; 21] = [
+/// Presets that manifests written for the Go tool may name, and that have no definition here.
+const UNDEFINED_PRESETS: [&str; 9] = [
     "beanstalkd",
-    "elasticsearch",
     "elasticvue",
     "gotenberg",
-    "memcached",
-    "mongo",
-    "mongo-express",
     "opensearch",
     "opensearch-dashboards",
-    "pgadmin",
-    "phpmyadmin",
     "postgres-pgvector",
     "postgres-timescaledb",
-    "rabbitmq",
     "redisinsight",
-    "selenium",
-    "soketi",
-    "stripe-mock",
-    "typesense",
     "typesense-dashboard",
-    "valkey",
 ];
 
 pub struct Services {
     presets: Vec<Preset>,
-    custom: Vec<String>,
-}
-
-/// A preset at one version, under the name that its container and data folder have.
-#[derive(Clone, Debug)]
-pub struct ServiceDefinition {
-    pub name: ServiceName,
-    pub image: ImageRef,
-    pub preset: Preset,
+    pub files: BTreeMap<ServiceName, ServiceFile>,
 }
 
 pub enum Lookup {
@@ -60,83 +53,134 @@ pub enum Lookup {
     Sqlite,
     /// A real service that this release cannot run.
     Inactive,
+    /// Its file has errors.
+    Invalid(Error),
     UnknownName,
     UnknownVersion(Vec<String>),
 }
 
-impl ServiceDefinition {
-    pub fn family(&self) -> &str {
-        self.preset.service.family.as_deref().unwrap_or(preset_name(&self.preset))
-    }
-
-    pub fn preset_name(&self) -> &str {
-        preset_name(&self.preset)
-    }
-
-    /// Each port's default on the host, and its number in the container.
-    pub fn ports(&self) -> Vec<(u16, u16)> {
-        let pair = |mapping: &String| {
-            let (host, container) = mapping.split_once(':')?;
-            Some((host.parse().ok()?, container.parse().ok()?))
-        };
-        self.preset.service.ports.iter().filter_map(pair).collect()
-    }
-
-    /// With the image that the global config asks for.
-    pub fn configured(mut self, config: &Config) -> Self {
-        if let Some(settings) = config.services.get(&*self.name) {
-            let is_bare = *self.name == *self.preset_name();
-            let pinned = settings.canonical_version.as_ref().filter(|_| is_bare);
-            let pinned = self.preset.versions.iter().find(|version| Some(&version.tag) == pinned);
-            let image = settings.image.clone().or(pinned.map(|version| ImageRef::new(&version.image)));
-            self.image = image.unwrap_or(self.image);
-        }
-        self
+impl Lookup {
+    pub fn found(self) -> Option<ServiceDefinition> {
+        if let Self::Found(definition) = self { Some(*definition) } else { None }
     }
 }
 
 impl Services {
-    pub(super) fn new(custom: Vec<String>) -> Result<Self> {
-        Ok(Self { presets: PRESETS.into_iter().map(builtin).collect::<Result<_>>()?, custom })
+    pub(super) fn new(files: BTreeMap<ServiceName, ServiceFile>) -> Result<Self> {
+        Ok(Self { presets: PRESETS.into_iter().map(builtin).collect::<Result<_>>()?, files })
     }
 
     /// Each preset at its default version.
-    pub fn defaults(&self) -> impl Iterator<Item = ServiceDefinition> {
-        self.presets.iter().map(|preset| define(preset, preset.versions.first()))
+    pub fn presets(&self) -> impl Iterator<Item = ServiceDefinition> {
+        self.presets.iter().map(|preset| ServiceDefinition::of_preset(preset, preset.versions.first()))
+    }
+
+    /// The default services and those with a usable file.
+    pub fn installed(&self) -> Vec<ServiceDefinition> {
+        let defaults = self.presets.iter().filter(|preset| preset.default && !self.files.contains_key(preset.name()));
+        let names = defaults.map(Preset::name).chain(self.files.keys().map(|name| &**name));
+        names.filter_map(|name| self.definition(name)).collect()
     }
 
     pub fn definition(&self, name: &str) -> Option<ServiceDefinition> {
-        match self.named(name, None) {
-            Lookup::Found(definition) => Some(*definition),
-            _ => None,
-        }
+        self.named(name, None).found()
+    }
+
+    pub fn require(&self, name: &str, version: Option<&str>) -> Result<ServiceDefinition> {
+        let unknown = |message: String| Problem::error("unknown_service", message);
+        Err(match self.named(name, version) {
+            Lookup::Found(definition) => return Ok(*definition),
+            Lookup::Invalid(error) => error,
+            Lookup::Sqlite => unknown("sqlite is a file, with no server".into()).into(),
+            Lookup::Inactive => {
+                unknown(format!("there is no preset `{name}` here")).help("define it with `lerd service add`").into()
+            }
+            Lookup::UnknownName => self.unknown(name).into(),
+            Lookup::UnknownVersion(known) => unknown_version(name, &known).into(),
+        })
     }
 
     pub fn entry(&self, entry: &ServiceEntry) -> Lookup {
         let settings = &entry.settings;
         match &settings.preset {
-            None if settings.image.is_some() => Lookup::Inactive,
+            None if settings.has_definition_keys() => {
+                let name = self.builtin(&entry.name, settings.version.as_deref()).found().map(|preset| preset.name);
+                self.custom(name.unwrap_or_else(|| ServiceName::new(&entry.name)), settings, ServiceKind::Inline)
+            }
             preset => self.named(preset.as_ref().unwrap_or(&entry.name), settings.version.as_deref()),
         }
     }
 
+    /// A file wins over a preset of its name.
     pub fn named(&self, name: &str, version: Option<&str>) -> Lookup {
         let name = name.trim().to_lowercase();
-        if let Some(preset) = self.presets.iter().find(|preset| preset_name(preset) == name) {
+        let builtin = self.builtin(&name, version);
+        let name = match &builtin {
+            Lookup::Found(preset) if version.is_some() || !self.files.contains_key(name.as_str()) => {
+                preset.name.clone()
+            }
+            _ => ServiceName::new(name),
+        };
+        let Some(file) = self.files.get(&name) else { return builtin };
+        let kind = if file.owner.is_some() { ServiceKind::Inline } else { ServiceKind::Custom };
+        match file.service().map(|service| self.custom(name.clone(), &service, kind)) {
+            Ok(Lookup::UnknownName) => Lookup::Invalid(needs_image(&name).at(file.document.place("")).into()),
+            Ok(lookup) => lookup,
+            Err(error) => Lookup::Invalid(error),
+        }
+    }
+
+    pub fn builtin(&self, name: &str, version: Option<&str>) -> Lookup {
+        let found = |preset, version| Lookup::Found(Box::new(ServiceDefinition::of_preset(preset, version)));
+        if let Some(preset) = self.presets.iter().find(|preset| preset.name() == name) {
             let chosen = preset.versions.iter().find(|known| version.is_none_or(|tag| tag == known.tag));
             return match (chosen, version) {
                 (None, Some(_)) => {
                     Lookup::UnknownVersion(preset.versions.iter().map(|known| known.tag.clone()).collect())
                 }
-                _ => Lookup::Found(Box::new(define(preset, chosen))),
+                _ => found(preset, chosen),
             };
         }
-        match self.versions().find(|(preset, version)| suffixed(preset, version) == name) {
-            Some((preset, version)) => Lookup::Found(Box::new(define(preset, Some(version)))),
+        match self.versions().find(|(preset, version)| preset.suffixed(version) == name) {
+            Some((preset, version)) => found(preset, Some(version)),
             None if name == "sqlite" => Lookup::Sqlite,
-            None if self.custom.contains(&name) || UNDEFINED_PRESETS.contains(&name.as_str()) => Lookup::Inactive,
+            None if UNDEFINED_PRESETS.contains(&name) => Lookup::Inactive,
             None => Lookup::UnknownName,
         }
+    }
+
+    /// A definition of the user's: over the preset that it names, or standing alone.
+    fn custom(&self, name: ServiceName, own: &Service, kind: ServiceKind) -> Lookup {
+        let version = own.preset_version.as_deref().or(own.version.as_deref());
+        let named = own
+            .preset
+            .as_deref()
+            .and_then(|preset| self.builtin(preset, version).found().or(self.builtin(preset, None).found()));
+        let base = named.or_else(|| self.builtin(&name, None).found()).or_else(|| {
+            // Of its family it takes only how to talk to it, for which it needs a port.
+            let by_name = self.presets.iter().map(Preset::name).find(|family| {
+                let rest = name.strip_prefix(family).and_then(|rest| rest.strip_prefix('-'));
+                rest.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+            });
+            let family = own.family.as_deref().or(by_name);
+            let relative = self.presets.iter().find(|preset| Some(preset.name()) == family && !own.ports.is_empty());
+            let env_role = relative.and_then(|preset| preset.service.env_role.clone());
+            let env_vars = relative
+                .filter(|preset| preset.sql.is_some())
+                .map(|preset| preset.service.env_vars.clone())
+                .unwrap_or_default();
+            let service = Service { family: family.map(Into::into), env_role, env_vars, ..Service::default() };
+            let (sql, s3) = relative.map(|preset| (preset.sql.clone(), preset.s3.clone())).unwrap_or_default();
+            let preset = Preset { service, sql, s3, ..Preset::default() };
+            Some(ServiceDefinition {
+                name: name.clone(),
+                image: ImageRef::new(own.image.as_ref()?),
+                kind,
+                preset,
+                has_own_env_vars: false,
+            })
+        });
+        base.map_or(Lookup::UnknownName, |base| Lookup::Found(Box::new(base.overlaid(name, own, kind))))
     }
 
     fn versions(&self) -> impl Iterator<Item = (&Preset, &PresetVersion)> {
@@ -144,12 +188,11 @@ impl Services {
     }
 
     pub fn unknown(&self, name: &str) -> Problem {
-        let main: Vec<&str> = self.presets.iter().map(preset_name).chain(["sqlite"]).collect();
-        let versioned: Vec<String> = self.versions().map(|(preset, version)| suffixed(preset, version)).collect();
-        let others = versioned.iter().chain(&self.custom).map(String::as_str).chain(UNDEFINED_PRESETS);
-        let help = match words::nearest(name, main.iter().copied().chain(others)) {
+        let versioned: Vec<String> = self.versions().map(|(preset, version)| preset.suffixed(version)).collect();
+        let known = self.presets.iter().map(Preset::name).chain(["sqlite"]).chain(versioned.iter().map(String::as_str));
+        let help = match words::nearest(name, known.chain(self.files.keys().map(|name| &**name))) {
             Some(near) => format!("did you mean `{near}`?"),
-            None => format!("use one of: {}", main.join(", ")),
+            None => "`lerd service preset` lists the presets, and `lerd service add` defines others".into(),
         };
         Problem::error("unknown_service", format!("unknown service `{}`", name.escape_debug())).help(help)
     }
@@ -163,57 +206,62 @@ impl Services {
                 Some(preset) => (preset, manifest.place(&format!("{inner}/preset"))),
                 None => (&entry.name, manifest.key_place(&inner)),
             };
-            let problem = match self.entry(&entry) {
-                Lookup::Found(_) | Lookup::Sqlite if entry.settings.has_definition_keys() => {
-                    let message = format!("`{name}` is a preset, so only `preset` and `version` count here");
-                    Problem::warning("ignored_key", message).at(place).help("ports and images are set in config.yaml")
+            let is_inline = entry.is_inline();
+            if is_inline {
+                service_check::check(manifest, &inner);
+                service_check::check_name(name)
+                    .into_iter()
+                    .for_each(|problem| manifest.report(problem.at(place.clone())));
+            }
+            let problems = match self.entry(&entry) {
+                Lookup::Found(_) if !is_inline && entry.settings.has_definition_keys() => {
+                    let problem = Problem::warning("ignored_key", "beside `preset`, only `version` counts");
+                    vec![
+                        problem
+                            .at(place)
+                            .help(format!("to change the preset, put the keys under `{name}:` with no `preset`")),
+                    ]
                 }
                 Lookup::Found(_) | Lookup::Sqlite => continue,
-                Lookup::Inactive => Problem::info(
+                Lookup::Inactive => vec![Problem::info(
                     "inactive_service",
-                    format!("{place}: this release does not run the service `{name}`"),
-                ),
-                Lookup::UnknownName => self.unknown(name).at(place),
+                    format!("{place}: there is no preset `{name}` here, so it is not run"),
+                )],
+                Lookup::Invalid(error) => error.into_problems(),
+                Lookup::UnknownName if is_inline => vec![needs_image(name).at(place)],
+                Lookup::UnknownName => vec![self.unknown(name).at(place)],
                 Lookup::UnknownVersion(known) => {
-                    Problem::error("unknown_version", format!("`{name}` has no such version"))
-                        .at(manifest.place(&format!("{inner}/version")))
-                        .help(if known.is_empty() {
-                            "remove `version`".into()
-                        } else {
-                            format!("use one of: {}", words::list(known))
-                        })
+                    vec![unknown_version(name, &known).at(manifest.place(&format!("{inner}/version")))]
                 }
             };
-            manifest.report(problem);
+            problems.into_iter().for_each(|problem| manifest.report(problem));
         }
     }
 }
 
-fn preset_name(preset: &Preset) -> &str {
-    preset.service.name.as_deref().unwrap_or_default()
+fn needs_image(name: &str) -> Problem {
+    Problem::error("invalid_service", format!("the service `{name}` has no `image`"))
+        .help("add one, or name a `preset`")
 }
 
-fn suffixed(preset: &Preset, version: &PresetVersion) -> String {
-    format!("{}-{}", preset_name(preset), version.tag.replace(|c: char| !c.is_ascii_alphanumeric(), "-"))
-}
-
-fn define(preset: &Preset, version: Option<&PresetVersion>) -> ServiceDefinition {
-    let alternate = version.filter(|version| !version.canonical);
-    let image = version.map(|version| &version.image).or(preset.service.image.as_ref());
-    ServiceDefinition {
-        name: ServiceName::new(alternate.map_or(preset_name(preset).into(), |version| suffixed(preset, version))),
-        image: ImageRef::new(image.cloned().unwrap_or_default()),
-        preset: preset.clone(),
-    }
+fn unknown_version(name: &str, known: &[String]) -> Problem {
+    let help =
+        if known.is_empty() { "leave the version out".into() } else { format!("use one of: {}", words::list(known)) };
+    Problem::error("unknown_version", format!("`{name}` has no such version")).help(help)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn with_file(name: &str, text: &str) -> Services {
+        let name = ServiceName::new(name);
+        Services::new([(name.clone(), ServiceFile::read(&name, "file", text.as_bytes()))].into()).unwrap()
+    }
+
     #[test]
     fn every_spelling_of_a_version_finds_one_service() {
-        let services = Services::new(Vec::new()).unwrap();
+        let services = Services::new(BTreeMap::new()).unwrap();
         for (name, version, expected) in [
             ("MySQL", None, "mysql"),
             ("mysql", Some("8.4"), "mysql"),
@@ -222,18 +270,33 @@ mod tests {
             ("mariadb", None, "mariadb-11-8"),
             ("postgres-17", None, "postgres-17"),
         ] {
-            let Lookup::Found(found) = services.named(name, version) else { panic!("{name}") };
-            assert_eq!(&*found.name, expected);
+            assert_eq!(&*services.require(name, version).unwrap().name, expected);
         }
     }
 
     #[test]
-    fn every_preset_can_be_probed_and_keeps_its_data() {
-        for service in Services::new(Vec::new()).unwrap().defaults() {
+    fn every_preset_passes_the_checks_for_a_users_file() {
+        let services = Services::new(BTreeMap::new()).unwrap();
+        for service in services.presets() {
             let preset = &service.preset;
-            assert!(preset.sql.is_some() || preset.ready.is_some(), "{}", service.name);
-            assert!(preset.service.data_dir.is_some() && service.image.starts_with("docker.io/"), "{}", service.name);
-            assert_eq!(service.ports().len(), preset.service.ports.len());
+            let text = ServiceFile::text_of(&service.name, &preset.service, None);
+            assert!(ServiceFile::read(&service.name, "", text.as_bytes()).document.problems().is_empty(), "{text}");
+            assert!(preset.sql.is_some() || preset.service.ready.is_some(), "{}", service.name);
+            preset.service.depends_on.iter().for_each(|needed| drop(services.require(needed, None).unwrap()));
         }
+    }
+
+    #[test]
+    fn a_file_builds_on_its_preset_or_its_family() {
+        let over_preset = with_file("mariadb-11-4", "image: docker.io/library/mariadb:11.4.2")
+            .require("mariadb", Some("11.4"))
+            .unwrap();
+        assert_eq!((over_preset.image.tag(), over_preset.env_role()), (Some("11.4.2"), "mysql"));
+        assert_eq!(over_preset.preset.service.data_dir.as_deref(), Some("/var/lib/mysql"));
+
+        let text = "image: postgres:14\nports: [5440:5432]\nenvironment: {POSTGRES_PASSWORD: own}";
+        let in_family = with_file("postgres-14", text).require("postgres-14", None).unwrap();
+        assert_eq!(in_family.preset.sql.unwrap().password, "own");
+        assert!(in_family.preset.service.data_dir.is_none());
     }
 }

@@ -1,5 +1,5 @@
 use camino::Utf8Path;
-use jiff::tz::TimeZone;
+
 use serde_json::json;
 
 use super::{Exit, output};
@@ -48,7 +48,7 @@ fn rows(entry: &Entry, arguments: &Arguments) -> Vec<[String; 5]> {
         Some(milliseconds) => format!("{done} of {} done in {:.1} s", entry.steps.len(), milliseconds as f64 / 1000.0),
         None => format!("{} planned", entry.steps.len()),
     };
-    let when = entry.started.to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string();
+    let when = output::local_time(entry.started);
     let heading = [when, entry.command.clone(), words::list(&entry.sites), output::word(entry.outcome), tally];
     let shown = entry.steps.iter().filter(|step| arguments.verbose || step.status == Some(StepStatus::Failed));
     let steps = shown.map(|step| {

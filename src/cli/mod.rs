@@ -2,6 +2,7 @@
 
 mod apply;
 mod check;
+mod db;
 mod destroy;
 mod events;
 mod gate;
@@ -13,10 +14,12 @@ mod plan;
 mod progress;
 mod run_plan;
 mod schema;
+mod service;
 mod start_stop;
 mod status;
 mod why;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -49,6 +52,12 @@ enum Command {
     Stop(start_stop::Arguments),
     /// Remove a site from this machine; its data stays unless you pass --purge
     Destroy(destroy::Arguments),
+    /// Define, run, update and remove services
+    #[command(subcommand)]
+    Service(service::Command),
+    /// Create, import, export, snapshot and open databases
+    #[command(subcommand)]
+    Db(db::Command),
     /// Validate the manifest and settings, without an engine
     Check(check::Arguments),
     /// Write .lerd.lock, which pins each image to a digest
@@ -72,7 +81,7 @@ enum Exit {
 }
 
 pub fn run() -> ExitCode {
-    let exit = match Cli::try_parse() {
+    let exit = match Cli::try_parse_from(arguments()) {
         Ok(cli) => block_on(cli.command.run(&cli.folder)).unwrap_or_else(|error| {
             output::problems(error.problems());
             Exit::Failure
@@ -83,6 +92,18 @@ pub fn run() -> ExitCode {
         }
     };
     ExitCode::from(exit as u8)
+}
+
+/// With `db:create` spelled as `db create`.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<OsString> = std::env::args_os().collect();
+    let is_command =
+        |index: &usize| arguments[*index - 1] != "-C" && !arguments[*index].to_string_lossy().starts_with('-');
+    if let Some(index) = (1..arguments.len()).find(is_command) {
+        let words: Vec<OsString> = arguments[index].to_string_lossy().splitn(2, ':').map(Into::into).collect();
+        arguments.splice(index..=index, words);
+    }
+    arguments
 }
 
 fn block_on(command: impl Future<Output = Result<Exit>>) -> Result<Exit> {
@@ -99,6 +120,8 @@ impl Command {
             Self::Start(arguments) => start_stop::start(folder, arguments).await,
             Self::Stop(arguments) => start_stop::stop(folder, arguments).await,
             Self::Destroy(arguments) => destroy::run(folder, arguments).await,
+            Self::Service(command) => service::run(folder, command).await,
+            Self::Db(command) => db::run(folder, command).await,
             Self::Check(arguments) => check::run(folder, &arguments),
             Self::Lock(arguments) => lock::run(folder, arguments).await,
             Self::Graph(arguments) => graph::run(folder, arguments).await,

@@ -9,15 +9,48 @@ use serde::Serialize;
 use crate::base::words::printable;
 use crate::base::{Level, Problem, Result};
 
+const CLOSED: &str = "output_closed";
+
 /// A reader that has gone away is no error.
 pub fn result(text: &str) -> Result<()> {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Problem::error("io", format!("cannot write the output: {error}")).into())
-        }
-        _ => Ok(()),
+    until_closed(stream(text.as_bytes()))
+}
+
+/// For output with no end of its own: it fails once the reader has gone. See [`until_closed`].
+pub fn stream(bytes: &[u8]) -> Result<()> {
+    let mut stdout = Stdout::default();
+    let written = stdout.write_all(bytes);
+    written.map_err(|error| {
+        Problem::error(if stdout.is_closed { CLOSED } else { "io" }, format!("cannot write the output: {error}")).into()
+    })
+}
+
+pub fn until_closed<T: Default>(result: Result<T>) -> Result<T> {
+    result.or_else(|error| {
+        if error.problems().iter().any(|problem| problem.code == CLOSED) { Ok(T::default()) } else { Err(error) }
+    })
+}
+
+/// Unbuffered, and aware of whether its reader has gone.
+#[derive(Default)]
+pub struct Stdout {
+    pub is_closed: bool,
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut stdout = io::stdout().lock();
+        let written = stdout.write_all(bytes).and_then(|()| stdout.flush());
+        written.map(|()| bytes.len()).inspect_err(|error| self.is_closed = error.kind() == ErrorKind::BrokenPipe)
     }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub fn local_time(time: jiff::Timestamp) -> String {
+    time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
 }
 
 pub fn json(value: &impl Serialize) -> Result<()> {

@@ -93,6 +93,11 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     }
     if arguments.check || !arguments.fail_on.is_empty() {
         planned.engine()?;
+        if planned.plan.notices.iter().any(|notice| notice.code == "site_skipped") {
+            return Err(
+                Problem::error("site_skipped", "the check is incomplete, because a site could not be read").into()
+            );
+        }
     }
     Ok(arguments.verdict(&report))
 }

@@ -14,6 +14,7 @@ use crate::ops::{self, Connect, Planned};
 use crate::plan::text::{self, Detail};
 use crate::plan::{Plan, Report};
 use crate::reconcile::{Applied, Event, StepStatus};
+use crate::resource::Action;
 
 #[derive(clap::Args, Clone, Copy, Default)]
 pub struct Presentation {
@@ -31,6 +32,8 @@ pub struct Presentation {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Consent {
     Ask,
+    /// The command says what it does, so ask only where the plan migrates data or runs a task.
+    UnlessRisky,
     Given,
 }
 
@@ -75,7 +78,19 @@ impl Run {
         let planned = make_plan(Connect::Require).await?;
         let plan = &planned.plan;
         self.show(plan)?;
-        if !plan.changes.is_empty() && self.to_apply == Consent::Ask {
+        let asks = match self.to_apply {
+            Consent::Ask => !plan.changes.is_empty(),
+            // A destructive plan has a question of its own.
+            Consent::UnlessRisky => {
+                !plan.is_destructive()
+                    && plan
+                        .changes
+                        .iter()
+                        .any(|change| matches!(change.difference.action, Action::Migrate | Action::Run))
+            }
+            Consent::Given => false,
+        };
+        if asks {
             confirm("Apply this plan?", "--yes")?;
         }
         if plan.is_destructive() && self.to_destroy == Consent::Ask {

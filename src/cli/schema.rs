@@ -3,7 +3,7 @@ use serde_json::Value;
 
 use super::{Exit, events, output};
 use crate::base::Result;
-use crate::format::{config, lock, manifest, registry, schema};
+use crate::format::{config, lock, manifest, registry, schema, service};
 use crate::{ops, plan};
 
 #[derive(clap::Args)]
@@ -20,6 +20,8 @@ enum Name {
     Config,
     /// sites.yaml
     Sites,
+    /// A file in services/
+    Service,
     /// .lerd.lock
     Lock,
     /// The output of `plan --json`
@@ -36,6 +38,7 @@ impl Name {
             Self::Manifest => schema::of::<manifest::Manifest>(),
             Self::Config => schema::of::<config::Config>(),
             Self::Sites => schema::of::<registry::Registry>(),
+            Self::Service => schema::of::<service::Service>(),
             Self::Lock => schema::of::<lock::Lock>(),
             Self::Plan => schema::of_output::<plan::Report>(),
             Self::Event => schema::of_output::<events::Line>(),

@@ -13,7 +13,7 @@ pub struct Arguments {
     /// All sites
     #[arg(long)]
     all: bool,
-    /// Do not ask, where a project has yet to be applied
+    /// Do not ask, where a project has yet to be applied or data has to be migrated
     #[arg(short, long)]
     yes: bool,
     #[command(flatten)]
@@ -35,8 +35,11 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let selector = arguments.selector(&workspace);
     let is_new = matches!(selector, Selector::Here) && workspace.site_here().is_none();
-    let (goal, to_apply) =
-        if is_new { (Goal::AsDeclared, Consent::from_flag(arguments.yes)) } else { (Goal::Started, Consent::Given) };
+    let (goal, to_apply) = if is_new {
+        (Goal::AsDeclared, Consent::from_flag(arguments.yes))
+    } else {
+        (Goal::Started, if arguments.yes { Consent::Given } else { Consent::UnlessRisky })
+    };
     let run = Run { command: "start", presentation: arguments.presentation, to_apply, to_destroy: Consent::Ask };
     let plan = async |goal, connect| Workspace::open(folder)?.plan(&selector, goal, connect).await;
     let exit = run.perform(async |connect| plan(goal, connect).await).await?;

@@ -1,8 +1,10 @@
-//! SQL clients, reaching each server over its loopback port. No policy.
+//! SQL and S3 clients, reaching each server over its loopback port. No policy.
 
 mod mysql;
 mod postgres;
+pub mod s3;
 pub mod sqlite;
+pub mod sqlite_dump;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -13,6 +15,8 @@ use crate::format::service::{Dialect, Sql};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// A read can wait behind a lock; a plan should not.
 const READ_TIMEOUT: Duration = Duration::from_secs(10);
+
+const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// One column of one table.
 #[derive(Clone, Debug)]
@@ -68,6 +72,31 @@ impl Connection {
         }
     }
 
+    /// The bytes that a database takes, or `None` where it has no tables of its own.
+    pub async fn size(&mut self, name: &DatabaseName) -> Result<Option<u64>> {
+        let rows = match self {
+            Self::Mysql(client) => within(READ_TIMEOUT, client.size(name)).await?,
+            Self::Postgres(client) => within(READ_TIMEOUT, client.size(name)).await?,
+        };
+        Ok(rows.first().map(|bytes| bytes.parse().unwrap_or(0)))
+    }
+
+    /// Makes writers of `name` wait for as long as this connection lives. Readers go on.
+    pub async fn block_writes(&mut self, name: &DatabaseName) -> Result<()> {
+        match self {
+            Self::Mysql(client) => within(LOCK_TIMEOUT, client.block_writes(name)).await,
+            Self::Postgres(client) => within(LOCK_TIMEOUT, client.block_writes(name)).await,
+        }
+    }
+
+    /// Ends the other sessions on `name`, so that a waiting write fails and does not land late.
+    pub async fn end_sessions(&mut self, name: &DatabaseName) -> Result<()> {
+        match self {
+            Self::Mysql(client) => within(READ_TIMEOUT, client.end_sessions(name)).await,
+            Self::Postgres(client) => within(READ_TIMEOUT, client.end_sessions()).await,
+        }
+    }
+
     /// Says goodbye, so that the server logs no aborted connection.
     pub async fn close(self) {
         if let Self::Mysql(client) = self {
@@ -87,6 +116,16 @@ fn failure(error: &dyn std::error::Error) -> Error {
 }
 
 /// An identifier between `quote` characters.
-fn quoted(name: &str, quote: char) -> String {
+pub fn quoted(name: &str, quote: char) -> String {
     format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")))
 }
+
+/// A MySQL string that means the same in every SQL mode.
+pub fn mysql_literal(text: &str) -> String {
+    format!("CONVERT(X'{}' USING utf8mb4)", hex::encode(text))
+}
+
+/// The tables of a PostgreSQL database as `c`, less those that belong to an extension.
+pub const OWN_POSTGRES_TABLES: &str = "pg_class c WHERE c.relkind IN ('r', 'p') AND c.relpersistence <> 't' \
+    AND c.relnamespace NOT IN ('pg_catalog'::regnamespace, 'information_schema'::regnamespace) \
+    AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.classid = 'pg_class'::regclass AND d.objid = c.oid AND d.deptype = 'e')";

@@ -1,8 +1,8 @@
 use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, OptsBuilder};
 
-use super::{Column, failure, quoted};
-use crate::base::Result;
+use super::{Column, failure, mysql_literal, quoted};
+use crate::base::{Result, words};
 use crate::format::service::Sql;
 
 const NO_SUCH_TABLE: u16 = 1146;
@@ -41,6 +41,28 @@ impl Client {
         self.execute(format!("DROP DATABASE IF EXISTS {}", name(database))).await
     }
 
+    pub async fn size(&mut self, database: &str) -> Result<Vec<String>> {
+        let tables = tables_of(database);
+        let query = format!("SELECT COALESCE(SUM(data_length + index_length), 0) {tables} HAVING COUNT(*) > 0");
+        self.first_column(query).await.map_err(|error| failure(&error))
+    }
+
+    pub async fn block_writes(&mut self, database: &str) -> Result<()> {
+        let query = format!("SELECT table_name {} AND table_type <> 'VIEW'", tables_of(database));
+        let tables = self.first_column(query).await.map_err(|error| failure(&error))?;
+        let locks = words::list(tables.iter().map(|table| format!("{}.{} READ", name(database), name(table))));
+        if locks.is_empty() { Ok(()) } else { self.execute(format!("LOCK TABLES {locks}")).await }
+    }
+
+    pub async fn end_sessions(&mut self, database: &str) -> Result<()> {
+        let query = format!("SELECT id FROM information_schema.processlist WHERE db = {}", mysql_literal(database));
+        for id in self.first_column(query).await.map_err(|error| failure(&error))? {
+            // It may have ended by itself.
+            let _ = self.execute(format!("KILL {id}")).await;
+        }
+        Ok(())
+    }
+
     pub async fn close(self) {
         let _ = self.0.disconnect().await;
     }
@@ -57,4 +79,11 @@ impl Client {
 
 fn name(identifier: &str) -> String {
     quoted(identifier, '`')
+}
+
+fn tables_of(database: &str) -> String {
+    format!(
+        "FROM information_schema.tables WHERE CAST(table_schema AS BINARY) = CAST({} AS BINARY)",
+        mysql_literal(database)
+    )
 }

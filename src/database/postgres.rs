@@ -1,7 +1,7 @@
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
 
-use super::{Column, failure, quoted};
+use super::{Column, OWN_POSTGRES_TABLES, failure, quoted};
 use crate::base::Result;
 use crate::format::service::Sql;
 
@@ -28,6 +28,36 @@ impl Client {
             Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => Ok(Vec::new()),
             other => other.map_err(|error| failure(&error)),
         }
+    }
+
+    pub async fn size(&self, database: &str) -> Result<Vec<String>> {
+        let query =
+            format!("SELECT pg_database_size(current_database()) WHERE EXISTS (SELECT FROM {OWN_POSTGRES_TABLES})");
+        first_column(&connect(&self.config, database).await?, &query).await.map_err(|error| failure(&error))
+    }
+
+    /// The connection moves into `database`, where it stays in a transaction.
+    pub async fn block_writes(&mut self, database: &str) -> Result<()> {
+        self.server = connect(&self.config, database).await?;
+        let lock = async {
+            let tables =
+                first_column(&self.server, &format!("SELECT c.oid::regclass FROM {OWN_POSTGRES_TABLES}")).await?;
+            let lock = if tables.is_empty() {
+                String::new()
+            } else {
+                format!("LOCK TABLE {} IN SHARE MODE", tables.join(", "))
+            };
+            self.server.batch_execute(&format!("BEGIN; {lock}")).await
+        };
+        lock.await.map_err(|error| failure(&error))
+    }
+
+    pub async fn end_sessions(&self) -> Result<()> {
+        let others = "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()";
+        self.server
+            .batch_execute(&format!("SELECT pg_terminate_backend(pid) {others}"))
+            .await
+            .map_err(|error| failure(&error))
     }
 
     pub async fn create_database(&self, database: &str) -> Result<()> {

@@ -30,3 +30,17 @@ pub fn values(path: &Utf8Path, column: &Column) -> Result<BTreeSet<String>> {
     };
     read().map_err(|error| Problem::error("database", format!("cannot read {path}: {error}")).into())
 }
+
+/// Copies a consistent state of one database over another, either of which may be in use.
+pub fn copy(from: &Utf8Path, to: &Utf8Path) -> Result<()> {
+    let copy = || {
+        let source = Connection::open_with_flags(from, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        source.busy_timeout(READ_TIMEOUT)?;
+        source.backup(rusqlite::MAIN_DB, to, None::<fn(rusqlite::backup::Progress)>)
+    };
+    copy().map_err(|error| Problem::error("database", format!("cannot copy {from} to {to}: {error}")).into())
+}
+
+pub fn version() -> &'static str {
+    rusqlite::version()
+}

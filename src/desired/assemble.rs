@@ -1,12 +1,15 @@
 //! Builds the graph from the settled sites, starting with what they share.
 
-use std::collections::BTreeMap;
+use super::roster::Roster;
+use crate::format::config;
 
 use super::ports::{self, Ports};
 use super::sites::Outline;
-use super::{Desired, Inputs, Origins, containers, containers_of, php, pins, vhosts};
-use crate::base::{ContainerName, PhpVersion, Result, ServiceName};
-use crate::catalog::ServiceDefinition;
+use super::{
+    Data, Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers, containers_of, php, pins, vhosts,
+};
+use crate::base::{ContainerName, PhpVersion, Problem, Result, ServiceName};
+use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
 use crate::format::registry::SiteEntry;
 use crate::resource::{
     Address, ContainerSpec, ImageSource, ImageSpec, Kind, Machine, MovedPortsSpec, NetworkSpec, Resource,
@@ -15,19 +18,45 @@ use crate::resource::{
 pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Result<Desired> {
     let mut desired = Desired { notices: outline.notices.clone(), ..Desired::default() };
     let ports = ports::settle(outline.port_requests(inputs, machine), inputs, machine, &mut desired.notices)?;
-    let mut builder =
-        Builder { inputs, machine, entries: &outline.entries, services: outline.services(inputs), ports, desired };
+    let mut builder = Builder { inputs, machine, entries: &outline.entries, roster: &outline.roster, ports, desired };
     builder.add_shared(outline);
     outline.sites.iter().for_each(|site| builder.add_site(site));
     outline.purged().for_each(|(entry, database)| builder.add_purge(entry, database));
 
+    builder.add_commands(outline)?;
+
     let mut desired = builder.desired;
+    let containers = |names: &[ServiceName]| names.iter().map(ServiceName::container).collect();
+    desired.service_needs =
+        outline.roster.needs.iter().map(|(name, needs)| (name.container(), containers(needs))).collect();
+    desired.running = outline.roster.running.keys().map(ServiceName::container).collect();
+    for (container, needs) in &desired.service_needs {
+        needs.iter().for_each(|needed| {
+            desired.graph.connect(&Kind::Container.named(needed), &Kind::Container.named(container))
+        });
+    }
+    for site in inputs
+        .vanished
+        .iter()
+        .filter(|site| inputs.scope == Scope::Site && outline.entries.iter().any(|entry| entry.name == **site))
+    {
+        let notice = Problem::warning("folder_missing", format!("the folder of the site {site} is gone"));
+        desired.notices.push(notice.help(format!("`lerd destroy {site}` unregisters it, and keeps its data")));
+    }
     for entry in &outline.entries {
         if !desired.sites.iter().any(|site| site.entry.name == entry.name) {
             desired.bystanders.insert(entry.name.clone());
         }
+        // A service whose file is broken stays as it is.
+        let is_stopped = |container: &ContainerName| {
+            let service = entry.services.iter().find(|service| service.container() == *container);
+            service.is_some_and(|name| {
+                !outline.roster.running.contains_key(name)
+                    && !matches!(inputs.catalog.services.named(name, None), Lookup::Invalid(_))
+            })
+        };
         for container in containers_of(entry) {
-            if entry.is_active() {
+            if entry.is_active() && !is_stopped(&container) {
                 desired.users.entry(container).or_default().insert(entry.name.clone());
             } else if !entry.ignored {
                 desired.dormant.insert(container);
@@ -42,7 +71,7 @@ pub(super) struct Builder<'a> {
     pub inputs: &'a Inputs,
     pub machine: &'a Machine,
     pub entries: &'a [SiteEntry],
-    pub services: BTreeMap<ServiceName, ServiceDefinition>,
+    pub roster: &'a Roster,
     pub ports: Ports,
     pub desired: Desired,
 }
@@ -58,15 +87,14 @@ impl Builder<'_> {
         let (inputs, machine) = (self.inputs, self.machine);
         let mut wanted = outline.to_remount(inputs, machine);
         wanted.extend(outline.running().flat_map(|site| containers_of(&site.entry)));
-        for service in self.services.clone().values() {
-            let mut origins = Origins::mostly(format!("the {} preset", service.preset_name()));
-            let set_in_config = |key| inputs.config_file.origin(&format!("/services/{}/{key}", service.name));
-            ["canonical_version", "image"]
-                .into_iter()
-                .filter_map(set_in_config)
-                .for_each(|origin| origins.set("image", origin));
-            let spec = containers::service(service, inputs, machine, &self.ports);
-            self.add_pulled(&service.name, spec, None, origins, outline);
+        for service in self.roster.in_plan.values() {
+            let spec = containers::service(service, inputs, self.roster, &self.ports);
+            let container =
+                self.add_pulled(&service.name, spec, None, service_origins(service, outline, inputs), outline);
+            if let Some((edit, _)) = outline.inline.get(&service.name) {
+                let saved = self.add(Resource::Edit(edit.clone()), None, Origins::default());
+                self.desired.graph.connect(&saved, &container);
+            }
         }
         let web_origins = Origins::default().with("mounts", "the sites' folders, and lerd's own");
         for version in PhpVersion::SUPPORTED {
@@ -94,6 +122,53 @@ impl Builder<'_> {
             let nginx = self.add_pulled(pins::NGINX, nginx, Some(main_file.clone()), web_origins, outline);
             self.add(Resource::Vhost(default), [nginx, main_file], Origins::default());
         }
+    }
+
+    /// What a command asks for beyond sites: its edits, removals and loose databases.
+    fn add_commands(&mut self, outline: &Outline<'_>) -> Result<()> {
+        let inputs = self.inputs;
+        for target in &inputs.targets {
+            match target {
+                Target::Service(name, goal @ (ServiceGoal::Removed | ServiceGoal::Purged)) => {
+                    let spec =
+                        containers::service(&outline.definition(name, inputs)?, inputs, self.roster, &self.ports);
+                    self.desired
+                        .retired
+                        .push((spec, if *goal == ServiceGoal::Purged { Data::Purge } else { Data::Keep }));
+                }
+                Target::Database(service, name) => {
+                    for database in self.on_server(service, name) {
+                        self.add(
+                            Resource::Database(database),
+                            [Kind::Container.named(service.container())],
+                            Origins::default(),
+                        );
+                    }
+                }
+                _ => {}
+            }
+        }
+        let of_kind =
+            |graph: &Graph, kind| graph.addresses().filter(|address| address.kind == kind).cloned().collect::<Vec<_>>();
+        for mut edit in inputs.edits.iter().cloned() {
+            if edit.after.is_none() {
+                self.desired.last_edits.push(edit);
+                continue;
+            }
+            if edit.path == inputs.paths.config_file() && self.ports.moved != inputs.config.moved_ports {
+                edit.after = Some(config::with_moved_ports(
+                    &edit.name,
+                    edit.after.unwrap_or_default().as_bytes(),
+                    &self.ports.moved,
+                )?);
+            }
+            // After the pulls, so that a mistyped tag changes nothing.
+            let edited = self.add(Resource::Edit(edit), of_kind(&self.desired.graph, Kind::Image), Origins::default());
+            of_kind(&self.desired.graph, Kind::Container)
+                .iter()
+                .for_each(|container| self.desired.graph.connect(&edited, container));
+        }
+        Ok(())
     }
 
     /// `name` is the image's name in lock files.
@@ -132,10 +207,48 @@ impl Builder<'_> {
         if before.get(&spec.name) != after.get(&spec.name) {
             let moved =
                 MovedPortsSpec { path: self.inputs.paths.config_file(), before: before.clone(), after: after.clone() };
-            needs.push(self.add(Resource::MovedPorts(moved), None, Origins::mostly("ports that were taken")));
+            // A command's own edit of that file takes the ports along.
+            if !self.inputs.edits.iter().any(|edit| edit.path == moved.path) {
+                needs.push(self.add(Resource::MovedPorts(moved), None, Origins::mostly("ports that were taken")));
+            }
         }
         self.ports.origin(&spec.name, self.inputs).into_iter().for_each(|origin| origins.set("ports", origin));
         let origins = origins.with("network", "built in").with("restart_policy", "built in");
         self.add(Resource::Container(Box::new(spec)), needs.into_iter().chain(config), origins)
     }
+}
+
+fn service_origins(service: &ServiceDefinition, outline: &Outline<'_>, inputs: &Inputs) -> Origins {
+    let mut origins = Origins::mostly(format!("the {} preset", service.preset_name()));
+    let keys = [
+        ("image", "image"),
+        ("command", "exec"),
+        ("env", "environment"),
+        ("ports", "ports"),
+        ("mounts", "data_dir"),
+        ("options", "userns"),
+    ];
+    let declared = outline
+        .sites
+        .iter()
+        .filter_map(|site| site.declared.as_ref())
+        .find(|declared| declared.selection.inline.contains_key(&service.name));
+    for (path, key) in keys {
+        let in_manifest = declared.filter(|_| outline.inline.contains_key(&service.name)).and_then(|declared| {
+            let entries = declared.project.manifest.services.iter().flatten().enumerate();
+            entries
+                .filter(|(_, entry)| *entry.name == *service.name)
+                .find_map(|(index, entry)| declared.project.origin(&format!("/services/{index}/{}/{key}", entry.name)))
+        });
+        let in_file = || inputs.catalog.services.files.get(&service.name)?.document.origin(&format!("/{key}"));
+        in_manifest.or_else(in_file).into_iter().for_each(|origin| origins.set(path, origin));
+    }
+    if matches!(service.kind, ServiceKind::Default | ServiceKind::Preset) {
+        let set_in_config = |key| inputs.config_file.origin(&format!("/services/{}/{key}", service.name));
+        ["canonical_version", "image"]
+            .into_iter()
+            .filter_map(set_in_config)
+            .for_each(|origin| origins.set("image", origin));
+    }
+    origins
 }

@@ -1,14 +1,18 @@
 //! Which database is a site's, and whether the site owns it.
 
+use super::Inputs;
 use super::origins::Trace;
-use super::services::Store;
-use crate::base::{DatabaseName, Problem, Result, ServiceName};
+use super::services::{Selection, Store};
+use crate::base::{DatabaseName, Problem, Result, ServiceName, words};
+use crate::catalog::ServiceDefinition;
 use crate::format::manifest;
 use crate::format::registry::{DatabaseRef, SiteEntry};
 use crate::project::Project;
+use crate::resource::data::version::{Move, Release};
 
 pub(super) const NAME_KEY: &str = "DB_DATABASE";
 pub(super) const ORIGIN: &str = "databases";
+pub(super) const BY_DEFAULT: &str = "the default";
 const SQLITE_FILE: &str = "database/database.sqlite";
 
 /// Settles the database, and notes in `entry` that the site owns or borrows it.
@@ -17,17 +21,26 @@ pub(super) fn claim(
     project: &Project,
     entry: &mut SiteEntry,
     others: &[&SiteEntry],
+    inputs: &Inputs,
     trace: &mut Trace,
 ) -> Result<DatabaseRef> {
     let service = store.name();
     let Trace { notices, origins } = trace;
     let (name, origin) = match store {
         Store::Sqlite => sqlite_file(project),
-        Store::Server(_) => chosen_name(project)?.unwrap_or_else(|| (default_name(&service, entry, others), None)),
+        Store::Server(_) => {
+            // An env file that was deleted, or pointed elsewhere for a while, does not change the database.
+            let current = entry.databases.last().filter(|held| !held.service.is_sqlite());
+            let current = current.map(|held| (held.name.clone(), Some("sites.yaml".into())));
+            chosen_name(project, entry)?.or(current).unwrap_or_else(|| (default_name(&service, entry, others), None))
+        }
     };
-    origins.set(ORIGIN, origin.unwrap_or_else(|| "the default".into()));
+    origins.set(ORIGIN, origin.unwrap_or_else(|| BY_DEFAULT.into()));
     let database = DatabaseRef { service, name };
+    // The last one listed is the one in use.
     if entry.databases.contains(&database) {
+        entry.databases.retain(|held| *held != database);
+        entry.databases.push(database.clone());
         return Ok(database);
     }
     let rival = others.iter().find(|other| !database.service.is_sqlite() && holds(other, &database));
@@ -37,22 +50,66 @@ pub(super) fn claim(
             "{} shares the database {} with {owner}, so its migrations do not run by themselves",
             entry.name, database.name
         );
-        notices.push(
-            Problem::warning("shared_database", message)
-                .help("set `db.database` in .lerd.local.yaml for a database of its own"),
-        );
+        let help = match rival.filter(|rival| inputs.vanished.contains(&rival.name)) {
+            Some(gone) => {
+                format!("its folder is gone; if it moved here, run `lerd destroy {}` and apply again", gone.name)
+            }
+            None => "set `db.database` in .lerd.local.yaml for a database of its own".into(),
+        };
+        notices.push(Problem::warning("shared_database", message).help(help));
         entry.borrowed_database = Some(database.clone());
         return Ok(database);
     }
-    if let Some(old) = entry.databases.last() {
-        let message = format!(
-            "the site moves to {} on {}; its rows stay in {} on {}",
-            database.name, database.service, old.name, old.service
-        );
-        notices.push(Problem::warning("database_moves", message));
-    }
     entry.databases.push(database.clone());
     Ok(database)
+}
+
+/// The database that the app talks to now: by its env file if that names one of ours, else by the registry.
+pub(super) fn in_use(project: &Project, entry: &SiteEntry) -> Option<DatabaseRef> {
+    let in_file =
+        project.env.current.as_ref().filter(|file| file.text("DB_CONNECTION") != Some("sqlite")).and_then(|file| {
+            let service = ServiceName::new(file.text("DB_HOST")?.strip_prefix("lerd-")?);
+            Some(DatabaseRef {
+                service,
+                name: DatabaseName::fitted(file.text(NAME_KEY).filter(|name| DatabaseName::is_valid(name))?),
+            })
+        });
+    in_file.or_else(|| entry.databases.last().cloned())
+}
+
+/// Returns `old` if its rows can come along, and otherwise says that they will not.
+pub(super) fn judge_move(
+    old: DatabaseRef,
+    new: &DatabaseRef,
+    selection: &Selection,
+    inputs: &Inputs,
+    notices: &mut Vec<Problem>,
+) -> Option<DatabaseRef> {
+    let release = |service: &ServiceDefinition| {
+        Some(Release::of_image(service.preset.sql.as_ref()?.dialect, &service.image, None))
+    };
+    let from = inputs
+        .catalog
+        .services
+        .definition(&old.service)
+        .and_then(|service| release(&service.configured(&inputs.config)));
+    let to = selection.services.get(&new.service).and_then(release);
+    let why = match from.zip(to).map(|(from, to)| from.move_to(&to)) {
+        _ if !old.service.is_sqlite() && !inputs.with_data.contains(&old.service) => return None,
+        _ if old.service == new.service => "",
+        Some(Move::None | Move::Upgrade) => return Some(old),
+        Some(Move::Downgrade) => ", as that would be a downgrade",
+        Some(Move::OtherEngine) | None => ", as that is another engine",
+    };
+    let message = format!(
+        "the site moves from {} on {} to {} on {}; its rows are not copied{why}",
+        old.name, old.service, new.name, new.service
+    );
+    notices.push(
+        Problem::warning("database_moves", message)
+            .help("they stay where they are; `lerd db export -s SERVICE -d NAME` reads them"),
+    );
+    None
 }
 
 fn holds(site: &SiteEntry, database: &DatabaseRef) -> bool {
@@ -65,7 +122,7 @@ fn holds(site: &SiteEntry, database: &DatabaseRef) -> bool {
 }
 
 /// An example file's name never counts: every fresh clone would share it.
-fn chosen_name(project: &Project) -> Result<Option<(DatabaseName, Option<String>)>> {
+fn chosen_name(project: &Project, entry: &SiteEntry) -> Result<Option<(DatabaseName, Option<String>)>> {
     let in_use = project.env.current.as_ref().filter(|file| {
         file.text("DB_CONNECTION") != Some("sqlite")
             && file.text("DB_HOST").is_some_and(|host| host.starts_with("lerd-"))
@@ -73,15 +130,22 @@ fn chosen_name(project: &Project) -> Result<Option<(DatabaseName, Option<String>
     let in_use =
         in_use.and_then(|file| file.get(NAME_KEY)).filter(|value| !value.is_blank()).map(|value| value.as_str());
     let from_manifest = project.origin("/db/database").filter(|_| project.overridden(NAME_KEY).is_none());
-    match project.overridden(NAME_KEY).or(project.manifest.db.database.as_deref()).or(in_use) {
+    let template = project
+        .manifest
+        .env
+        .get(NAME_KEY)
+        .map(|name| words::fill(name, |key| (key == "site").then(|| entry.name.handle())));
+    match project.overridden(NAME_KEY).or(template.as_deref()).or(project.manifest.db.database.as_deref()).or(in_use) {
         Some(name) if !DatabaseName::is_valid(name) || name.contains("${") => {
             let problem = Problem::error(
                 "invalid_database",
                 format!("{NAME_KEY} is `{}`, which lerd cannot create", name.escape_debug()),
             );
-            Err(problem.help("write a plain name of up to 63 bytes, or set `db.database`").into())
+            Err(problem.help("write a plain name, or set `db.database`").into())
         }
-        name => Ok(name.map(|name| (DatabaseName::new(name), from_manifest.or_else(|| project.env_origin(NAME_KEY))))),
+        name => {
+            Ok(name.map(|name| (DatabaseName::fitted(name), from_manifest.or_else(|| project.env_origin(NAME_KEY)))))
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The values that a site's env file should hold.
 
-use std::collections::BTreeMap;
+use super::placeholders::Placeholders;
 
 use super::Inputs;
 use super::databases::{self, NAME_KEY};
@@ -8,8 +8,8 @@ use super::origins::Origins;
 use super::ports::Ports;
 use super::services::Store;
 use super::sites::Declared;
-use crate::base::{DatabaseName, Domain, Problem, names, secret, words};
-use crate::format::dotenv::EnvValue;
+use crate::base::{Domain, Problem, names, secret, words};
+use crate::format::dotenv::{Dotenv, EnvValue};
 use crate::format::framework::Env;
 use crate::format::registry::SiteEntry;
 use crate::project::env::EXTERNAL_SERVICES_KEY;
@@ -46,9 +46,19 @@ impl Values {
         self.0.iter().find(|(known, _)| known == key).map(|(_, value)| value.as_str())
     }
 
-    fn set_lines(&mut self, lines: &[String], placeholders: &BTreeMap<&str, String>) {
+    fn set_lines(&mut self, lines: &[String], placeholders: &Placeholders) {
         for (key, template) in lines.iter().filter_map(|line| line.split_once('=')) {
-            self.set(key, EnvValue::Text(words::fill(template, |name| placeholders.get(name).cloned())));
+            // A quoted value, or one that refers to another key, is spelled as in an env file.
+            let is_spelled = template.starts_with(['"', '\'']) || template.contains("${");
+            let parsed = Dotenv::parse("", format!("{key}={template}").as_bytes()).ok().filter(|_| is_spelled);
+            self.set(
+                key,
+                match parsed.as_ref().and_then(|line| line.get(key)) {
+                    Some(EnvValue::Template(spelled)) => EnvValue::Template(placeholders.fill_command(spelled)),
+                    Some(EnvValue::Text(text)) => EnvValue::Text(placeholders.fill(text)),
+                    None => EnvValue::Text(placeholders.fill(template)),
+                },
+            );
         }
     }
 }
@@ -57,16 +67,17 @@ pub(super) fn resolve(
     entry: &SiteEntry,
     declared: &Declared<'_>,
     entries: &[SiteEntry],
+    placeholders: &Placeholders,
     inputs: &Inputs,
     ports: &Ports,
     notices: &mut Vec<Problem>,
 ) -> SiteEnv {
     let project = declared.project;
-    let placeholders = placeholders(entry, declared);
+
     let no_rules = Env::default();
     let rules = project.framework.definition.env.as_ref();
     let mut origins = Origins::mostly(format!("the {} definition", project.framework.definition.label));
-    let derived = service_values(declared, rules.unwrap_or(&no_rules), &placeholders, ports, &mut origins);
+    let derived = service_values(declared, rules.unwrap_or(&no_rules), placeholders, ports, &mut origins);
     let Some(rules) = rules else {
         let shown = derived.0.iter().map(|(key, value)| format!("{key}={}", secret::mask_value(key, value.as_str())));
         let message = format!("this release does not write {}'s settings", project.framework.definition.label);
@@ -87,10 +98,14 @@ pub(super) fn resolve(
     let url_count = values.0.len();
     derived.0.iter().for_each(|(key, value)| values.set(key, value.clone()));
     for (key, template) in &project.manifest.env {
-        values.set(key, EnvValue::Text(words::fill(template, |name| placeholders.get(name).cloned())));
+        values.set(key, EnvValue::Text(placeholders.fill(template)));
     }
     for (key, value) in project.env.overrides.pairs().filter(|(key, _)| *key != EXTERNAL_SERVICES_KEY) {
         values.set(key, value.clone());
+    }
+    // An override of the name was settled with the database, which may have had to shorten it.
+    if let (Some(name), Some(Store::Server(_))) = (derived.text(NAME_KEY), &declared.selection.store) {
+        values.set(NAME_KEY, EnvValue::Text(name.into()));
     }
     for key in project.manifest.env.keys().map(String::as_str).chain(project.env.overrides.pairs().map(|(key, _)| key))
     {
@@ -122,30 +137,15 @@ pub(super) fn resolve(
     SiteEnv { spec, diverted_by, origins }
 }
 
-fn placeholders(entry: &SiteEntry, declared: &Declared<'_>) -> BTreeMap<&'static str, String> {
-    let on_server = declared.database.as_ref().filter(|database| !database.service.is_sqlite());
-    let site =
-        on_server.map_or_else(|| DatabaseName::from_handle(&entry.name.handle()), |database| database.name.clone());
-    let bucket = declared.project.env.current.as_ref().and_then(|file| file.get("AWS_BUCKET"));
-    let bucket = bucket.filter(|value| !value.is_blank()).map(EnvValue::as_str).filter(|name| *name != "lerd");
-    BTreeMap::from([
-        ("bucket", names::bucket(bucket.unwrap_or(&site))),
-        ("site_testing", site.testing_twin().to_string()),
-        ("site", site.to_string()),
-        ("domain", entry.domains.first().map(ToString::to_string).unwrap_or_default()),
-        ("scheme", "http".into()),
-    ])
-}
-
 fn service_values(
     declared: &Declared<'_>,
     rules: &Env,
-    placeholders: &BTreeMap<&'static str, String>,
+    placeholders: &Placeholders,
     ports: &Ports,
     origins: &mut Origins,
 ) -> Values {
     let mut values = Values::default();
-    let mut placeholders = placeholders.clone();
+
     let store = declared.selection.store.as_ref();
     if let (Some(Store::Sqlite), Some(sqlite), Some(database)) = (store, &rules.sqlite, &declared.database) {
         let project = declared.project;
@@ -153,18 +153,19 @@ fn service_values(
         let absolute = project.root.join(&*database.name).into_string();
         let spelled = project.overridden(NAME_KEY).or_else(|| project.env.current.as_ref()?.text(NAME_KEY));
         let file = if spelled == Some(&absolute) { absolute } else { database.name.to_string() };
-        values.set_lines(&sqlite.vars, &BTreeMap::from([("site", file)]));
+        values.set_lines(&sqlite.vars, &placeholders.clone().with("site", file));
     }
     let mut services: Vec<_> = declared.selection.services.values().collect();
     services.retain(|service| service.preset.sql.is_none() || store.is_some_and(|store| store.name() == service.name));
     services.sort_by_key(|service| service.preset.sql.is_none());
     for service in services {
-        let first_port = service.ports().first().map(|(_, inner)| ports.host(&service.name.container(), *inner));
-        placeholders.insert("name", service.name.to_string());
-        placeholders.insert("host_port", first_port.unwrap_or_default().to_string());
-        let own_lines = rules.services.get(service.family()).map(|rules| &rules.vars).filter(|lines| !lines.is_empty());
+        let own_lines = rules
+            .services
+            .get(service.env_role())
+            .map(|rules| &rules.vars)
+            .filter(|lines| !lines.is_empty() && !service.has_own_env_vars);
         let lines = own_lines.unwrap_or(&service.preset.service.env_vars);
-        values.set_lines(lines, &placeholders);
+        values.set_lines(lines, &placeholders.for_service(service, ports));
         let origin =
             format!("the service {} ({})", service.name, declared.origins.of(&format!("services.{}", service.name)));
         lines.iter().filter_map(|line| line.split_once('=')).for_each(|(key, _)| origins.set(key, &origin));

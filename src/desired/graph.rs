@@ -30,7 +30,7 @@ impl Graph {
         address
     }
 
-    fn connect(&mut self, needed: &Address, dependent: &Address) {
+    pub fn connect(&mut self, needed: &Address, dependent: &Address) {
         if let (Some(from), Some(to)) = (self.nodes.get(needed), self.nodes.get(dependent)) {
             self.graph.update_edge(*from, *to, ());
         }

@@ -4,13 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use camino::Utf8PathBuf;
 
-use crate::base::{Digest, Problem, SiteName};
+use crate::base::{DatabaseName, Digest, Problem, ServiceName, SiteName};
 use crate::catalog::Catalog;
 use crate::format::Document;
 use crate::format::config::Config;
 use crate::format::registry::Registry;
+use crate::format::service_list::List;
 use crate::host::{Paths, User};
 use crate::project::Project;
+use crate::resource::EditSpec;
 
 pub struct Inputs {
     pub paths: Paths,
@@ -24,6 +26,13 @@ pub struct Inputs {
     pub snippets: BTreeMap<String, Digest>,
     /// Of the folders that containers would mount, those that exist.
     pub existing_folders: BTreeSet<Utf8PathBuf>,
+    /// Registered sites whose folder is gone.
+    pub vanished: BTreeSet<SiteName>,
+    /// The services that have a data folder.
+    pub with_data: BTreeSet<ServiceName>,
+    pub lists: BTreeMap<List, BTreeSet<ServiceName>>,
+    /// What a command changes in the user's declarations. The other inputs already reflect it.
+    pub edits: Vec<EditSpec>,
     /// The sites that the plan is about. All others keep what their registry entry says.
     pub targets: Vec<Target>,
     pub scope: Scope,
@@ -49,10 +58,43 @@ pub enum Target {
     Started(SiteName),
     Stopped(SiteName),
     Destroyed(SiteName, Data),
+    Service(ServiceName, ServiceGoal),
+    /// One that no manifest declares, with its testing twin.
+    Database(ServiceName, DatabaseName),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Data {
     Keep,
     Purge,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ServiceGoal {
+    /// As declared, if it should run.
+    Declared,
+    /// On its declared image, even if that means running it for a moment.
+    Current,
+    /// With the services that depend on it.
+    Started,
+    Stopped,
+    Restarted,
+    Reinstalled,
+    /// Reinstalled with its data set aside.
+    Reset,
+    Removed,
+    Purged,
+}
+
+impl Inputs {
+    pub fn list(&self, list: List) -> BTreeSet<ServiceName> {
+        self.lists.get(&list).cloned().unwrap_or_default()
+    }
+
+    pub fn goal_for(&self, service: &ServiceName) -> Option<ServiceGoal> {
+        self.targets.iter().find_map(|target| match target {
+            Target::Service(name, goal) if name == service => Some(*goal),
+            _ => None,
+        })
+    }
 }

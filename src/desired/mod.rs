@@ -5,13 +5,16 @@ mod containers;
 mod databases;
 mod env;
 mod graph;
+mod inline;
 mod inputs;
 pub mod mounts;
 mod needs;
 mod origins;
 pub mod php;
 mod pins;
+mod placeholders;
 mod ports;
+mod roster;
 mod services;
 mod site_resources;
 mod sites;
@@ -21,13 +24,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use assemble::resolve;
 pub use graph::Graph;
-pub use inputs::{Data, Inputs, Scope, Target};
+pub use inputs::{Data, Inputs, Scope, ServiceGoal, Target};
 pub use origins::Origins;
+pub use roster::with_dependencies;
 pub use sites::{outline, skipped};
 
 use crate::base::{ContainerName, Problem, SiteName};
 use crate::format::registry::SiteEntry;
-use crate::resource::{Address, DatabaseSpec, VhostSpec};
+use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
 
 #[derive(Default)]
 pub struct Desired {
@@ -39,6 +43,16 @@ pub struct Desired {
     pub bystanders: BTreeSet<SiteName>,
     /// The running sites that need each container, bystanders included.
     pub users: BTreeMap<ContainerName, BTreeSet<SiteName>>,
+    /// The service containers that should run, for a site or for their own sake.
+    pub running: BTreeSet<ContainerName>,
+    /// The containers that each service's container depends on.
+    pub service_needs: BTreeMap<ContainerName, Vec<ContainerName>>,
+    /// Services to remove, each with what becomes of its data.
+    pub retired: Vec<(ContainerSpec, Data)>,
+    /// Edits that wait until those are gone.
+    pub last_edits: Vec<EditSpec>,
+    /// Databases that a site takes as its own for the first time, by their default name.
+    pub first_claims: Vec<DatabaseSpec>,
     /// Containers that stopped sites will want back.
     pub dormant: BTreeSet<ContainerName>,
     pub destroyed: Vec<SiteName>,

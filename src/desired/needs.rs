@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::ports::Request;
 use super::sites::{Outline, Site};
 use super::{Data, Inputs, containers_of, mounts, pins};
-use crate::base::{ContainerName, ImageRef, ServiceName};
+use crate::base::{ContainerName, ImageRef, Result, ServiceName};
 use crate::catalog::ServiceDefinition;
 use crate::engine::State;
 use crate::format::registry::{DatabaseRef, SiteEntry};
@@ -20,8 +20,8 @@ impl Outline<'_> {
     pub(super) fn port_requests(&self, inputs: &Inputs, machine: &Machine) -> Vec<Request> {
         let is_serving = self.running().any(|site| site.entry.php().is_some());
         let needs_nginx = is_serving || self.to_remount(inputs, machine).contains(&ContainerName::nginx());
-        let services = self.services(inputs);
-        let of_services = services.values().flat_map(|service| Request::for_service(service, &inputs.config));
+        let of_services =
+            self.roster.in_plan.values().flat_map(|service| Request::for_service(service, &inputs.config));
         needs_nginx.then(|| Request::http(&inputs.config)).into_iter().chain(of_services).collect()
     }
 
@@ -34,15 +34,11 @@ impl Outline<'_> {
         purged.flat_map(|(entry, _)| entry.databases.iter().map(move |database| (entry, database)))
     }
 
-    /// Those of the running sites, and the servers that must run for a last dump.
-    pub(super) fn services(&self, inputs: &Inputs) -> BTreeMap<ServiceName, ServiceDefinition> {
-        let names = self
-            .running()
-            .flat_map(|site| &site.entry.services)
-            .chain(self.purged().map(|(_, database)| &database.service));
-        let definitions =
-            names.collect::<BTreeSet<_>>().into_iter().filter_map(|name| inputs.catalog.services.definition(name));
-        definitions.map(|service| (service.name.clone(), service.configured(&inputs.config))).collect()
+    pub(super) fn definition(&self, name: &str, inputs: &Inputs) -> Result<ServiceDefinition> {
+        match self.inline.get(name) {
+            Some((_, definition)) => Ok(definition.clone()),
+            None => Ok(inputs.catalog.services.require(name, None)?.configured(&inputs.config)),
+        }
     }
 
     /// Containers that go on running for others, and would keep a destroyed site's folder mounted.

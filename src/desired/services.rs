@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Inputs;
 use super::origins::Trace;
+use super::{Inputs, roster};
 use crate::base::{Problem, Result, ServiceName, words};
-use crate::catalog::{Lookup, ServiceDefinition};
+use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
 use crate::format::framework::EnvRule;
+use crate::format::service::Service;
 use crate::project::Project;
 
 #[derive(Clone, Debug)]
@@ -19,6 +20,8 @@ pub(super) enum Store {
 pub(super) struct Selection {
     /// By name, so that the manifest's order does not matter.
     pub services: BTreeMap<ServiceName, ServiceDefinition>,
+    /// What the manifest says of those that it defines itself.
+    pub inline: BTreeMap<ServiceName, Service>,
     /// Named, but external or disabled.
     pub left_out: BTreeSet<ServiceName>,
     /// Where the site's database lives.
@@ -42,6 +45,11 @@ pub(super) fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> R
     let names_server = mentions.iter().any(|(lookup, _)| is_sql(lookup));
 
     let mut selection = Selection::default();
+    for entry in project.manifest.services.iter().flatten().filter(|entry| entry.is_inline()) {
+        selection
+            .inline
+            .extend(inputs.catalog.services.entry(entry).found().map(|service| (service.name, entry.settings.clone())));
+    }
     for (lookup, origin) in mentions.into_iter().rev() {
         let Lookup::Found(service) = lookup else { continue };
         if is_left_to_the_user(&service, project, inputs) {
@@ -51,6 +59,10 @@ pub(super) fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> R
             selection.services.insert(service.name.clone(), service.configured(&inputs.config));
         }
     }
+    let find = |name: &str| {
+        selection.services.get(name).cloned().map_or_else(|| inputs.catalog.services.require(name, None), Ok)
+    };
+    selection.services.values().try_for_each(|service| roster::with_dependencies(service, &find).map(drop))?;
     trace.origins.set("services", project.origin("/services").unwrap_or_else(|| "detected from the env file".into()));
     if !selection.left_out.is_empty() {
         let message = format!("left to you, as external or disabled: {}", words::list(&selection.left_out));
@@ -64,6 +76,11 @@ pub(super) fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> R
         Some(store) => Some(store),
         None => choose_store(stores, &selection.services, project, &mut trace.notices),
     };
+    if selection.store.is_none() && selection.left_out.is_empty() && project.manifest.db.database.is_some() {
+        trace
+            .notices
+            .push(Problem::warning("ignored_key", "`db.database` has no effect, as the site has no database service"));
+    }
     Ok(selection)
 }
 
@@ -77,10 +94,11 @@ fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mentio
         Lookup::Sqlite => Store::Sqlite,
         Lookup::Found(service) if is_sql(&lookup) => Store::Server(service.name.clone()),
         Lookup::Inactive => return Ok(None),
+        Lookup::Invalid(error) => return Err(error.clone()),
         _ => {
             let problem =
                 Problem::error("invalid_value", format!("`db.service` is `{name}`, which is not a database service"));
-            let sql_presets: Vec<_> = catalog.defaults().filter(|service| service.preset.sql.is_some()).collect();
+            let sql_presets: Vec<_> = catalog.presets().filter(|service| service.preset.sql.is_some()).collect();
             let known = sql_presets.iter().map(ServiceDefinition::preset_name).chain(["sqlite"]);
             let document = project.documents.iter().rfind(|document| document.get("/db/service").is_some());
             let place = document.map(|document| Box::new(document.place("/db/service")));
@@ -112,20 +130,26 @@ fn is_left_to_the_user(service: &ServiceDefinition, project: &Project, inputs: &
 fn detect(project: &Project, inputs: &Inputs) -> Vec<Mention> {
     let catalog = &inputs.catalog.services;
     let pointed_at: Vec<_> = project.env.lerd_hosts().filter_map(|(_, name)| catalog.definition(name)).collect();
-    let mention = |default: ServiceDefinition| {
-        let origin = project.env_origin(&trigger(&default, project)?);
-        let service = pointed_at.iter().find(|service| service.family() == default.family()).cloned();
-        Some((Lookup::Found(Box::new(service.unwrap_or(default))), origin))
-    };
-    catalog.defaults().filter(|service| service.preset_name() == service.family()).filter_map(mention).collect()
+    let mut by_role: BTreeMap<String, Mention> = BTreeMap::new();
+    for installed in catalog.installed().into_iter().filter(|service| service.kind != ServiceKind::Inline) {
+        let Some(origin) = trigger(&installed, project) else { continue };
+        let service =
+            pointed_at.iter().find(|service| service.env_role() == installed.env_role()).cloned().unwrap_or(installed);
+        by_role.entry(service.env_role().into()).or_insert((Lookup::Found(Box::new(service)), Some(origin)));
+    }
+    by_role.into_values().collect()
 }
 
-/// The env key that asks for a service of this family.
+/// Where the project asks for a service of this kind, if it does.
 fn trigger(service: &ServiceDefinition, project: &Project) -> Option<String> {
     let env = project.framework.definition.env.as_ref()?;
-    let own_rules = env.services.get(service.family()).map(|rules| &rules.detect[..]).filter(|rules| !rules.is_empty());
-    let rules = own_rules.unwrap_or(service.preset.service.env_detect.as_slice());
-    rules.iter().find(|rule| holds(rule, project)).map(|rule| rule.key.clone())
+    let of_framework =
+        env.services.get(service.env_role()).map(|rules| &rules.detect[..]).filter(|rules| !rules.is_empty());
+    let rule = of_framework
+        .unwrap_or(service.preset.service.env_detect.as_slice())
+        .iter()
+        .find(|rule| holds(rule, project))?;
+    Some(project.env_origin(&rule.key).unwrap_or_else(|| "composer.json".into()))
 }
 
 fn uses_sqlite(project: &Project) -> bool {
@@ -136,7 +160,9 @@ fn uses_sqlite(project: &Project) -> bool {
 /// Judged on what the env file will say, so that an apply does not change the answer.
 fn holds(rule: &EnvRule, project: &Project) -> bool {
     let value = project.overridden(&rule.key).or_else(|| project.env.base()?.text(&rule.key));
-    value.is_some_and(|value| value.starts_with(&rule.value_prefix))
+    let is_required =
+        |package| project.composer.as_ref().is_some_and(|composer| composer.requires.contains_key(package));
+    value.is_some_and(|value| value.starts_with(&rule.value_prefix)) || rule.composer.as_ref().is_some_and(is_required)
 }
 
 fn choose_store(

@@ -1,13 +1,17 @@
 //! The part of the graph that belongs to one site.
 
 use super::assemble::Builder;
+use super::placeholders::Placeholders;
 use super::sites::{Declared, Site};
-use super::{Origins, Serving, SiteView, databases, env, php, vhosts};
-use crate::base::{ContainerName, Problem};
+use super::{Origins, Serving, SiteView, containers, databases, env, php, vhosts};
+use crate::base::{ContainerName, DatabaseName, Digest, Problem, ServiceName, words};
+use crate::catalog::ServiceDefinition;
 use crate::format::manifest::Migrations;
 use crate::format::registry::{DatabaseRef, SiteEntry};
+use crate::format::service::SiteInit;
 use crate::resource::{
-    Address, DatabaseSpec, InstallSpec, Kind, MigrateSpec, Resource, Runner, Server, SiteSpec, Spec,
+    Address, BucketSpec, CopySpec, DatabaseSpec, InstallSpec, Kind, MigrateSpec, Resource, Runner, Server,
+    SiteInitSpec, SiteSpec, Spec,
 };
 
 impl Builder<'_> {
@@ -49,21 +53,34 @@ impl Builder<'_> {
     fn add_project(&mut self, entry: &SiteEntry, declared: &Declared<'_>, registration: &Address) -> Vec<Problem> {
         let project = declared.project;
         let mut notices = Vec::new();
-        let mut databases =
-            declared.database.iter().flat_map(|database| self.databases(entry, database)).collect::<Vec<_>>();
-        if entry.borrowed_database.is_some() {
-            databases.truncate(1);
+        let stopped: Vec<_> = entry.services.iter().filter(|name| !self.roster.running.contains_key(*name)).collect();
+        if !stopped.is_empty() {
+            let message = format!("stopped by hand, so what needs them is left out: {}", words::list(&stopped));
+            notices
+                .push(Problem::warning("service_stopped", message).help("`lerd service start NAME` brings one back"));
         }
+        let placeholders = Placeholders::of(entry, declared, self.inputs);
+        let (databases, mut needs) = self.add_databases(entry, declared, registration);
         let database_origin = declared.origins.of(databases::ORIGIN);
-        let server = declared.database.as_ref().map(|database| Kind::Container.named(database.service.container()));
-        let mut needs = vec![registration.clone()];
-        for database in &databases {
-            let own_needs = server.iter().chain([registration]).cloned();
-            needs.push(self.add(Resource::Database(database.clone()), own_needs, Origins::mostly(database_origin)));
-        }
-        let site_env = env::resolve(entry, declared, self.entries, self.inputs, &self.ports, &mut notices);
+        let site_env =
+            env::resolve(entry, declared, self.entries, &placeholders, self.inputs, &self.ports, &mut notices);
         if let Some(spec) = site_env.spec {
             needs = vec![self.add(Resource::Env(Box::new(spec)), needs, site_env.origins)];
+        }
+        for service in entry.services.iter().filter_map(|name| self.roster.running.get(name)) {
+            let own_databases = databases
+                .iter()
+                .map(Spec::address)
+                .filter(|address| address.name.starts_with(&format!("{}.", service.name)));
+            let base: Vec<Address> =
+                own_databases.chain([registration.clone(), Kind::Container.named(service.name.container())]).collect();
+            needs.extend(self.add_provisions(
+                entry,
+                declared,
+                service,
+                &placeholders.for_service(service, &self.ports),
+                base,
+            ));
         }
 
         let Some(php) = entry.php() else { return notices };
@@ -98,23 +115,126 @@ impl Builder<'_> {
             (Some((database, migrator)), None) => {
                 needs.push(database.address());
                 let origins = Origins::mostly(&migrator.dir).with("database", database_origin);
-                let migrate = MigrateSpec { runner, database, migrator, files: project.migrations.clone() };
+                let migrate = MigrateSpec {
+                    runner,
+                    database,
+                    migrator,
+                    snapshots: self.inputs.config.snapshots,
+                    files: project.migrations.clone(),
+                };
                 self.add(Resource::Migrate(Box::new(migrate)), needs, origins);
             }
         }
         notices
     }
 
-    /// The database and, on a server, its testing twin.
+    /// Returns them, and the addresses that the site's next steps need.
+    fn add_databases(
+        &mut self,
+        entry: &SiteEntry,
+        declared: &Declared<'_>,
+        registration: &Address,
+    ) -> (Vec<DatabaseSpec>, Vec<Address>) {
+        let mut needs = vec![registration.clone()];
+        let Some(database) = declared.database.as_ref().filter(|database| {
+            database.service.is_sqlite()
+                || declared.copied_from.is_some()
+                || self.roster.running.contains_key(&database.service)
+        }) else {
+            return (Vec::new(), needs);
+        };
+        let mut databases = self.databases(entry, database);
+        if entry.borrowed_database.is_some() {
+            databases.truncate(1);
+        }
+        let origin = declared.origins.of(databases::ORIGIN);
+        let sources = declared.copied_from.iter().flat_map(|old| self.databases(entry, old)).collect::<Vec<_>>();
+        let was_held =
+            self.inputs.registry.sites.iter().any(|old| old.name == entry.name && old.databases.contains(database));
+        if !was_held && sources.is_empty() && origin == databases::BY_DEFAULT && !database.service.is_sqlite() {
+            self.desired.first_claims.extend(databases.first().cloned());
+        }
+        let server = |database: &DatabaseRef| Kind::Container.named(database.service.container());
+        for (index, spec) in databases.iter().enumerate() {
+            let address = match (sources.get(index).cloned(), spec.clone()) {
+                (
+                    Some(DatabaseSpec::OnServer { server: old, name: old_name }),
+                    DatabaseSpec::OnServer { server: new, name },
+                ) => {
+                    let marker = spec.marker(&self.inputs.paths).with_extension("copying");
+                    let servers = declared.copied_from.iter().chain([database]).map(server);
+                    let copy = CopySpec { from: (old, old_name), to: (new, name), marker };
+                    let copy = self.add(Resource::Copy(Box::new(copy)), servers, Origins::mostly(origin));
+                    // The old entry is what says, after a crash, that the copy is still to do.
+                    self.desired.graph.connect(&copy, registration);
+                    copy
+                }
+                (_, spec) => self.add(
+                    Resource::Database(spec),
+                    [server(database), registration.clone()],
+                    Origins::mostly(origin),
+                ),
+            };
+            needs.push(address);
+        }
+        (databases, needs)
+    }
+
+    /// What one service makes for a site: a bucket, and its `site_init`.
+    fn add_provisions(
+        &mut self,
+        entry: &SiteEntry,
+        declared: &Declared<'_>,
+        service: &ServiceDefinition,
+        placeholders: &Placeholders,
+        needs: Vec<Address>,
+    ) -> Vec<Address> {
+        let origins = Origins::mostly(format!(
+            "the service {} ({})",
+            service.name,
+            declared.origins.of(&format!("services.{}", service.name))
+        ));
+        let mut added = Vec::new();
+        if let Some((s3, inner)) = service.preset.s3.clone().zip(service.main_port()) {
+            let ports = (inner, self.ports.host(&service.name.container(), inner));
+            let bucket = BucketSpec { service: service.name.clone(), name: placeholders.fill("{{bucket}}"), s3, ports };
+            added.push(self.add(Resource::Bucket(bucket), needs.clone(), origins.clone()));
+        }
+        if let Some(SiteInit { exec: Some(command), container }) = &service.preset.service.site_init {
+            let container = container.as_ref().map_or_else(|| service.name.container(), ContainerName::new);
+            let host = self.roster.in_plan.values().find(|other| other.name.container() == container);
+            let marker = format!("init-{}.json", Digest::of_parts([&*entry.name, &*service.name]).prefix(16));
+            let init = SiteInitSpec {
+                site: entry.name.clone(),
+                service: service.name.clone(),
+                command: placeholders.fill_command(command.trim()),
+                has_data_folder: host.is_some_and(|host| host.preset.service.data_dir.is_some()),
+                marker: containers::markers(&container, self.inputs).join(marker),
+                container: container.clone(),
+            };
+            added.push(self.add(
+                Resource::SiteInit(init),
+                needs.into_iter().chain([Kind::Container.named(container)]),
+                origins,
+            ));
+        }
+        added
+    }
+
     fn databases(&self, entry: &SiteEntry, database: &DatabaseRef) -> Vec<DatabaseSpec> {
         if database.service.is_sqlite() {
             return vec![DatabaseSpec::Sqlite { site: entry.name.clone(), path: entry.path.join(&*database.name) }];
         }
-        let server = self.services.get(&database.service).and_then(|service| {
-            let port = self.ports.host(&service.name.container(), service.ports().first()?.1);
+        self.on_server(&database.service, &database.name)
+    }
+
+    /// The database and its testing twin.
+    pub(super) fn on_server(&self, service: &ServiceName, name: &DatabaseName) -> Vec<DatabaseSpec> {
+        let server = self.roster.in_plan.get(service).and_then(|service| {
+            let port = self.ports.host(&service.name.container(), service.main_port()?);
             Some(Server { service: service.name.clone(), port, sql: service.preset.sql.clone()? })
         });
-        let names = [database.name.clone(), database.name.testing_twin()];
+        let names = [name.clone(), name.testing_twin()];
         server
             .map(|server| names.map(|name| DatabaseSpec::OnServer { server: server.clone(), name }).into())
             .unwrap_or_default()

@@ -1,19 +1,26 @@
 //! Settles what each site's registry entry should say.
 
+use std::collections::BTreeMap;
+
 use super::origins::{Origins, Trace};
+use super::roster::Roster;
 use super::services::{self, Selection};
-use super::{Data, Inputs, Scope, Target, databases, php, pins};
-use crate::base::{Domain, Problem, Result, SiteName};
+use super::{Data, Inputs, Scope, Target, databases, inline, php, pins};
+use crate::base::{Domain, Problem, Result, ServiceName, SiteName};
+use crate::catalog::ServiceDefinition;
 use crate::format::registry::{DatabaseRef, SiteEntry};
 use crate::format::{lock, manifest};
 use crate::project::{DOCUMENT_ROOTS, Project};
-use crate::resource::Machine;
+use crate::resource::{EditSpec, Machine};
 
 /// The registry as it will be, and the sites that the plan is about.
 pub struct Outline<'a> {
     pub(super) entries: Vec<SiteEntry>,
     pub(super) sites: Vec<Site<'a>>,
     pub(super) destroyed: Vec<(SiteEntry, Data)>,
+    /// Definitions that this plan saves from manifests, or forgets.
+    pub(super) inline: BTreeMap<ServiceName, (EditSpec, ServiceDefinition)>,
+    pub(super) roster: Roster,
     pub(super) notices: Vec<Problem>,
 }
 
@@ -27,6 +34,8 @@ pub(super) struct Declared<'a> {
     pub project: &'a Project,
     pub selection: Selection,
     pub database: Option<DatabaseRef>,
+    /// The database that it is leaving, whose rows come along.
+    pub copied_from: Option<DatabaseRef>,
     pub origins: Origins,
 }
 
@@ -45,17 +54,27 @@ pub fn outline<'a>(inputs: &'a Inputs, machine: &Machine) -> Result<Outline<'a>>
         }
         outline = settle_all(entries.clone(), inputs, machine)?;
     }
+    inline::settle(&mut outline, inputs);
     pins::reconcile(&mut outline, &inputs.registry.sites);
+    outline.roster = Roster::settle(&outline, inputs, machine)?;
     Ok(outline)
 }
 
 fn settle_all<'a>(entries: Vec<SiteEntry>, inputs: &'a Inputs, machine: &Machine) -> Result<Outline<'a>> {
-    let mut outline = Outline { entries, sites: Vec::new(), destroyed: Vec::new(), notices: Vec::new() };
+    let mut outline = Outline {
+        entries,
+        sites: Vec::new(),
+        destroyed: Vec::new(),
+        inline: BTreeMap::new(),
+        roster: Roster::default(),
+        notices: Vec::new(),
+    };
     for target in &inputs.targets {
         let registered = |name: &SiteName| outline.entries.iter().find(|entry| entry.name == *name).cloned();
         let with_state =
             |name, stopped| Some(Site { entry: SiteEntry { stopped, ..registered(name)? }, declared: None });
         let site = match target {
+            Target::Service(..) | Target::Database(..) => None,
             Target::Started(name) => with_state(name, false),
             Target::Stopped(name) => with_state(name, true),
             Target::Destroyed(name, data) => {
@@ -137,13 +156,27 @@ fn settle<'a>(
         Some(php::choose(project, entry.php(), inputs, machine, &mut trace)?.to_string())
     };
 
+    if entry.php().is_some() && !project.has_document_root(entry.public_dir.as_deref().unwrap_or(".")) {
+        let message = format!(
+            "there is no index.php or index.html in {}",
+            project.root.join(entry.public_dir.as_deref().unwrap_or_default())
+        );
+        trace
+            .notices
+            .push(Problem::warning("no_index", message).help("check that this is a PHP project, or set `public_dir`"));
+    }
+
     let selection = services::select(project, inputs, &mut trace)?;
     entry.services = selection.services.keys().cloned().collect();
     entry.locked_images = pins::wanted(&entry, project, &selection, &mut trace.notices);
     entry.borrowed_database = None;
-    let claim = |store| databases::claim(store, project, &mut entry, &others, &mut trace);
+    let left = databases::in_use(project, &entry);
+    let claim = |store| databases::claim(store, project, &mut entry, &others, inputs, &mut trace);
     let database = selection.store.as_ref().map(claim).transpose()?;
-    let declared = Declared { project, selection, database, origins: trace.origins };
+    let moves = left.zip(database.as_ref()).filter(|(old, new)| old != *new && entry.borrowed_database.is_none());
+    let copied_from =
+        moves.and_then(|(old, new)| databases::judge_move(old, new, &selection, inputs, &mut trace.notices));
+    let declared = Declared { project, selection, database, copied_from, origins: trace.origins };
     Ok((Site { entry, declared: Some(declared) }, trace.notices))
 }
 

@@ -69,7 +69,9 @@ pub(super) fn site(entry: &SiteEntry, domain: &Domain, php: PhpVersion, inputs: 
 fn stamped(domain: Domain, template: &str, loaded_with: &[String], inputs: &Inputs, port: u16) -> VhostSpec {
     let stamp = Digest::of_parts(loaded_with.iter().map(String::as_str).chain([template])).prefix(16).to_owned();
     let (site_part, probe_part) = template.split_at(template.rfind("\nserver {").unwrap_or(0));
+    let listed: String = loaded_with.iter().filter(|part| part.starts_with("# includes")).map(String::as_str).collect();
     let content = site_part.to_owned()
+        + &listed
         + &render(probe_part, &[("stamp", stamp.clone()), ("probe_host", nginx::probe_host(&domain))]);
     let file = FileSpec { path: path(&domain, inputs), content };
     VhostSpec { domain, file, stamp, summary: String::new(), settings: Settings::new(), port }
@@ -80,7 +82,7 @@ fn snippets(inputs: &Inputs, is_included: impl Fn(&str) -> bool) -> Vec<String> 
         .snippets
         .iter()
         .filter(|(name, _)| is_included(name))
-        .map(|(name, digest)| format!("{name} {digest}"))
+        .map(|(name, digest)| format!("# includes {} ({})\n", words::printable(name), digest.prefix(12)))
         .collect()
 }
 

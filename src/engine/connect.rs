@@ -8,7 +8,7 @@ use bollard::{API_DEFAULT_VERSION, Docker};
 use tokio::net::{TcpStream, UnixStream};
 
 use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
-use crate::base::Problem;
+use crate::base::{Problem, Result};
 use crate::host::{User, env_var, net};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
@@ -35,6 +35,11 @@ impl Engine {
             format!("cannot reach a container engine at {}", reasons.join("; "))
         };
         Err(Problem::error("no_engine", message).help(HOW_TO_START))
+    }
+
+    pub async fn is_podman(&self) -> Result<bool> {
+        let version = read::<_, serde_json::Value>("ask the engine for its version", self.api.version()).await?;
+        Ok(version.unwrap_or_default()["Components"].to_string().contains("Podman"))
     }
 
     /// The hosts that Docker asks before Docker Hub.

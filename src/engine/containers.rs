@@ -1,25 +1,40 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::io::Read;
 
 use bollard::errors::Error as ApiError;
 use bollard::models::{self, ContainerCreateBody, HostConfig, PortBinding, RestartPolicy, RestartPolicyNameEnum};
-use bollard::query_parameters::{CreateContainerOptions, ListContainersOptions, LogsOptions, StopContainerOptions};
-use futures_util::StreamExt;
+use bollard::query_parameters::{
+    CreateContainerOptions, DownloadFromContainerOptions, ListContainersOptions, LogsOptions, RemoveContainerOptions,
+    StopContainerOptions,
+};
+use futures_util::{StreamExt, TryStreamExt};
 use serde::Deserialize;
 
 use super::model::or_default;
 use super::{ContainerInfo, Engine, Labels, Mount, Published, READ_TIMEOUT, failure, has_status, read};
 use crate::base::{ContainerName, ImageRef, Result, secret};
 
-pub struct ContainerRequest<'a> {
-    pub name: &'a ContainerName,
-    pub image: &'a ImageRef,
+#[derive(Clone, Debug, Default)]
+pub struct ContainerRequest {
+    pub name: ContainerName,
+    pub image: ImageRef,
+    /// `None` for the image's own.
+    pub entrypoint: Option<Vec<String>>,
     /// Empty for the image's own.
-    pub command: &'a [String],
-    pub env: &'a BTreeMap<String, String>,
-    pub user: Option<&'a str>,
-    pub ports: &'a BTreeSet<Published>,
-    pub mounts: &'a BTreeSet<Mount>,
-    pub network: &'a str,
+    pub command: Vec<String>,
+    pub env: BTreeMap<String, String>,
+    pub user: Option<String>,
+    /// Podman only.
+    pub userns: Option<String>,
+    /// Podman only: give the mounted folders to the container's user.
+    pub chown_mounts: bool,
+    pub init: bool,
+    pub ports: BTreeSet<Published>,
+    pub mounts: BTreeSet<Mount>,
+    /// Volume names by their path in the container.
+    pub volumes: BTreeMap<String, String>,
+    /// `None` for a helper, which has no network and is never restarted.
+    pub network: Option<String>,
     pub labels: Labels,
     pub stop_timeout: u32,
 }
@@ -65,8 +80,8 @@ impl Engine {
         read(&format!("inspect {name}"), self.api.inspect_container(name, None)).await
     }
 
-    pub async fn create_container(&self, request: ContainerRequest<'_>) -> Result<()> {
-        let name = request.name;
+    pub async fn create_container(&self, request: ContainerRequest) -> Result<()> {
+        let name = request.name.clone();
         let options = CreateContainerOptions { name: Some(name.to_string()), ..Default::default() };
         let created = self.api.create_container(Some(options), body(request)).await;
         created.map(drop).map_err(|error| failure(&format!("create {name}"), &error))
@@ -90,13 +105,55 @@ impl Engine {
         done("remove", name, self.api.remove_container(name, None).await, &[404])
     }
 
+    /// Takes along the anonymous volumes that its image made it get.
+    pub async fn discard_container(&self, name: &ContainerName) -> Result<()> {
+        let options = RemoveContainerOptions { v: true, force: true, ..Default::default() };
+        done("remove", name, self.api.remove_container(name, Some(options)).await, &[404])
+    }
+
+    /// A small file as the container sees it, whether or not it runs.
+    pub async fn read_file(&self, name: &ContainerName, path: &str) -> Result<Option<Vec<u8>>> {
+        let options = DownloadFromContainerOptions { path: path.into() };
+        let chunks: Result<Vec<_>, ApiError> =
+            self.api.download_from_container(name, Some(options)).try_collect().await;
+        let archive = match chunks {
+            Ok(chunks) => chunks.concat(),
+            Err(error) if has_status(&error, 404) => return Ok(None),
+            Err(error) => return Err(failure(&format!("read {path} in {name}"), &error)),
+        };
+        let mut content = Vec::new();
+        let mut archive = tar::Archive::new(&archive[..]);
+        let entry = archive.entries().ok().and_then(|mut entries| entries.next()?.ok());
+        Ok(entry.and_then(|mut entry| entry.read_to_end(&mut content).ok()).map(|_| content))
+    }
+
+    /// With `follow`, until the container stops.
+    pub async fn logs(
+        &self,
+        name: &ContainerName,
+        tail: usize,
+        follow: bool,
+        mut sink: impl FnMut(&str) -> Result<()>,
+    ) -> Result<()> {
+        let options = LogsOptions { stdout: true, stderr: true, follow, tail: tail.to_string(), ..Default::default() };
+        let mut chunks = self.api.logs(name, Some(options));
+        while let Some(chunk) = chunks.next().await {
+            sink(&secret::mask_text(
+                &chunk.map_err(|error| failure(&format!("read the log of {name}"), &error))?.to_string(),
+            ))?;
+        }
+        Ok(())
+    }
+
     /// For explaining a failure, so it has none of its own.
     pub async fn last_log_lines(&self, name: &ContainerName, count: usize) -> String {
-        let options = LogsOptions { stdout: true, stderr: true, tail: count.to_string(), ..Default::default() };
-        let chunks = self.api.logs(name, Some(options)).take_until(tokio::time::sleep(READ_TIMEOUT));
-        let chunks: Vec<_> = chunks.collect().await;
-        let text: String = chunks.iter().flatten().map(ToString::to_string).collect();
-        secret::mask_text(text.trim_end())
+        let mut text = String::new();
+        let keep = |chunk: &str| {
+            text.push_str(chunk);
+            Ok(())
+        };
+        let _ = tokio::time::timeout(READ_TIMEOUT, self.logs(name, count, false, keep)).await;
+        text.trim_end().into()
     }
 }
 
@@ -110,7 +167,7 @@ fn done(verb: &str, name: &ContainerName, reply: Result<(), ApiError>, harmless:
     }
 }
 
-fn body(request: ContainerRequest<'_>) -> ContainerCreateBody {
+fn body(request: ContainerRequest) -> ContainerCreateBody {
     let bindings: HashMap<String, Option<Vec<PortBinding>>> = request
         .ports
         .iter()
@@ -129,27 +186,31 @@ fn body(request: ContainerRequest<'_>) -> ContainerCreateBody {
         read_only: Some(mount.read_only),
         ..Default::default()
     });
+    let chown = if request.chown_mounts { ":U" } else { "" };
+    let volumes = request.volumes.iter().map(|(target, volume)| format!("{volume}:{target}"));
+    let restart = request.network.as_ref().map_or(RestartPolicyNameEnum::NO, |_| RestartPolicyNameEnum::UNLESS_STOPPED);
+    let host_config = HostConfig {
+        binds: Some(binds.iter().map(|mount| format!("{mount}{chown}")).chain(volumes).collect()),
+        mounts: Some(structured.collect()),
+        port_bindings: Some(bindings.clone()),
+        network_mode: Some(request.network.unwrap_or_else(|| "none".into())),
+        restart_policy: Some(RestartPolicy { name: Some(restart), maximum_retry_count: None }),
+        // Relabelling the user's folders for SELinux would change them.
+        security_opt: (!request.mounts.is_empty()).then(|| vec!["label=disable".into()]),
+        userns_mode: request.userns,
+        init: request.init.then_some(true),
+        ..Default::default()
+    };
     ContainerCreateBody {
         image: Some(request.image.to_string()),
-        cmd: (!request.command.is_empty()).then(|| request.command.to_vec()),
+        entrypoint: request.entrypoint,
+        cmd: Some(request.command).filter(|command| !command.is_empty()),
         env: Some(request.env.iter().map(|(key, value)| format!("{key}={value}")).collect()),
-        user: request.user.map(Into::into),
+        user: request.user,
         labels: Some(request.labels.into_iter().collect()),
-        exposed_ports: Some(bindings.keys().cloned().collect()),
+        exposed_ports: Some(bindings.into_keys().collect()),
         stop_timeout: Some(request.stop_timeout.into()),
-        host_config: Some(HostConfig {
-            binds: Some(binds.iter().map(ToString::to_string).collect()),
-            mounts: Some(structured.collect()),
-            port_bindings: Some(bindings),
-            network_mode: Some(request.network.into()),
-            restart_policy: Some(RestartPolicy {
-                name: Some(RestartPolicyNameEnum::UNLESS_STOPPED),
-                maximum_retry_count: None,
-            }),
-            // Relabelling the user's folders for SELinux would change them.
-            security_opt: (!request.mounts.is_empty()).then(|| vec!["label=disable".into()]),
-            ..Default::default()
-        }),
+        host_config: Some(host_config),
         ..Default::default()
     }
 }

@@ -6,6 +6,7 @@ mod exec;
 mod images;
 mod model;
 mod networks;
+mod terminal;
 
 use std::time::Duration;
 

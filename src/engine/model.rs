@@ -5,6 +5,7 @@ use std::fmt;
 
 use camino::Utf8PathBuf;
 use jiff::Timestamp;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Deserializer};
 
 use crate::base::{ContainerName, ImageRef};
@@ -88,6 +89,8 @@ pub struct ContainerInfo {
     pub ports: BTreeSet<Published>,
     /// Bind mounts only.
     pub mounts: BTreeSet<Mount>,
+    /// Volume names by their path in the container.
+    pub volumes: BTreeMap<String, String>,
     /// Network ids by name. Podman gives the name again, and Docker none before a first start.
     pub networks: BTreeMap<String, String>,
     pub restart_policy: String,
@@ -107,6 +110,10 @@ pub struct ImageInfo {
     pub env: BTreeMap<String, String>,
     pub entrypoint: Vec<String>,
     pub command: Vec<String>,
+    /// The paths that it declares as volumes.
+    pub volumes: Vec<String>,
+    /// What registries call it.
+    pub digests: Vec<String>,
     pub user: String,
 }
 
@@ -145,7 +152,7 @@ lenient_structs! {
         mounts: Vec<RawMount>,
         network_settings: RawNetworks,
     }
-    RawImage { id: String, config: RawConfig }
+    RawImage { id: String, repo_digests: Vec<String>, config: RawConfig }
     RawState { status: String, exit_code: i64, finished_at: String }
     RawConfig {
         image: String,
@@ -153,12 +160,13 @@ lenient_structs! {
         env: Vec<String>,
         entrypoint: Vec<String>,
         cmd: Vec<String>,
+        volumes: BTreeMap<String, IgnoredAny>,
         labels: Labels,
     }
     RawHostConfig { port_bindings: BTreeMap<String, Option<Vec<RawBinding>>>, restart_policy: RawPolicy }
     RawBinding { host_ip: String, host_port: String }
     RawPolicy { name: String }
-    RawMount { r#type: String, source: String, destination: String, #[serde(rename = "RW")] writable: bool }
+    RawMount { r#type: String, name: String, source: String, destination: String, #[serde(rename = "RW")] writable: bool }
     RawNetworks { networks: BTreeMap<String, RawEndpoint> }
     RawEndpoint { #[serde(rename = "NetworkID")] network_id: String }
 }
@@ -198,6 +206,12 @@ impl From<RawContainer> for ContainerInfo {
             .port_bindings
             .iter()
             .flat_map(|(port, bindings)| bindings.iter().flatten().filter_map(|binding| published(port, binding)));
+        let volumes = raw
+            .mounts
+            .iter()
+            .filter(|mount| mount.r#type == "volume")
+            .map(|mount| (mount.destination.clone(), mount.name.clone()))
+            .collect();
         let mounts = raw.mounts.into_iter().filter(|mount| mount.r#type == "bind").map(|mount| Mount {
             source: mount.source.into(),
             target: mount.destination.into(),
@@ -217,6 +231,7 @@ impl From<RawContainer> for ContainerInfo {
             user: raw.config.user,
             ports: ports.collect(),
             mounts: mounts.collect(),
+            volumes,
             networks: raw
                 .network_settings
                 .networks
@@ -229,13 +244,19 @@ impl From<RawContainer> for ContainerInfo {
 }
 
 impl From<RawImage> for ImageInfo {
-    fn from(RawImage { id, config }: RawImage) -> Self {
+    fn from(RawImage { id, repo_digests, config }: RawImage) -> Self {
         Self {
             id: bare_id(&id),
             labels: config.labels,
             env: variables(&config.env),
             entrypoint: config.entrypoint,
             command: config.cmd,
+            volumes: config.volumes.into_keys().collect(),
+            digests: repo_digests
+                .iter()
+                .filter_map(|name| name.split_once('@'))
+                .map(|(_, digest)| digest.into())
+                .collect(),
             user: config.user,
         }
     }

@@ -29,6 +29,7 @@ pub struct Config {
     pub nginx: Nginx,
     pub dns: Dns,
     pub services: BTreeMap<String, ServiceSettings>,
+    pub snapshots: Snapshots,
     /// More absolute paths for PHP and nginx to see.
     pub mounts: Vec<String>,
     /// Written by lerd where a default port could not be used.
@@ -151,12 +152,29 @@ pub struct ServiceSettings {
     pub ready_timeout: u32,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub extra_ports: Vec<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// Written by `lerd service update`, `migrate` and `rollback`.
     pub previous_image: Option<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// Written by `lerd service update`, `migrate` and `rollback`.
     pub last_op: Option<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// Written by `lerd service update`, `migrate` and `rollback`.
     pub pre_migrate_backup: Option<String>,
+}
+
+/// The snapshots that lerd takes by itself, before migrations and imports.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Snapshots {
+    /// Larger databases get none. 0 turns them off.
+    pub max_size_mb: u32,
+    /// How many to keep for each database.
+    pub keep: u32,
+}
+
+impl Default for Snapshots {
+    fn default() -> Self {
+        Self { max_size_mb: 256, keep: 5 }
+    }
 }
 
 impl Config {

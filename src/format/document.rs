@@ -25,6 +25,10 @@ impl Document {
         let schema = schema::of::<T>();
         let mut findings = Findings::default();
         let mut problems = Vec::new();
+        if let Some(offset) = text::first_guess(bytes, &text) {
+            let problem = Problem::warning("encoding", "the file is not UTF-8, so this is read as Windows-1252");
+            problems.push(problem.at(source.at(offset..offset + 2)).help("save it as UTF-8"));
+        }
         let root = tree::parse(&source, &text, &mut problems).unwrap_or_else(|problem| {
             problems.push(problem);
             None

@@ -89,6 +89,26 @@ impl Dotenv {
         Ok(Self { bytes, entries, commented })
     }
 
+    /// Lines that phpdotenv rejects, by number alone.
+    pub fn complaints(&self, name: &str) -> Vec<Problem> {
+        let has_bare_space = |entry: &&Entry| {
+            let spelled = &self.bytes[entry.value_span.clone()];
+            !spelled.starts_with(b"\"") && !spelled.starts_with(b"'") && spelled.iter().any(u8::is_ascii_whitespace)
+        };
+        let complaint = |entry: &Entry| {
+            let message = format!(
+                "{name}:{}: a value with spaces needs quotes, or the app will not start",
+                self.line_at(entry.value_span.start)
+            );
+            Problem::warning("env_file", message)
+        };
+        self.entries.iter().filter(has_bare_space).map(complaint).collect()
+    }
+
+    fn line_at(&self, offset: usize) -> usize {
+        self.bytes[..offset].iter().filter(|byte| **byte == b'\n').count() + 1
+    }
+
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
@@ -105,7 +125,7 @@ impl Dotenv {
     /// The number of the line that the app reads `key` from.
     pub fn line_of(&self, key: &str) -> Option<usize> {
         let entry = self.entries.iter().rfind(|entry| entry.key == key)?;
-        Some(self.bytes[..entry.value_span.start].iter().filter(|byte| **byte == b'\n').count() + 1)
+        Some(self.line_at(entry.value_span.start))
     }
 
     /// One item for each line that sets `key`.

@@ -188,3 +188,10 @@ pub struct Migrator {
     #[serde(default)]
     pub diverted_by: Vec<String>,
 }
+
+impl Migrator {
+    /// The migration that a file in `dir` holds, if it is one.
+    pub fn name_of(file: &str) -> Option<&str> {
+        file.strip_suffix(".php").filter(|name| name.contains('_') && !name.starts_with('.'))
+    }
+}

@@ -11,8 +11,9 @@ use serde_yaml::Value;
 
 use super::framework::{Command, Framework, Worker};
 use super::service::Service;
+use super::service_check::PLACEHOLDERS;
 use super::{Document, dotenv};
-use crate::base::{DatabaseName, Domain, PhpVersion, Problem, Result, names};
+use crate::base::{DatabaseName, Domain, PhpVersion, Problem, Result, names, words};
 
 pub const FILE: &str = ".lerd.yaml";
 pub const LOCAL_FILE: &str = ".lerd.local.yaml";
@@ -131,6 +132,12 @@ pub struct ServiceEntry {
     pub settings: Service,
 }
 
+impl ServiceEntry {
+    pub fn is_inline(&self) -> bool {
+        self.settings.preset.is_none() && self.settings.has_definition_keys()
+    }
+}
+
 impl TryFrom<Value> for ServiceEntry {
     type Error = String;
 
@@ -176,6 +183,22 @@ impl Manifest {
             document.check(&pointer, check_domain);
         }
         for (pointer, key) in document.children("/env") {
+            document.check(&pointer, |value| {
+                let problem =
+                    Problem::warning("env_literal", "this is written as plain text, not as a reference to another key");
+                value
+                    .contains("${")
+                    .then(|| problem.help("put it in .env.example or .env.lerd_override for a reference"))
+            });
+            document.check(&pointer, |value| {
+                let mut names = value.split("{{").skip(1).filter_map(|rest| Some(rest.split_once("}}")?.0));
+                let unknown = names.find(|name| !PLACEHOLDERS.contains(name))?;
+                let problem = Problem::warning(
+                    "unknown_placeholder",
+                    format!("`{{{{{unknown}}}}}` is no placeholder, so it stays as it is"),
+                );
+                Some(problem.help(words::suggest(unknown, PLACEHOLDERS)))
+            });
             if !dotenv::is_valid_key(&key) {
                 let problem = Problem::error("invalid_value", format!("`{}` cannot be an env key", key.escape_debug()));
                 document.report(problem.at(document.key_place(&pointer)).help("use letters, digits, `_` and `.`"));
@@ -235,7 +258,7 @@ fn check_domain(domain: &str) -> Option<Problem> {
 
 fn check_database(name: &str) -> Option<Problem> {
     let problem = Problem::error("invalid_database", format!("`{}` cannot be a database name", name.escape_debug()));
-    (!DatabaseName::is_valid(name)).then(|| problem.help("use up to 63 bytes, without `/`, `\\` or `=`"))
+    (!DatabaseName::is_valid(name)).then(|| problem.help("write it without `/`, `\\` or `=`"))
 }
 
 #[cfg(test)]

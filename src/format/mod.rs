@@ -4,6 +4,7 @@ pub mod config;
 mod conform;
 mod document;
 pub mod dotenv;
+pub mod edit;
 pub mod framework;
 pub mod lock;
 pub mod manifest;
@@ -11,6 +12,8 @@ pub mod record;
 pub mod registry;
 pub mod schema;
 pub mod service;
+pub mod service_check;
+pub mod service_list;
 pub mod text;
 mod tree;
 

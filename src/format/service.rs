@@ -32,6 +32,11 @@ pub struct Service {
     pub env_vars: Vec<String>,
     pub env_detect: Option<EnvRule>,
     pub site_init: Option<SiteInit>,
+    /// SQL servers need none: they are ready when they take a login.
+    pub ready: Option<Ready>,
+    pub update_strategy: Option<Strategy>,
+    pub track_latest: bool,
+    pub allow_major_upgrade: bool,
     pub depends_on: Vec<String>,
     pub family: Option<String>,
     pub dynamic_env: BTreeMap<String, String>,
@@ -41,17 +46,24 @@ pub struct Service {
     /// Seconds between the stop signal and a kill.
     pub stop_timeout: Option<u32>,
     pub init: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub share_hosts: bool,
     pub env_role: Option<String>,
     pub preset_version: Option<String>,
     pub previous_image: Option<String>,
     pub last_op: Option<String>,
     pub pre_migrate_backup: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub files: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub expand_env: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub tuning: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub client_shims: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub introspect: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub extensions: Option<Any>,
     pub admin_for: Option<Any>,
     pub category: Option<String>,
@@ -60,10 +72,53 @@ pub struct Service {
 }
 
 impl Service {
+    /// The keys that differ from an empty definition.
+    pub fn set_keys(&self) -> serde_json::Map<String, Any> {
+        fn prune(value: &mut Any) -> bool {
+            match value {
+                Any::Object(map) => {
+                    map.retain(|_, inner| prune(inner));
+                    !map.is_empty()
+                }
+                Any::Array(items) => !items.is_empty(),
+                other => !matches!(other, Any::Null | Any::Bool(false)),
+            }
+        }
+        let mut keys = serde_json::to_value(self).unwrap_or_default();
+        prune(&mut keys);
+        keys.as_object().cloned().unwrap_or_default()
+    }
+
     /// Whether anything is set besides `preset` and `version`.
     pub fn has_definition_keys(&self) -> bool {
-        let rest = Self { preset: None, version: None, ..self.clone() };
-        serde_json::to_value(rest).ok() != serde_json::to_value(Self::default()).ok()
+        self.set_keys().keys().any(|key| key != "preset" && key != "version")
+    }
+}
+
+/// Which newer tags count as an update.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Strategy {
+    Patch,
+    #[default]
+    Minor,
+    Rolling,
+    None,
+}
+
+#[derive(Clone, Copy)]
+pub struct PortMapping {
+    pub host: u16,
+    pub container: u16,
+}
+
+impl PortMapping {
+    /// Takes `80`, `8080:80` and `127.0.0.1:8080:80`, each with or without `/tcp`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let ports = text.trim().trim_start_matches("127.0.0.1:").trim_end_matches("/tcp");
+        let (host, container) = ports.split_once(':').unwrap_or((ports, ports));
+        let number = |text: &str| text.parse().ok().filter(|port| *port != 0);
+        Some(Self { host: number(host)?, container: number(container)? })
     }
 }
 
@@ -74,7 +129,7 @@ pub struct SiteInit {
     pub container: Option<String>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 pub struct Preset {
     #[serde(flatten)]
     pub service: Service,
@@ -82,8 +137,10 @@ pub struct Preset {
     #[serde(default)]
     pub versions: Vec<PresetVersion>,
     pub sql: Option<Sql>,
-    /// SQL servers need none: they are ready when they take a login.
-    pub ready: Option<Ready>,
+    pub s3: Option<S3>,
+    /// Detected from a project's env file without being installed.
+    #[serde(default)]
+    pub default: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -102,8 +159,6 @@ pub struct Sql {
     pub dialect: Dialect,
     pub user: String,
     pub password: String,
-    /// Writes a database, named by one more argument, to standard output.
-    pub dump: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -113,10 +168,47 @@ pub enum Dialect {
     Postgres,
 }
 
-/// A question for a container port that only a working server can answer.
+impl Dialect {
+    pub fn port(self) -> u16 {
+        match self {
+            Self::Mysql => 3306,
+            Self::Postgres => 5432,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
-#[serde(untagged)]
-pub enum Ready {
-    Http { port: u16, path: String },
-    Tcp { port: u16, send: String, expect: String },
+#[serde(deny_unknown_fields)]
+pub struct S3 {
+    pub access_key: String,
+    pub secret_key: String,
+}
+
+/// How to tell that the server takes requests. Set one of `tcp`, `http` and `exec`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Ready {
+    /// A published container port that must take a connection.
+    pub tcp: Option<u16>,
+    /// For `tcp`: what to send.
+    pub send: Option<String>,
+    /// For `tcp`: how the answer must start.
+    pub expect: Option<String>,
+    /// A published container port that must answer a GET with 2xx.
+    pub http: Option<u16>,
+    /// For `http`. `/` unless set.
+    pub path: Option<String>,
+    /// A shell command that must succeed in the container.
+    pub exec: Option<String>,
+}
+
+impl Preset {
+    pub fn name(&self) -> &str {
+        self.service.name.as_deref().unwrap_or_default()
+    }
+
+    pub fn suffixed(&self, version: &PresetVersion) -> String {
+        format!("{}-{}", self.name(), version.tag.replace(|c: char| !c.is_ascii_alphanumeric(), "-"))
+    }
 }

@@ -12,3 +12,14 @@ pub fn decode(bytes: &[u8]) -> String {
         Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned(),
     }
 }
+
+/// Where `decoded` first rests on the guess of Windows-1252, outside a comment.
+pub fn first_guess(bytes: &[u8], decoded: &str) -> Option<usize> {
+    if bytes.starts_with(b"\xff\xfe") || bytes.starts_with(b"\xfe\xff") || std::str::from_utf8(bytes).is_ok() {
+        return None;
+    }
+    let is_in_comment = |offset: usize| {
+        decoded[..offset].rsplit('\n').next().is_some_and(|line| line.starts_with('#') || line.contains(" #"))
+    };
+    decoded.char_indices().find(|(offset, c)| !c.is_ascii() && !is_in_comment(*offset)).map(|(offset, _)| offset)
+}

@@ -4,7 +4,10 @@ use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 
+use std::path::Path;
+
 use camino::{Utf8Path, Utf8PathBuf};
+use rustix::fs::{CWD, RenameFlags, renameat_with};
 use tempfile::NamedTempFile;
 
 use crate::base::{Error, Problem, Result};
@@ -40,15 +43,54 @@ pub fn read(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
 
 /// The names of the files in `folder`, sorted.
 pub fn list(folder: &Utf8Path) -> Result<Vec<String>> {
+    names_in(folder, Path::is_file)
+}
+
+pub fn list_folders(folder: &Utf8Path) -> Result<Vec<String>> {
+    names_in(folder, Path::is_dir)
+}
+
+fn names_in(folder: &Utf8Path, is_wanted: fn(&Path) -> bool) -> Result<Vec<String>> {
     let entries = match fs::read_dir(folder) {
         Ok(entries) => entries,
         Err(error) if is_absent(&error) => return Ok(Vec::new()),
         Err(error) => return Err(failure("list", folder, &error)),
     };
-    let files = entries.flatten().filter(|entry| entry.path().is_file());
+    let files = entries.flatten().filter(|entry| is_wanted(&entry.path()));
     let mut names: Vec<String> = files.filter_map(|entry| entry.file_name().into_string().ok()).collect();
     names.sort();
     Ok(names)
+}
+
+/// Tells a folder from another that later takes its name. It needs no right to read the folder.
+pub fn folder_identity(path: &Utf8Path) -> Option<String> {
+    let metadata = fs::metadata(path).ok()?;
+    let born = metadata.created().ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
+    Some(format!("{}-{}", metadata.ino(), born.unwrap_or_default().as_nanos()))
+}
+
+pub fn rename(from: &Utf8Path, to: &Utf8Path) -> Result<()> {
+    fs::rename(from, to).and_then(|()| sync_parent(to)).map_err(|error| failure("rename", from, &error))
+}
+
+/// Swaps two folders in one step, so that neither name is ever missing.
+pub fn exchange(first: &Utf8Path, second: &Utf8Path) -> Result<()> {
+    let swapped = renameat_with(CWD, first.as_std_path(), CWD, second.as_std_path(), RenameFlags::EXCHANGE);
+    swapped.map_err(io::Error::from).and_then(|()| sync_parent(first)).map_err(|error| failure("swap", first, &error))
+}
+
+fn sync_parent(path: &Utf8Path) -> io::Result<()> {
+    path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+}
+
+pub fn free_bytes(folder: &Utf8Path) -> Result<u64> {
+    let found = rustix::fs::statvfs(folder.as_std_path()).map_err(|error| failure("measure", folder, &error.into()))?;
+    Ok(found.f_bavail.saturating_mul(found.f_frsize))
+}
+
+/// For file names: it sorts by time, and no two are alike.
+pub fn timestamp() -> String {
+    jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.3fZ").to_string()
 }
 
 pub fn create_folder(path: &Utf8Path) -> Result<()> {
@@ -121,14 +163,29 @@ impl Draft {
         self.file.write_all(bytes).map_err(|error| failure("write", &self.target, &error))
     }
 
+    /// For a library that writes by path.
+    pub fn temporary_path(&self) -> Utf8PathBuf {
+        self.file.path().to_string_lossy().into_owned().into()
+    }
+
     pub fn commit(self) -> Result<()> {
         let Self { file, target } = self;
         let persist = || -> io::Result<()> {
             file.as_file().sync_all()?;
             file.persist(&target)?;
-            target.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+            sync_parent(&target)
         };
         persist().map_err(|error| failure("write", &target, &error))
+    }
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
     }
 }
 

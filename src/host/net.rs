@@ -24,7 +24,34 @@ pub async fn http_get_over(
     host: &str,
     path: &str,
 ) -> io::Result<Response> {
-    let request = format!("GET {path} HTTP/1.0\r\nHost: {host}\r\nConnection: close\r\n\r\n");
+    http(stream, "GET", host, path, "").await
+}
+
+/// To a server that is addressed as `127.0.0.1:<port>`.
+pub async fn http_send(port: u16, method: &str, path: &str, body: &str) -> io::Result<Response> {
+    let send = async { http(connect(port).await?, method, &format!("127.0.0.1:{port}"), path, body).await };
+    tokio::time::timeout(TIMEOUT * 5, send).await?
+}
+
+/// An engine's port forwarder takes any connection, and drops it if nothing listens behind it.
+pub async fn is_listening(port: u16) -> io::Result<()> {
+    let mut stream = connect(port).await?;
+    match tokio::time::timeout(Duration::from_millis(50), stream.read(&mut [0])).await {
+        Ok(Ok(0)) => Err(io::Error::other("nothing listens on its port")),
+        Ok(Err(error)) => Err(error),
+        Ok(Ok(_)) | Err(_) => Ok(()),
+    }
+}
+
+async fn http(
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+    method: &str,
+    host: &str,
+    path: &str,
+    body: &str,
+) -> io::Result<Response> {
+    let headers = format!("Host: {host}\r\nConnection: close\r\nContent-Length: {}", body.len());
+    let request = format!("{method} {path} HTTP/1.0\r\n{headers}\r\n\r\n{body}");
     let reply = talk(stream, request.as_bytes(), MAX_REPLY).await?;
     let mut headers = [httparse::EMPTY_HEADER; 64];
     let mut response = httparse::Response::new(&mut headers);

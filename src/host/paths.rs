@@ -73,7 +73,15 @@ impl Paths {
     }
 
     pub fn service_data(&self, service: &ServiceName) -> Utf8PathBuf {
-        self.data.join("data").join(&**service)
+        self.service_data_root().join(&**service)
+    }
+
+    pub fn service_data_root(&self) -> Utf8PathBuf {
+        self.data.join("data")
+    }
+
+    pub fn service_file(&self, service: &ServiceName) -> Utf8PathBuf {
+        self.custom_services().join(format!("{service}.yaml"))
     }
 
     /// Beside the data folder, because a server's own folder belongs to the server's user.

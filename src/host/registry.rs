@@ -1,9 +1,11 @@
 //! Asks an image registry what a tag points at, by the route that the engine would pull it.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use camino::Utf8PathBuf;
 use oci_client::client::{ClientConfig, ClientProtocol};
+use oci_client::errors::OciDistributionError;
 use oci_client::secrets::RegistryAuth;
 use oci_client::{Client, Reference};
 use serde::Deserialize;
@@ -11,6 +13,7 @@ use serde::Deserialize;
 use super::{Paths, env_var, files};
 use crate::base::{ImageRef, Problem, Result, secret};
 
+const PAGE_SIZE: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(20);
 
 /// The mirrors and redirections in Podman's `registries.conf` and in Docker's settings.
@@ -83,48 +86,91 @@ impl Routes {
 
     /// The digest of the tag's index, or of its one manifest where it has no index.
     pub async fn digest(&self, image: &ImageRef) -> Result<String> {
-        let failure = |why: String| {
-            let problem = Problem::error("registry", format!("cannot look up {image}: {}", secret::mask_text(&why)));
-            problem.help("check the name and the network; only images that need no login can be locked")
+        self.ask(image, async |client, reference| {
+            client.fetch_manifest_digest(reference, &RegistryAuth::Anonymous).await
+        })
+        .await
+    }
+
+    /// Every tag of the image's repository.
+    pub async fn tags(&self, image: &ImageRef) -> Result<BTreeSet<String>> {
+        let list = async |client: &Client, reference: &Reference| {
+            let (mut tags, mut last) = (BTreeSet::new(), None);
+            loop {
+                let page =
+                    match client.list_tags(reference, &RegistryAuth::Anonymous, Some(PAGE_SIZE), last.as_deref()).await
+                    {
+                        // Some registries answer the page after the last with `null`.
+                        Err(OciDistributionError::JsonError(_)) if last.is_some() => return Ok(tags),
+                        page => page?.tags,
+                    };
+                // A registry may cut pages short, or ignore paging, so only nothing new is the end.
+                if page.iter().all(|tag| tags.contains(tag)) {
+                    return Ok(tags);
+                }
+                last = page.last().cloned();
+                tags.extend(page);
+            }
         };
-        let reference: Reference = image.parse().map_err(|error| failure(format!("{error}")))?;
+        self.ask(image, list).await
+    }
+
+    async fn ask<T>(
+        &self,
+        image: &ImageRef,
+        question: impl AsyncFn(&Client, &Reference) -> Result<T, OciDistributionError>,
+    ) -> Result<T> {
+        let failure =
+            |why: String| Problem::error("registry", format!("cannot look up {image}: {}", secret::mask_text(&why)));
+        let reference: Reference = image.without_digest().parse().map_err(|error| failure(format!("{error}")))?;
         // Fails only where a provider is installed already.
         #[expect(deprecated, reason = "the other provider, aws-lc, needs more than a C compiler to build")]
         let _ = rustls::crypto::ring::default_provider().install_default();
-        let mut reasons = Vec::new();
+        let mut problem = failure("no registry is set for it".into());
         for endpoint in self.endpoints(&reference.whole()) {
+            let reference: Reference =
+                endpoint.location.parse().map_err(|error| failure(format!("{}: {error}", endpoint.location)))?;
             let is_local =
                 ["localhost:", "localhost/", "127."].iter().any(|start| endpoint.location.starts_with(start));
             let plain = (endpoint.insecure || is_local).then_some(ClientProtocol::Http);
-            for protocol in std::iter::once(ClientProtocol::Https).chain(plain) {
-                match ask(&endpoint.location, protocol).await {
-                    Ok(digest) => return Ok(digest),
-                    Err(why) => reasons.push(why),
+            for protocol in plain.into_iter().chain([ClientProtocol::Https]) {
+                let config = ClientConfig {
+                    protocol,
+                    connect_timeout: Some(TIMEOUT),
+                    read_timeout: Some(TIMEOUT),
+                    ..ClientConfig::default()
+                };
+                let error = match async { question(&Client::try_from(config)?, &reference).await }.await {
+                    Ok(answer) => return Ok(answer),
+                    Err(error) => error,
+                };
+                let (why, help) = explain(&error);
+                problem = failure(format!("{} {why}", reference.registry())).help(help);
+                if !matches!(
+                    error,
+                    OciDistributionError::RequestError(_) | OciDistributionError::ServerError { code: 400, .. }
+                ) {
+                    break;
                 }
             }
         }
-        Err(failure(reasons.pop().unwrap_or_default()).into())
+        Err(problem.into())
     }
 }
 
-async fn ask(location: &str, protocol: ClientProtocol) -> Result<String, String> {
-    let reference: Reference = location.parse().map_err(|error| format!("{location}: {error}"))?;
-    let config = ClientConfig {
-        protocol,
-        connect_timeout: Some(TIMEOUT),
-        read_timeout: Some(TIMEOUT),
-        ..ClientConfig::default()
-    };
-    let digest = async { Client::try_from(config)?.fetch_manifest_digest(&reference, &RegistryAuth::Anonymous).await };
-    digest.await.map_err(|error| match error {
-        oci_client::errors::OciDistributionError::ServerError { code: 404, .. } => {
-            format!("{} has no such tag", reference.registry())
-        }
-        error => {
-            let cause = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source()).last();
-            format!("{}: {}", reference.registry(), cause.map(ToString::to_string).unwrap_or_default())
-        }
-    })
+fn explain(error: &OciDistributionError) -> (String, &'static str) {
+    let cause = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source()).last();
+    let details = format!("{error:?}").to_lowercase();
+    if details.contains("code: 429") || details.contains("toomanyrequests") {
+        ("limits how often it may be asked".into(), "wait a while and try again")
+    } else if details.contains("code: 404") || details.contains("unknown") {
+        ("has no such image or tag".into(), "check the name")
+    } else {
+        (
+            format!("failed: {}", cause.map(ToString::to_string).unwrap_or_default()),
+            "check the network; lerd asks without a login",
+        )
+    }
 }
 
 #[cfg(test)]

@@ -28,18 +28,20 @@ pub fn against_revision(
     let placeholder_root = paths.home.join("code").join(root.file_name().unwrap_or_default());
     let base = Revision::open(root, revision)?;
 
-    let resolve = |checkout: &dyn Checkout| -> Result<(Desired, Inputs)> {
+    // The branch is resolved as on a machine where the base has been applied.
+    let resolve = |checkout: &dyn Checkout, applied: &Desired| -> Result<(Desired, Inputs)> {
         let project = workspace.read_checkout(&placeholder_root, checkout)?;
-        let inputs = Workspace::pristine(paths.clone(), &folder)?
+        let mut inputs = Workspace::pristine(paths.clone(), &folder)?
             .inputs_for(vec![Target::Declared(Box::new(project))], Scope::Site);
+        inputs.registry.sites = applied.sites.iter().map(|site| site.entry.clone()).collect();
+        inputs.with_data = inputs.registry.sites.iter().flat_map(|site| site.services.clone()).collect();
         let inputs = Inputs { user: User::default(), has_ipv6: true, existing_folders: BTreeSet::new(), ..inputs };
         let machine = Machine::default();
         Ok((desired::resolve(&desired::outline(&inputs, &machine)?, &inputs, &machine)?, inputs))
     };
-    let (after, inputs) = resolve(&Without(&Folder(root), &personal_files(&workspace, root)))?;
-    let mut notices = demands.judge(after.notices.clone(), &inputs)?;
+    let mut notices = Vec::new();
     // A branch that mends a broken manifest must be able to pass.
-    let before = match base.has_project().then(|| resolve(&base)) {
+    let before = match base.has_project().then(|| resolve(&base, &Desired::default())) {
         Some(Ok((before, _))) => before,
         Some(Err(error)) => {
             notices.push(Problem::warning(
@@ -50,7 +52,9 @@ pub fn against_revision(
         }
         None => Desired::default(),
     };
-    let changes = plan::between(&before, &after, &paths, targets, &mut notices)?;
+    let (after, inputs) = resolve(&Without(&Folder(root), &personal_files(&workspace, root)), &before)?;
+    notices.extend(demands.judge(after.notices.clone(), &inputs)?);
+    let changes = plan::between(&before, &after, &paths, targets)?;
     Ok((Report::new(changes, &notices), notices))
 }
 

@@ -4,15 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Digest, Error, Problem, Result, SiteName, words};
-use crate::catalog::Catalog;
+use crate::base::{Digest, Error, Level, Problem, Result, ServiceName, SiteName, words};
+use crate::catalog::{Catalog, ServiceFile};
 use crate::desired::{self, Data, Inputs, Scope, Target, mounts};
 use crate::format::config::Config;
 use crate::format::registry::{Registry, SiteEntry};
+use crate::format::service_list::List;
 use crate::format::{Document, manifest};
 use crate::host::{self, Paths, User, files};
 use crate::project::root::{self, Root};
 use crate::project::{Checkout, Definitions, Folder, Project};
+use crate::resource::EditSpec;
 
 /// Which sites a command is about.
 #[derive(Clone, Debug)]
@@ -39,6 +41,9 @@ pub struct Workspace {
     pub registry: Registry,
     pub catalog: Catalog,
     pub root: Option<Root>,
+    pub lists: BTreeMap<List, BTreeSet<ServiceName>>,
+    /// Changes to declarations that are yet to be applied. The other fields reflect them.
+    pub edits: Vec<EditSpec>,
     pub notices: Vec<Problem>,
 }
 
@@ -54,15 +59,32 @@ impl Workspace {
             (Err(first), Err(second)) => return Err(first.and(second)),
             (Err(error), _) | (_, Err(error)) => return Err(error),
         };
-        let notices = [config_file.problems(), registry_notices].concat();
+        let mut notices = [config_file.problems(), registry_notices].concat();
         for site in &mut registry.sites {
             site.path = site.path.canonicalize_utf8().unwrap_or(site.path.clone());
         }
-        let custom = files::list(&paths.custom_services())?;
-        let catalog =
-            Catalog::new(custom.iter().filter_map(|file| file.strip_suffix(".yaml")).map(Into::into).collect())?;
+        let mut service_files = BTreeMap::new();
+        for name in files::list(&paths.custom_services())?
+            .iter()
+            .filter_map(|file| file.strip_suffix(".yaml"))
+            .map(ServiceName::new)
+        {
+            let (label, bytes) = read(&paths.service_file(&name))?;
+            let file = ServiceFile::read(&name, &label, &bytes);
+            // Its errors stop only those who use it.
+            notices.extend(
+                file.document
+                    .problems()
+                    .into_iter()
+                    .map(|problem| if problem.is_error() { problem.with_level(Level::Warning) } else { problem }),
+            );
+            service_files.insert(name, file);
+        }
+        let catalog = Catalog::new(service_files)?;
+        let list = |list: List| Ok((list, list.read(&read(&paths.data.join(list.file()))?.1)?));
+        let lists = List::ALL.into_iter().map(list).collect::<Result<_>>()?;
         let root = root::find(&folder, &paths.home, &registry);
-        Ok(Self { paths, config, config_file, registry, catalog, root, notices })
+        Ok(Self { paths, config, config_file, registry, catalog, root, lists, edits: Vec::new(), notices })
     }
 
     /// As on a machine where lerd has never run, so that the result is the same on all.
@@ -70,7 +92,17 @@ impl Workspace {
         let (config, config_file) = Config::read("config.yaml", b"")?;
         let registry = Registry::default();
         let root = root::find(folder, &paths.home, &registry);
-        Ok(Self { paths, config, config_file, registry, catalog: Catalog::new(Vec::new())?, root, notices: Vec::new() })
+        Ok(Self {
+            paths,
+            config,
+            config_file,
+            registry,
+            catalog: Catalog::new(BTreeMap::new())?,
+            root,
+            lists: BTreeMap::new(),
+            edits: Vec::new(),
+            notices: Vec::new(),
+        })
     }
 
     pub fn root(&self) -> Result<&Utf8Path> {
@@ -135,7 +167,25 @@ impl Workspace {
             (Selector::Here, _) => self.site_here().map(|site| for_site(&site.name)).into_iter().collect(),
             (Selector::Named(name), _) => vec![for_site(&self.site_named(name)?.name)],
         };
+        // `stop --all` takes down the services that run for their own sake too, and `start --all` brings them back.
+        match (selector, goal) {
+            (Selector::All, Goal::Stopped) => {
+                let standing = [List::Pinned, List::Started]
+                    .iter()
+                    .flat_map(|list| self.lists.get(list))
+                    .flatten()
+                    .cloned()
+                    .collect();
+                self.edit_list(List::Suspended, |names| *names = standing)?;
+            }
+            (Selector::All, Goal::Started) => self.edit_list(List::Suspended, BTreeSet::clear)?,
+            _ => {}
+        }
         let scope = if matches!(selector, Selector::All) { Scope::Machine } else { Scope::Site };
+        self.into_inputs_for(targets, scope)
+    }
+
+    pub fn into_inputs_for(self, targets: Vec<Target>, scope: Scope) -> Result<(Inputs, Vec<Problem>)> {
         let (snippets, notices) = (self.snippets()?, self.notices.clone());
         Ok((Inputs { snippets, ..self.inputs_for(targets, scope) }, notices))
     }
@@ -143,6 +193,20 @@ impl Workspace {
     pub fn inputs_for(self, targets: Vec<Target>, scope: Scope) -> Inputs {
         Inputs {
             existing_folders: self.existing_folders(&targets),
+            vanished: self
+                .registry
+                .sites
+                .iter()
+                .filter(|site| !site.ignored && !site.path.exists())
+                .map(|site| site.name.clone())
+                .collect(),
+            with_data: files::list_folders(&self.paths.service_data_root())
+                .unwrap_or_default()
+                .into_iter()
+                .map(ServiceName::new)
+                .collect(),
+            lists: self.lists,
+            edits: self.edits,
             paths: self.paths,
             user: User::current(),
             has_ipv6: host::has_ipv6(),

@@ -11,7 +11,7 @@ use crate::desired::{self, Scope, Target};
 use crate::engine::Engine;
 use crate::format::lock::{self, Lock, LockedImage};
 use crate::host::files::{self, Access};
-use crate::host::registry::Routes;
+
 use crate::project::{Folder, Without};
 use crate::resource::{Field, Machine, Settings};
 
@@ -62,11 +62,8 @@ pub async fn resolve(workspace: Workspace, refresh: &Refresh) -> Result<Relocked
     });
     let to_ask: Vec<(&String, &ImageRef)> = wanted.iter().filter(|(name, _)| !images.contains_key(*name)).collect();
     if !to_ask.is_empty() {
-        let mirrors = match Engine::connect(inputs.config.engine.host.as_deref()).await {
-            Ok(engine) => engine.hub_mirrors().await,
-            Err(_) => Vec::new(),
-        };
-        let routes = Routes::read(&inputs.paths, &mirrors)?;
+        let engine = Engine::connect(inputs.config.engine.host.as_deref()).await.ok();
+        let routes = super::versions::routes(&inputs.paths, engine.as_ref()).await?;
         let ask = async |(name, image): (&String, &ImageRef)| -> Result<_> {
             Ok((name.clone(), LockedImage { image: image.clone(), digest: routes.digest(image).await? }))
         };

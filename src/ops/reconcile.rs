@@ -4,7 +4,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Goal, Selector, Workspace};
 use crate::base::{Level, Problem, Result};
-use crate::desired::{self, Desired, Inputs};
+use crate::desired::{self, Desired, Inputs, Scope, Target};
 use crate::engine::Engine;
 use crate::host::Paths;
 use crate::host::lock::Lock;
@@ -41,7 +41,22 @@ pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
 impl Workspace {
     /// Stops at the desired graph, so its plan has no changes, only notices.
     pub async fn resolve(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
-        let (inputs, mut notices) = self.into_inputs(selector, goal)?;
+        let (inputs, notices) = self.into_inputs(selector, goal)?;
+        Planned::resolve(inputs, notices, connect).await
+    }
+
+    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+        self.resolve(selector, goal, connect).await?.compared().await
+    }
+
+    pub async fn plan_for(self, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
+        let (inputs, notices) = self.into_inputs_for(targets, Scope::Site)?;
+        Planned::resolve(inputs, notices, connect).await?.compared().await
+    }
+}
+
+impl Planned {
+    async fn resolve(inputs: Inputs, mut notices: Vec<Problem>, connect: Connect) -> Result<Self> {
         let engine = match connect {
             Connect::Never => None,
             Connect::Require => Some(Engine::connect(inputs.config.engine.host.as_deref()).await?),
@@ -61,17 +76,14 @@ impl Workspace {
         Ok(Planned { plan: Plan::empty(notices), inputs, desired, machine, engine })
     }
 
-    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
-        let Planned { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine } =
-            self.resolve(selector, goal, connect).await?;
+    async fn compared(self) -> Result<Self> {
+        let Self { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine } = self;
         notices.extend(reconcile::observe(&desired, &mut machine, engine.as_ref(), &inputs.paths).await?);
         let mut plan = plan::build(&desired, &machine, &inputs.paths)?;
         plan.notices.splice(0..0, notices);
         Ok(Planned { plan, inputs, desired, machine, engine })
     }
-}
 
-impl Planned {
     pub fn limited_to(self, targets: &[String]) -> Result<Self> {
         Ok(Self { plan: self.plan.limited_to(targets)?, ..self })
     }

@@ -59,6 +59,11 @@ impl Fingerprints {
 
 pub fn save(planned: &Planned, folder: &Utf8Path, demands: Demands, to: &Utf8Path) -> Result<()> {
     planned.engine()?;
+    if to.metadata().is_ok_and(|found| found.len() > 0) && read(to).is_err() {
+        return Err(Problem::error("plan_file", format!("{to} exists and is not a saved plan"))
+            .help("choose another name, or remove it")
+            .into());
+    }
     let mut salt = [0; 16];
     getrandom::fill(&mut salt).map_err(|error| Problem::error("random", format!("cannot make a salt: {error}")))?;
     let workspace = Workspace::open(folder)?;

@@ -113,7 +113,7 @@ impl Planned {
         }
     }
 
-    fn container_status(&self, name: ContainerName) -> ContainerStatus {
+    pub(super) fn container_status(&self, name: ContainerName) -> ContainerStatus {
         let found = self.machine.containers.get(&name);
         let state = match (self.machine.engine, found) {
             (None, _) => "unknown".into(),

@@ -3,41 +3,40 @@
 use std::collections::BTreeSet;
 
 use super::{ReportedChange, build, target};
-use crate::base::{Problem, Result, words};
+use crate::base::{Result, words};
 use crate::desired::{Desired, Graph};
 use crate::host::Paths;
-use crate::resource::{Action, Address, Field, Kind, Machine, Reason, Resource, unified_diff};
+use crate::resource::data::version::{Move, Release};
+use crate::resource::{Action, Address, ContainerSpec, Field, Kind, Machine, Reason, Resource, unified_diff};
 
 /// What apply would do on a machine where `before` was applied.
-pub fn between(
-    before: &Desired,
-    after: &Desired,
-    paths: &Paths,
-    targets: &[String],
-    notices: &mut Vec<Problem>,
-) -> Result<Vec<ReportedChange>> {
+pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[String]) -> Result<Vec<ReportedChange>> {
     let in_scope = scope(before, after, targets)?;
+    let is_copied = after.graph.resources().any(|resource| matches!(resource, Resource::Copy(_)));
     let mut changes = Vec::new();
     // On an empty machine every resource has a change, which describes it.
     for creation in
         build(after, &Machine::default(), paths)?.changes.iter().filter(|change| in_scope.contains(&change.address))
     {
-        let Some(new) = after.graph.get(&creation.address) else { continue };
+        let Some(new) = after.graph.get(&creation.address).filter(|_| creation.difference.action != Action::Stop)
+        else {
+            continue;
+        };
         let declared = ReportedChange { reason: Reason::Declared, conditional: false, ..creation.into() };
-        changes.extend(changed(before.graph.get(&creation.address), new, declared));
+        changes.extend(changed(before.graph.get(&creation.address), new, declared, is_copied));
     }
     for (address, _) in before.graph.ordered()?.into_iter().rev() {
         let (action, description) = match address.kind {
-            _ if after.graph.contains(address) || !in_scope.contains(address) => continue,
-            Kind::Vhost => (Action::Delete, "stop serving it"),
-            Kind::Container => (Action::Stop, "unless another site needs it; its data stays"),
-            Kind::Database if !address.name.ends_with("_testing") => {
-                notices.push(Problem::warning(
-                    "database_moves",
-                    format!("the site leaves {address}; its rows stay there and are not copied"),
-                ));
-                continue;
+            _ if !in_scope.contains(address) => continue,
+            // It runs until its data has been copied.
+            Kind::Container
+                if !after.users.contains_key(address.name.as_str())
+                    && !after.running.contains(address.name.as_str()) =>
+            {
+                (Action::Stop, "unless another site needs it; its data stays")
             }
+            _ if after.graph.contains(address) => continue,
+            Kind::Vhost => (Action::Delete, "stop serving it"),
             _ => continue,
         };
         changes.push(ReportedChange {
@@ -76,7 +75,12 @@ fn add_with_needs(address: Address, graph: &Graph, scope: &mut BTreeSet<Address>
 }
 
 /// `creation` is the change that would make `new` from nothing.
-fn changed(old: Option<&Resource>, new: &Resource, mut creation: ReportedChange) -> Option<ReportedChange> {
+fn changed(
+    old: Option<&Resource>,
+    new: &Resource,
+    mut creation: ReportedChange,
+    is_copied: bool,
+) -> Option<ReportedChange> {
     let (old_spec, new_spec) = (old.map(Resource::spec), new.spec());
     if old_spec.is_some_and(|old| old.digest() == new_spec.digest()) {
         return None;
@@ -85,7 +89,7 @@ fn changed(old: Option<&Resource>, new: &Resource, mut creation: ReportedChange)
     let mut fields = Field::between(&old_settings, &new_spec.settings());
     let action = match new {
         Resource::Migrate(_) => {
-            let keeps_database = fields.iter().all(|field| field.path != "database");
+            let keeps_database = is_copied || fields.iter().all(|field| field.path != "database");
             creation.fields.retain(|field| !(keeps_database && old_settings.contains_key(&field.path)));
             let count = creation.fields.iter().filter(|field| field.path.starts_with("migrations.")).count();
             return (count > 0).then(|| ReportedChange { description: words::count(count, "migration"), ..creation });
@@ -104,10 +108,26 @@ fn changed(old: Option<&Resource>, new: &Resource, mut creation: ReportedChange)
             creation.description = "its entry in sites.yaml".into();
             Action::Update
         }
+        Resource::Container(spec) if data_move(old, spec) == Some(Move::Upgrade) => {
+            creation.description = "dump, restore and compare its data".into();
+            Action::Migrate
+        }
+        Resource::Container(spec) if data_move(old, spec).is_some_and(|found| found != Move::None) => {
+            creation.description = "the new image cannot read its data, so apply will refuse".into();
+            creation.destructive = true;
+            Action::Replace
+        }
+        Resource::SiteInit(_) => return Some(creation),
         Resource::Container(_) | Resource::Image(_) => Action::Replace,
         _ => Action::Update,
     };
     let contents = old_spec.and_then(|old| old.content()).zip(new_spec.content());
     let diff = contents.map(|(old, new)| unified_diff(&new_spec.address().name, old, new));
     Some(ReportedChange { action, fields, diff, ..creation })
+}
+
+fn data_move(old: Option<&Resource>, new: &ContainerSpec) -> Option<Move> {
+    let Some(Resource::Container(old)) = old else { return None };
+    let release = |spec: &ContainerSpec| Some(Release::of_image(spec.sql_data()?.1.dialect, &spec.image, None));
+    Some(release(old)?.move_to(&release(new)?))
 }

@@ -4,7 +4,7 @@ use super::{Change, Plan, teardown};
 use crate::base::{ContainerName, Error, Problem, Result, SiteName};
 use crate::desired::Desired;
 use crate::host::Paths;
-use crate::resource::{Action, Address, Comparison, Kind, Machine};
+use crate::resource::{Action, Address, Comparison, Kind, Machine, Spec};
 
 /// Fails with every obstacle at once, such as all the foreign containers in the way.
 pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan> {
@@ -26,8 +26,11 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
         let frontier = match compared {
             Ok(Some(mut difference)) => {
                 plan.notices.append(&mut difference.notices);
-                let affects =
-                    if difference.action == Action::Replace { other_users(address, desired) } else { Vec::new() };
+                let affects = if matches!(difference.action, Action::Replace | Action::Migrate | Action::Update) {
+                    other_users(address, desired)
+                } else {
+                    Vec::new()
+                };
                 plan.changes.push(Change { address: address.clone(), difference, depends_on, after, records, affects });
                 BTreeSet::from([plan.changes.len() - 1])
             }
@@ -43,6 +46,18 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
         plan.frontiers.insert(address.clone(), frontier);
     }
     Error::check(obstacles)?;
+    for database in desired
+        .first_claims
+        .iter()
+        .filter(|database| database.exists(machine) != Some(false) && machine.engine.is_some())
+    {
+        let exists = if database.exists(machine).is_some() { "exists already" } else { "may exist already" };
+        let notice = Problem::info(
+            "database_adopted",
+            format!("{} {exists}, and the site will use it as it is", database.address()),
+        );
+        plan.notices.push(notice.help("if it is another project's, set `db.database`"));
+    }
     teardown::append(&mut plan, desired, machine, paths);
     Ok(plan)
 }

@@ -52,6 +52,19 @@ impl Plan {
         Self { notices, ..Self::default() }
     }
 
+    /// For a change that no declaration leads to, such as a restore.
+    pub fn of_one(address: Address, difference: Difference) -> Self {
+        let change = Change {
+            address,
+            difference,
+            depends_on: Vec::new(),
+            after: BTreeSet::new(),
+            records: Vec::new(),
+            affects: Vec::new(),
+        };
+        Self { changes: vec![change], ..Self::default() }
+    }
+
     pub fn is_destructive(&self) -> bool {
         self.changes.iter().any(|change| change.difference.destructive)
     }

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use super::{Change, Plan};
 use crate::base::ContainerName;
-use crate::desired::Desired;
+use crate::desired::{Data, Desired};
 use crate::engine::State;
 use crate::host::Paths;
 use crate::resource::{
-    Action, Address, Difference, Kind, Machine, NetworkSpec, Spec, container, network, ownership, site, vhost,
+    Action, Address, Difference, Kind, Machine, NetworkSpec, Reason, Spec, container, data, network, ownership, site,
+    vhost,
 };
 
 pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, paths: &Paths) {
@@ -42,23 +43,39 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
 
     // After a failed apply, a vhost may still point at a PHP version that its entry has left.
     let is_needed = |name: &ContainerName| {
-        desired.users.contains_key(name) || kept_vhosts.iter().any(|text| text.contains(&format!(" {name};")))
+        desired.users.contains_key(name)
+            || desired.running.contains(name)
+            || kept_vhosts.iter().any(|text| text.contains(&format!(" {name};")))
     };
-    let mut names: BTreeSet<ContainerName> =
-        machine.containers.values().filter(|found| container::is_ours(found)).map(|found| found.name.clone()).collect();
-    // A server that starts only for a last dump goes again.
-    let is_launched = |change: &&Change| change.address.kind == Kind::Container;
-    let launched: BTreeSet<_> =
-        plan.changes.iter().filter(is_launched).map(|change| ContainerName::new(&change.address.name)).collect();
-    names.extend(launched.iter().cloned());
+    // A server that starts only for a dump goes again.
+    let launches = plan.changes.iter().filter(|change| change.address.kind == Kind::Container);
+    let launched: BTreeSet<_> = launches.map(|change| ContainerName::new(&change.address.name)).collect();
+    let ours = machine.containers.values().filter(|found| container::is_ours(found)).map(|found| found.name.clone());
+    let purged = desired
+        .retired
+        .iter()
+        .filter(|(spec, data)| *data == Data::Purge && !machine.without_data.contains(&spec.name));
+    let names: BTreeSet<ContainerName> =
+        ours.chain(launched.iter().cloned()).chain(purged.clone().map(|(spec, _)| spec.name.clone())).collect();
+    // A step for the container itself clears its helpers away.
+    for helper in machine.containers.values() {
+        let is_covered =
+            |owner: &ContainerName| launched.contains(owner) || purged.clone().any(|(spec, _)| spec.name == *owner);
+        if data::helped_container(helper).is_some_and(|owner| !is_covered(&owner)) && helper.state != State::Stopped {
+            push(plan, Kind::Container.named(&helper.name), container::removal(&helper.name), |_| false);
+        }
+    }
     let mut remaining = names.len();
-    for name in names.iter().filter(|name| !is_needed(name)) {
+    for name in dependents_first(names.iter().filter(|name| !is_needed(name)), desired) {
         let state = machine
             .containers
             .get(name)
             .filter(|_| !launched.contains(name))
             .map_or(State::Running, |found| found.state);
-        let difference = if !desired.destroyed.is_empty() && !desired.dormant.contains(name) {
+        let is_retired = desired.retired.iter().any(|(spec, _)| spec.name == *name);
+        let difference = if let Some((spec, _)) = purged.clone().find(|(spec, _)| spec.name == *name) {
+            container::purge(spec)
+        } else if is_retired || (!desired.destroyed.is_empty() && !desired.dormant.contains(name)) {
             remaining -= 1;
             container::removal(name)
         } else if state != State::Stopped {
@@ -66,13 +83,20 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
         } else {
             continue;
         };
-        let was_in_use = |change: &Change| match change.address.kind {
-            Kind::Vhost | Kind::Env => true,
-            _ => change.difference.destructive,
+        let used_it = |change: &Change| match change.address.kind {
+            Kind::Vhost | Kind::Env | Kind::Database | Kind::Site => true,
+            Kind::File => change.difference.step.is_edit(),
+            Kind::Container => {
+                *change.address.name == **name
+                    || desired.service_needs.get(change.address.name.as_str()).is_some_and(|needs| needs.contains(name))
+            }
+            _ => false,
         };
-        push(plan, Kind::Container.named(name), difference, |change| {
-            was_in_use(change) || change.address == Kind::Container.named(name)
-        });
+        push(plan, Kind::Container.named(name), difference, used_it);
+    }
+    for edit in &desired.last_edits {
+        let Some(difference) = edit.difference(Reason::Declared) else { continue };
+        push(plan, edit.address(), difference, |change| change.address.kind == Kind::Container);
     }
 
     let has_guests = machine
@@ -89,6 +113,17 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
             change.difference.action == Action::Delete && change.address.kind != Kind::Network
         });
     }
+}
+
+fn dependents_first<'a>(names: impl Iterator<Item = &'a ContainerName>, desired: &Desired) -> Vec<&'a ContainerName> {
+    fn depth(name: &ContainerName, desired: &Desired, limit: usize) -> usize {
+        let needs = desired.service_needs.get(name).into_iter().flatten().filter(|_| limit > 0);
+        needs.map(|needed| 1 + depth(needed, desired, limit - 1)).max().unwrap_or(0)
+    }
+    let mut names: Vec<_> = names.collect();
+    // The limit is for a cycle, which nothing refuses among services that no longer run.
+    names.sort_by_key(|name| std::cmp::Reverse(depth(name, desired, 8)));
+    names
 }
 
 fn push(plan: &mut Plan, address: Address, difference: Difference, waits_for: impl Fn(&Change) -> bool) {

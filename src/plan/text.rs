@@ -79,6 +79,13 @@ fn brief(change: &ReportedChange) -> Vec<String> {
                 |field: &Field| printable(&format!("{}={}", field.path, field.after.as_deref().unwrap_or_default()));
             wrap(change.fields.iter().map(pair))
         }
+        Kind::Container => {
+            let command = change
+                .fields
+                .iter()
+                .filter(|field| field.path == "command" && change.address != "container.lerd-nginx");
+            command.filter_map(|field| Some(format!("$ {}", printable(field.after.as_deref()?)))).collect()
+        }
         Kind::Task => {
             let mut files: Vec<String> = change
                 .fields
@@ -88,6 +95,14 @@ fn brief(change: &ReportedChange) -> Vec<String> {
                 .collect();
             let hidden = files.len().saturating_sub(MAX_LISTED_MIGRATIONS);
             files.truncate(MAX_LISTED_MIGRATIONS);
+            // A command from a service's definition is always shown before it runs.
+            let is_foreign = change.fields.iter().any(|field| field.path == "container");
+            let command = change
+                .fields
+                .iter()
+                .filter(|field| is_foreign && field.path == "command")
+                .filter_map(|field| field.after.as_deref());
+            files.extend(command.map(|command| format!("$ {}", printable(command.trim_end()))));
             files.extend((hidden > 0).then(|| format!("and {hidden} more, which -v lists")));
             files
         }

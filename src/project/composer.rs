@@ -38,6 +38,7 @@ struct Package {
     name: String,
     #[serde(default)]
     version: String,
+    r#type: Option<String>,
     dist: Option<Origin>,
     source: Option<Origin>,
 }
@@ -50,6 +51,16 @@ struct Origin {
 impl Packages {
     fn all(&self) -> impl Iterator<Item = &Package> {
         self.packages.iter().chain(self.dev_packages.iter().flatten())
+    }
+
+    /// The packages that land in the vendor folder under their name. Others may have installers.
+    pub fn libraries(&self) -> impl Iterator<Item = &str> {
+        let has_plugins = self
+            .all()
+            .any(|package| package.r#type.as_deref() == Some("composer-plugin") && package.name.contains("install"));
+        self.all()
+            .filter(move |package| !has_plugins && package.r#type.as_deref() == Some("library"))
+            .map(|package| package.name.as_str())
     }
 
     pub fn version_of(&self, name: &str) -> Option<&str> {

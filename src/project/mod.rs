@@ -17,7 +17,7 @@ pub use revision::{Revision, is_tracked};
 
 use crate::base::{Error, PhpVersion, Problem, Result, Source};
 use crate::format::dotenv::Dotenv;
-use crate::format::framework::{BuiltinFramework, Rule};
+use crate::format::framework::{BuiltinFramework, Migrator, Rule};
 use crate::format::lock::{self, Lock};
 use crate::format::manifest::{self, Manifest};
 use crate::format::{Document, text};
@@ -48,6 +48,8 @@ pub struct Project {
     pub framework: BuiltinFramework,
     /// The first of [`DOCUMENT_ROOTS`] that holds an `index.php`.
     pub found_document_root: Option<&'static str>,
+    /// Of the folders that could be its document root, those that lack an index file.
+    without_index: Vec<String>,
     pub env: EnvFiles,
     /// Each migration's name and its file's path in the project.
     pub migrations: BTreeMap<String, String>,
@@ -71,6 +73,13 @@ impl Project {
         let framework = framework(checkout, declared, composer.as_ref(), definitions).clone();
         let env = or_report(EnvFiles::read(checkout, framework.definition.env.as_ref()), &mut problems);
         let lock = or_report(checkout.read(lock::FILE)?.map(|bytes| Lock::read(&bytes)).transpose(), &mut problems);
+        problems.extend(env.base().into_iter().flat_map(|file| file.complaints(&env.name)));
+        let named_roots =
+            declared.and_then(|manifest| manifest.public_dir.clone()).filter(|dir| manifest::stays_inside(dir));
+        let roots = named_roots.into_iter().chain(framework.definition.public_dir.clone()).chain([".".into()]);
+        let lacks_index =
+            |dir: &String| !["php", "html"].iter().any(|ending| checkout.exists(&format!("{dir}/index.{ending}")));
+        let without_index = roots.filter(lacks_index).collect();
         let notices = Error::check(problems)?;
         Ok(Self {
             root: root.into(),
@@ -80,12 +89,17 @@ impl Project {
             php_file,
             composer,
             found_document_root: DOCUMENT_ROOTS.into_iter().find(|dir| checkout.exists(&format!("{dir}/index.php"))),
+            without_index,
             env,
             migrations: migrations(checkout, &framework)?,
             has_cached_config: framework.config_cache.as_ref().is_some_and(|file| checkout.exists(file)),
             framework,
             notices,
         })
+    }
+
+    pub fn has_document_root(&self, folder: &str) -> bool {
+        self.without_index.iter().all(|lacking| lacking != folder)
     }
 
     /// The file and line of a manifest key, by JSON pointer.
@@ -177,9 +191,6 @@ fn framework<'a>(
 
 fn migrations(checkout: &dyn Checkout, framework: &BuiltinFramework) -> Result<BTreeMap<String, String>> {
     let Some(migrator) = &framework.migrations else { return Ok(BTreeMap::new()) };
-    let migration = |file: String| {
-        let name = file.strip_suffix(".php").filter(|name| name.contains('_') && !name.starts_with('.'))?;
-        Some((name.to_owned(), format!("{}/{file}", migrator.dir)))
-    };
+    let migration = |file: String| Some((Migrator::name_of(&file)?.to_owned(), format!("{}/{file}", migrator.dir)));
     Ok(checkout.list(&migrator.dir)?.into_iter().filter_map(migration).collect())
 }

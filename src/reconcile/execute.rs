@@ -14,7 +14,8 @@ use crate::format::record::Record;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
 use crate::plan::{Change, Plan};
-use crate::resource::{Context, Kind, Outcome, Spec, nginx};
+use crate::resource::data::Fence;
+use crate::resource::{Action, Context, Kind, Outcome, Spec, nginx};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -49,6 +50,7 @@ pub async fn execute(
         record: stored.clone(),
         stored,
         errors: Vec::new(),
+        fences: Vec::new(),
     };
     run.record.digests.extend(plan.settled.iter().cloned());
     let mut jobs = FuturesUnordered::new();
@@ -78,6 +80,8 @@ struct Run<'a> {
     record: Record,
     stored: Record,
     errors: Vec<Error>,
+    /// With the change that set each up.
+    fences: Vec<(usize, Fence)>,
 }
 
 impl<'a> Run<'a> {
@@ -138,13 +142,16 @@ impl<'a> Run<'a> {
 
     fn end(&mut self, index: usize, result: Result<Outcome>) {
         match result {
-            Ok(outcome) => {
+            Ok(mut outcome) => {
+                self.fences.extend(outcome.fence.take().map(|fence| (index, fence)));
                 self.phases[index] = Phase::Ended(StepStatus::Done);
                 let elapsed = self.started[index].elapsed();
                 (self.report)(Event::Done { change: index, note: outcome.note.as_deref(), elapsed });
                 remember(&mut self.record, &self.plan.changes[index], outcome);
             }
-            Err(error) if error.problems().iter().all(|problem| problem.code == "interrupted") => {
+            Err(error)
+                if error.problems().iter().all(|problem| problem.code == "interrupted" || !problem.is_error()) =>
+            {
                 self.skip(index, "interrupted")
             }
             Err(error) => {
@@ -177,6 +184,18 @@ impl<'a> Run<'a> {
         let status = |phase: &Phase| if let Phase::Ended(status) = phase { *status } else { StepStatus::Skipped };
         let statuses: Vec<StepStatus> = self.phases.iter().map(status).collect();
         let (plan, quiet) = (self.plan, self.quiet);
+        for (copy, fence) in std::mem::take(&mut self.fences) {
+            let switches = |change: &Change| {
+                matches!(change.address.kind, Kind::Site | Kind::Env)
+                    && plan.prerequisites(&change.address).contains(&copy)
+            };
+            let has_switched = plan
+                .changes
+                .iter()
+                .zip(&statuses)
+                .all(|(change, status)| *status == StepStatus::Done || !switches(change));
+            fence.release(has_switched).await.unwrap_or_else(|error| self.fail(error));
+        }
         let served = plan.sites.iter().filter_map(|site| Some((&site.entry.name, &site.serving.as_ref()?.vhost)));
         let whole = served.filter(|(_, vhost)| {
             plan.prerequisites(&vhost.address()).iter().all(|index| statuses[*index] == StepStatus::Done)
@@ -197,7 +216,7 @@ impl<'a> Run<'a> {
 
 fn remember(record: &mut Record, change: &Change, outcome: Outcome) {
     let address = &change.address;
-    if change.records.is_empty() {
+    if matches!(change.difference.action, Action::Delete | Action::Stop) {
         let (whole, parts) = (address.to_string(), address.part(""));
         let tasks = (address.kind == Kind::Site).then(|| Kind::Task.named(format!("{}.", address.name)).to_string());
         record.digests.retain(|key, _| {

@@ -2,16 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use futures_util::future::join_all;
+use futures_util::future::{join_all, try_join_all};
 
 use super::survey::images;
 use crate::base::{ContainerName, DatabaseName, Problem, Result, ServiceName};
-use crate::database::{Connection, sqlite};
+use crate::database::{Connection, s3, sqlite};
 use crate::desired::Desired;
 use crate::engine::{ContainerInfo, Engine, State};
 use crate::host::{Paths, files};
-use crate::resource::container::{self, Probe};
-use crate::resource::{Address, ContainerSpec, DatabaseSpec, Machine, MigrateSpec, Resource, Spec, nginx};
+use crate::resource::container::{self, Order, Probe};
+use crate::resource::data::version::{self, Stored};
+use crate::resource::{
+    Address, BucketSpec, ContainerSpec, CopySpec, DatabaseSpec, Machine, MigrateSpec, Resource, Spec, nginx,
+};
 
 /// Returns notices about what could not be seen.
 pub async fn observe(
@@ -21,15 +24,25 @@ pub async fn observe(
     paths: &Paths,
 ) -> Result<Vec<Problem>> {
     read_files(desired, machine, paths)?;
+    let containers = desired.graph.resources().filter_map(|resource| match resource {
+        Resource::Container(spec) => Some(&**spec),
+        _ => None,
+    });
+    let lacks_data = |spec: &&ContainerSpec| {
+        spec.order == Some(Order::Reset) || spec.data.as_ref().is_some_and(|data| !data.path.exists())
+    };
+    machine.without_data = containers
+        .clone()
+        .chain(desired.retired.iter().map(|(spec, _)| spec))
+        .filter(lacks_data)
+        .map(|spec| spec.name.clone())
+        .collect();
+    machine.folders = containers.clone().flat_map(ContainerSpec::mounted_folders).collect();
     let mut seen = vec![read_sqlite(desired, machine)];
     if let Some(engine) = engine {
-        let containers = desired.graph.resources().filter_map(|resource| match resource {
-            Resource::Container(spec) => Some(&**spec),
-            _ => None,
-        });
         let unknown_images =
             containers.clone().map(|spec| spec.image.clone()).filter(|image| !machine.images.contains_key(image));
-        let servers = join_all(containers.map(|spec| question(spec, desired, machine, engine)));
+        let servers = join_all(containers.clone().map(|spec| question(spec, desired, machine, engine)));
         let (found_images, servers, loaded) =
             tokio::join!(images(engine, unknown_images), servers, loaded_vhosts(desired, machine));
         machine.images.extend(found_images?);
@@ -37,9 +50,11 @@ pub async fn observe(
         seen.extend(servers);
     }
     let mut notices = Vec::new();
-    for Seen { unready, databases, applied } in seen {
+    for Seen { unready, databases, filled, buckets, applied } in seen {
         machine.unready.extend(unready);
         machine.databases.extend(databases);
+        machine.filled.extend(filled);
+        machine.buckets.extend(buckets);
         for (task, names) in applied {
             match names {
                 Ok(names) => drop(machine.pending.insert(task.address(), task.pending(&names, paths)?)),
@@ -50,6 +65,10 @@ pub async fn observe(
             }
         }
     }
+    if let Some(engine) = engine {
+        machine.stored =
+            try_join_all(containers.map(|spec| stored(spec, machine, engine))).await?.into_iter().flatten().collect();
+    }
     Ok(notices)
 }
 
@@ -57,6 +76,8 @@ pub async fn observe(
 struct Seen<'a> {
     unready: Option<(ContainerName, String)>,
     databases: Option<(ServiceName, BTreeSet<DatabaseName>)>,
+    filled: Vec<Address>,
+    buckets: Vec<(Address, bool)>,
     /// The names in each task's migrations table.
     applied: Vec<(&'a MigrateSpec, Result<BTreeSet<String>>)>,
 }
@@ -66,6 +87,13 @@ fn migrations(desired: &Desired) -> impl Iterator<Item = &MigrateSpec> {
         Resource::Migrate(spec) => Some(&**spec),
         _ => None,
     })
+}
+
+fn copies(desired: &Desired) -> impl Iterator<Item = &CopySpec> {
+    desired
+        .graph
+        .resources()
+        .filter_map(|resource| if let Resource::Copy(spec) = resource { Some(&**spec) } else { None })
 }
 
 fn databases(desired: &Desired) -> impl Iterator<Item = &DatabaseSpec> {
@@ -85,6 +113,11 @@ fn read_files(desired: &Desired, machine: &mut Machine, paths: &Paths) -> Result
         desired.graph.resources().flat_map(|resource| resource.spec().reads()).chain(vhosts).collect();
     for path in wanted {
         machine.files.extend(files::read(&path)?.map(|bytes| (path, bytes)));
+    }
+    for resource in desired.graph.resources() {
+        if let Resource::Install(install) = resource {
+            machine.present.extend(install.folders.iter().filter(|folder| folder.exists()).cloned());
+        }
     }
     for database in databases(desired) {
         if let DatabaseSpec::Sqlite { path, .. } = database {
@@ -109,55 +142,109 @@ fn running<'a>(name: &ContainerName, machine: &'a Machine) -> Option<&'a Contain
     machine.containers.get(name).filter(|found| found.state == State::Running && container::is_ours(found))
 }
 
-/// Probes one container. For an SQL server, the same connection reads all that is on it.
+/// A database that is about to be copied brings its migrations table along.
+fn table_holder(task: &MigrateSpec, desired: &Desired) -> DatabaseSpec {
+    let copy = copies(desired).find(|copy| copy.address() == task.database.address());
+    copy.map_or_else(|| task.database.clone(), CopySpec::source)
+}
+
+fn buckets(desired: &Desired) -> impl Iterator<Item = &BucketSpec> {
+    desired
+        .graph
+        .resources()
+        .filter_map(|resource| if let Resource::Bucket(spec) = resource { Some(spec) } else { None })
+}
+
+/// Probes one container, and reads what is on its server.
 async fn question<'a>(spec: &ContainerSpec, desired: &'a Desired, machine: &Machine, engine: &Engine) -> Seen<'a> {
-    let actual = running(&spec.name, machine);
-    let server = databases(desired).find_map(|database| match database {
-        DatabaseSpec::OnServer { server, .. } if server.service.container() == spec.name => Some(server),
-        _ => None,
-    });
-    let tasks = migrations(desired).filter_map(|task| match &task.database {
-        DatabaseSpec::OnServer { server, name } if server.service.container() == spec.name => Some((task, name)),
-        _ => None,
-    });
+    let service = ServiceName::new(spec.name.trim_start_matches("lerd-"));
+    let is_here = |database: &DatabaseSpec| matches!(database, DatabaseSpec::OnServer { server, .. } if server.service == service);
+    let tasks: Vec<_> = migrations(desired)
+        .map(|task| (task, table_holder(task, desired)))
+        .filter(|(_, database)| is_here(database))
+        .collect();
+    let buckets = buckets(desired).filter(|bucket| bucket.service == service);
     let mut seen = Seen::default();
-    match (actual, &spec.probe, server) {
-        // With other mounts, it would report on data that the declared container will not have.
-        (Some(actual), Probe::Sql { port, sql }, Some(server)) if spec.mounts.is_subset(&actual.mounts) => {
+    if machine.without_data.contains(&spec.name) {
+        seen.databases = Some((service.clone(), BTreeSet::new()));
+        seen.applied = tasks.into_iter().map(|(task, _)| (task, Ok(BTreeSet::new()))).collect();
+        seen.buckets = buckets.map(|bucket| (bucket.address(), false)).collect();
+        return seen;
+    }
+    let Some(actual) = running(&spec.name, machine) else { return seen };
+    // With other mounts, it would report on data that the declared container will not have.
+    let has_same_data = spec.mounts.is_subset(&actual.mounts);
+    let readiness = match &spec.probe {
+        Probe::Sql { port, sql } if has_same_data => {
+            let targets: Vec<DatabaseSpec> = copies(desired).map(CopySpec::target).filter(is_here).collect();
             let read = async {
-                let mut connection = Connection::open(sql, actual.host_port(*port).unwrap_or(0)).await?;
-                let names = connection.databases().await?;
-                for (task, name) in tasks {
-                    let applied = if names.contains(name) {
-                        connection.values(name, &task.column()).await
-                    } else {
-                        Ok(BTreeSet::new())
-                    };
-                    seen.applied.push((task, applied));
-                }
-                connection.close().await;
-                Result::Ok(names)
+                read_server(
+                    Connection::open(sql, actual.host_port(*port).unwrap_or(0)).await?,
+                    &tasks,
+                    &targets,
+                    &mut seen,
+                )
+                .await
             };
-            let names: Result<_> = read.await;
-            match names {
-                Ok(names) => seen.databases = Some((server.service.clone(), names)),
-                Err(error) => seen.unready = Some((spec.name.clone(), error.to_string())),
-            }
+            let names = read.await.map_err(|error| error.to_string());
+            names.map(|names| seen.databases = Some((service.clone(), names)))
         }
         // An exec is slow, so only a container that has crashed before gets one.
-        (Some(actual), Probe::Exec(_), _) if actual.restart_count == 0 => {}
-        (Some(actual), probe, _) => {
-            let attempt = probe.attempt(engine, &spec.name, |port| actual.host_port(port)).await;
-            seen.unready = attempt.err().map(|why| (spec.name.clone(), why));
-        }
-        // A server without a data folder has no databases.
-        (None, _, Some(server)) if spec.versioned_data.as_ref().is_some_and(|folder| !folder.exists()) => {
-            seen.databases = Some((server.service.clone(), BTreeSet::new()));
-            seen.applied = tasks.map(|(task, _)| (task, Ok(BTreeSet::new()))).collect();
-        }
-        (None, ..) => {}
-    }
+        Probe::Exec(_) if actual.restart_count == 0 => Ok(()),
+        probe => probe.attempt(engine, &spec.name, |port| actual.host_port(port)).await,
+    };
+    seen.unready = readiness.err().map(|why| (spec.name.clone(), why));
+    let ask = async |bucket: &BucketSpec| {
+        Some((
+            bucket.address(),
+            s3::bucket_exists(&bucket.s3, actual.host_port(bucket.ports.0)?, &bucket.name).await.ok()?,
+        ))
+    };
+    seen.buckets = join_all(buckets.filter(|_| has_same_data).map(ask)).await.into_iter().flatten().collect();
     seen
+}
+
+/// Over one connection. Returns the server's databases.
+async fn read_server<'a>(
+    mut connection: Connection,
+    tasks: &[(&'a MigrateSpec, DatabaseSpec)],
+    copy_targets: &[DatabaseSpec],
+    seen: &mut Seen<'a>,
+) -> Result<BTreeSet<DatabaseName>> {
+    let names = connection.databases().await?;
+    let existing = |database: &DatabaseSpec| match database {
+        DatabaseSpec::OnServer { name, .. } => names.get(name),
+        DatabaseSpec::Sqlite { .. } => None,
+    };
+    for (task, database) in tasks {
+        let applied = match existing(database) {
+            Some(name) => connection.values(name, &task.column()).await,
+            None => Ok(BTreeSet::new()),
+        };
+        seen.applied.push((task, applied));
+    }
+    for (target, name) in copy_targets.iter().filter_map(|target| Some((target, existing(target)?))) {
+        seen.filled.extend(connection.size(name).await?.map(|_| target.address()));
+    }
+    connection.close().await;
+    Ok(names)
+}
+
+/// What wrote the data, unless the declared image is running on it already.
+async fn stored(spec: &ContainerSpec, machine: &Machine, engine: &Engine) -> Result<Option<(ContainerName, Stored)>> {
+    let image = machine.images.get(&spec.image);
+    let runs_on_it = |found: &ContainerInfo| {
+        Some(&found.image_id) == image.map(|image| &image.id) && spec.mounts.is_subset(&found.mounts)
+    };
+    if spec.sql_data().is_none()
+        || (running(&spec.name, machine).is_some_and(runs_on_it) && !machine.unready.contains_key(&spec.name))
+    {
+        return Ok(None);
+    }
+    let known = spec.data.iter().flat_map(|data| data.known_images.clone());
+    let others = if machine.images.is_empty() { images(engine, known).await? } else { BTreeMap::new() };
+    let probe_image = machine.images.keys().chain(others.keys()).next();
+    Ok(version::stored(spec, engine, probe_image).await?.map(|stored| (spec.name.clone(), stored)))
 }
 
 async fn loaded_vhosts(desired: &Desired, machine: &Machine) -> BTreeMap<Address, String> {

@@ -13,6 +13,7 @@ pub enum Kind {
     Image,
     Container,
     Database,
+    Bucket,
     Env,
     Task,
     Vhost,

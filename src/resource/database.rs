@@ -2,15 +2,15 @@
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use super::data::{self, client::Client};
 use super::{
     Action, Address, Comparison, Context, Difference, Field, Kind, Machine, Outcome, Reason, Settings, Spec, Step,
 };
 use crate::base::{DatabaseName, Digest, Problem, Result, ServiceName, SiteName};
 use crate::database::{Connection, sqlite};
-use crate::engine::{Exec, Stream};
 use crate::format::service::Sql;
 use crate::host::Paths;
-use crate::host::files::{self, Access, Draft};
+use crate::host::files::{self, Access};
 
 #[derive(Clone, Debug)]
 pub struct Server {
@@ -75,8 +75,13 @@ impl DatabaseSpec {
         (exists != Some(false)).then_some(Difference { destructive: true, conditional: exists.is_none(), ..delete })
     }
 
+    /// A name that no earlier copy has.
+    pub(super) fn backup_path(&self, extension: &str, paths: &Paths) -> Utf8PathBuf {
+        paths.backups().join(format!("{}.{}.{extension}", self.address().name.replace('/', "_"), files::timestamp()))
+    }
+
     /// Where tasks note what they did to this database.
-    pub(super) fn marker(&self, paths: &Paths) -> Utf8PathBuf {
+    pub fn marker(&self, paths: &Paths) -> Utf8PathBuf {
         let (service, identity) = match self {
             Self::OnServer { server, name } => (server.service.clone(), &**name),
             Self::Sqlite { path, .. } => (ServiceName::sqlite(), path.as_str()),
@@ -95,7 +100,7 @@ impl DatabaseStep {
                 Outcome::default()
             }
             (Self::Purge(_), DatabaseSpec::Sqlite { path, .. }) => {
-                set_aside(path, &backup_path(spec, "sqlite", context), context)?
+                set_aside(path, &spec.backup_path("sqlite", context.paths), context)?
             }
             (_, DatabaseSpec::OnServer { server, name }) => {
                 let mut connection = Connection::open(&server.sql, server.port).await?;
@@ -105,8 +110,14 @@ impl DatabaseStep {
                         connection.create_database(name).await.map(|()| Outcome::default())?
                     }
                     Self::Purge(_) if exists => {
-                        let backup = backup_path(spec, "sql", context);
-                        context.unless_interrupted(dump(server, name, &backup, context)).await?;
+                        (context.progress)("dumping");
+                        let backup = spec.backup_path("sql", context.paths);
+                        let client =
+                            Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+                        let dumped = context.unless_interrupted(data::dump(client, name, &backup)).await;
+                        dumped.map_err(|error| {
+                            error.and(Problem::info("data_kept", format!("{name} was kept")).into())
+                        })?;
                         connection.drop_database(name).await?;
                         Outcome::noting(format!("saved as {}", context.paths.display(&backup)))
                     }
@@ -122,32 +133,6 @@ impl DatabaseStep {
         files::remove(&spec.marker(context.paths))?;
         Ok(outcome)
     }
-}
-
-/// A name that no earlier copy has.
-fn backup_path(spec: &DatabaseSpec, extension: &str, context: &Context<'_>) -> Utf8PathBuf {
-    let time = jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.3fZ");
-    context.paths.backups().join(format!("{}.{time}.{extension}", spec.address().name.replace('/', "_")))
-}
-
-async fn dump(server: &Server, name: &DatabaseName, to: &Utf8Path, context: &Context<'_>) -> Result<()> {
-    (context.progress)("dumping");
-    let mut exec = Exec::new(server.sql.dump.iter().map(String::as_str).chain([&**name]));
-    exec.env = ["MYSQL_PWD", "PGPASSWORD"].map(|key| format!("{key}={}", server.sql.password)).into();
-    let mut draft = Draft::new(to, Access::Private)?;
-    let mut complaints = Vec::new();
-    let sink = |stream, chunk: &[u8]| match stream {
-        Stream::Stdout => draft.append(chunk),
-        Stream::Stderr => {
-            complaints.extend_from_slice(chunk);
-            Ok(())
-        }
-    };
-    if context.engine.stream(&server.service.container(), exec, sink).await? != 0 {
-        let message = format!("the dump failed, so {name} was kept\n{}", String::from_utf8_lossy(&complaints).trim());
-        return Err(Problem::error("dump", message).into());
-    }
-    draft.commit()
 }
 
 fn set_aside(path: &Utf8Path, backup: &Utf8Path, context: &Context<'_>) -> Result<Outcome> {

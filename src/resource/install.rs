@@ -21,6 +21,8 @@ pub struct InstallSpec {
     input: Digest,
     /// Of the packages in the lock file.
     locked: Option<Digest>,
+    /// Where Composer puts the locked libraries.
+    pub folders: Vec<Utf8PathBuf>,
 }
 
 /// Kept inside the vendor folder, so that it goes when that goes.
@@ -61,6 +63,9 @@ impl Spec for InstallSpec {
             _ if !files.contains_key(&self.autoloader()) => {
                 (with.reason_for_absence(), format!("{}/ is missing", self.vendor_dir))
             }
+            _ if self.folders.iter().any(|folder| !with.machine.present.contains(folder)) && matches_lock => {
+                (Reason::Drift, differs)
+            }
             None if matches_lock || self.locked.is_none() => return Ok(None),
             None => (Reason::Declared, differs),
             // Someone ran Composer by hand since.
@@ -77,7 +82,9 @@ impl Spec for InstallSpec {
 impl InstallSpec {
     pub fn new(runner: Runner, composer: &Composer) -> Self {
         let locked = composer.locked.as_ref().map(Packages::digest);
-        Self { runner, vendor_dir: composer.vendor_dir.clone(), input: composer.input.clone(), locked }
+        let libraries = composer.locked.iter().flat_map(Packages::libraries);
+        let folders = libraries.map(|name| runner.root.join(&composer.vendor_dir).join(name)).collect();
+        Self { folders, runner, vendor_dir: composer.vendor_dir.clone(), input: composer.input.clone(), locked }
     }
 
     /// The project's files that decide what the install does.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use camino::Utf8PathBuf;
 
+use super::data::version::Stored;
 use super::{Action, Address, Reason};
 use crate::base::{ContainerName, DatabaseName, Digest, ImageRef, ServiceName};
 use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege};
@@ -23,9 +24,19 @@ pub struct Machine {
     pub unready: BTreeMap<ContainerName, String>,
     /// A server whose databases could not be seen has no entry.
     pub databases: BTreeMap<ServiceName, BTreeSet<DatabaseName>>,
+    /// Of the databases that a copy would go into, those that have tables.
+    pub filled: BTreeSet<Address>,
+    /// Whether each bucket exists, where that could be seen.
+    pub buckets: BTreeMap<Address, bool>,
+    /// What wrote the data of each SQL server that may have to start.
+    pub stored: BTreeMap<ContainerName, Stored>,
+    /// Services that will start with no data.
+    pub without_data: BTreeSet<ContainerName>,
     /// Migrations still to run. A task whose database could not be read has no entry.
     pub pending: BTreeMap<Address, Vec<String>>,
     pub files: BTreeMap<Utf8PathBuf, Vec<u8>>,
+    /// What tells each mounted folder from a later one of its name. A missing folder has no entry.
+    pub folders: BTreeMap<Utf8PathBuf, String>,
     /// Paths that exist, where their content does not matter.
     pub present: BTreeSet<Utf8PathBuf>,
     /// The stamp of each vhost that the running nginx has loaded.

@@ -4,13 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::data::snapshot;
 use super::task::OnInterrupt;
 use super::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason, Runner, Settings,
-    Spec, Step,
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Runner, Settings, Spec,
+    Step,
 };
-use crate::base::{Digest, Result, words};
+use crate::base::{Digest, Problem, Result, words};
 use crate::database::{Column, Connection, sqlite};
+use crate::format::config::Snapshots;
 use crate::format::framework::Migrator;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
@@ -20,6 +22,7 @@ pub struct MigrateSpec {
     pub runner: Runner,
     pub database: DatabaseSpec,
     pub migrator: Migrator,
+    pub snapshots: Snapshots,
     /// Each migration's name and its file's path in the project.
     pub files: BTreeMap<String, String>,
 }
@@ -57,6 +60,11 @@ impl Spec for MigrateSpec {
         }
         let count = words::count(pending.len(), "migration");
         let summary = if reason == Reason::Unobserved { format!("up to {count}") } else { count };
+        let summary = if pending.len() < all.len() && self.snapshots.max_size_mb > 0 {
+            format!("{summary}, after a snapshot if under {} MB", self.snapshots.max_size_mb)
+        } else {
+            summary
+        };
         let mut fields = vec![Field::new("command", None, Some(&self.migrator.command.join(" ")))];
         // Not through `Field::new`: a table named `password_resets` is no secret.
         fields.extend(pending_settings(pending).into_iter().map(|(path, file)| Field {
@@ -65,7 +73,7 @@ impl Spec for MigrateSpec {
             after: Some(file),
             sensitive: false,
         }));
-        let awaits_install = with.upstream.iter().any(|(address, _)| address.kind == Kind::Task);
+        let awaits_install = with.upstream.iter().any(|(address, _)| *address == self.runner.address("composer"));
         let run = Difference::new(Action::Run, reason, summary, Step::Migrate(Box::new(self.clone())));
         Ok(Some(Difference { conditional: run.conditional || awaits_install, ..run.with_fields(fields) }))
     }
@@ -114,17 +122,30 @@ impl MigrateSpec {
         if self.pending(&self.applied().await?, context.paths)?.is_empty() {
             return Ok(Outcome::default());
         }
-        let Migrator { command, environment, .. } = &self.migrator;
-        self.runner.run(command, environment, OnInterrupt::Finish, context).await?;
+        let Migrator { command, environment, dir, .. } = &self.migrator;
+        let is_unplanned = |file: &String| Migrator::name_of(file).is_some_and(|name| !self.files.contains_key(name));
+        if let Some(file) = files::list(&self.runner.root.join(dir))?.into_iter().find(is_unplanned) {
+            return Err(Problem::error("stale_plan", format!("{dir}/{file} appeared after the plan was made"))
+                .help("run apply again")
+                .into());
+        }
+        (context.progress)("taking a snapshot");
+        let snapshot = snapshot::take_automatic(&self.database, self.snapshots, Some(context.engine), context.paths);
+        let snapshot = context.unless_interrupted(snapshot).await?;
+        let ran = self.runner.run(command, environment, OnInterrupt::Finish, context).await;
+        ran.map_err(|error| {
+            snapshot.iter().fold(error, |error, note| error.and(Problem::info("snapshot", note).into()))
+        })?;
 
         let applied = self.applied().await?;
         let declined =
             Declined { format_version: 1, table: Digest::of_parts(&applied), files: self.unlisted(&applied)? };
         let marker = self.database.marker(context.paths);
         if declined.files.is_empty() {
-            return files::remove(&marker).map(|()| Outcome::default());
+            return files::remove(&marker).map(|()| Outcome { note: snapshot, ..Outcome::default() });
         }
         files::write(&marker, &serde_json::to_vec(&declined).unwrap_or_default(), Access::Shared)?;
-        Ok(Outcome::noting(format!("declined to run: {}", words::list(declined.files.keys()))))
+        let declined = format!("declined to run: {}", words::list(declined.files.keys()));
+        Ok(Outcome::noting(snapshot.into_iter().chain([declined]).collect::<Vec<_>>().join("; ")))
     }
 }

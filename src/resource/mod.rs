@@ -1,9 +1,12 @@
 //! The kinds of resource: each with its declaration, its comparison and its steps.
 
 mod address;
+mod bucket;
 pub mod container;
+pub mod data;
 pub mod database;
 mod difference;
+mod edit;
 mod env;
 mod file;
 mod image;
@@ -15,14 +18,18 @@ pub mod network;
 pub mod nginx;
 pub mod ownership;
 pub mod site;
+mod site_init;
 mod step;
 mod task;
 pub mod vhost;
 
 pub use address::{Address, Kind};
+pub use bucket::BucketSpec;
 pub use container::ContainerSpec;
+pub use data::CopySpec;
 pub use database::{DatabaseSpec, Server};
 pub use difference::{Action, Difference, Field, Reason, Settings, unified_diff};
+pub use edit::EditSpec;
 pub use env::EnvSpec;
 pub use file::FileSpec;
 pub use image::{ImageSource, ImageSpec};
@@ -32,6 +39,7 @@ pub use migrate::MigrateSpec;
 pub use moved_ports::MovedPortsSpec;
 pub use network::NetworkSpec;
 pub use site::SiteSpec;
+pub use site_init::SiteInitSpec;
 pub use step::{Context, Outcome, Step};
 pub use task::Runner;
 pub use vhost::VhostSpec;
@@ -80,6 +88,11 @@ pub enum Resource {
     Image(ImageSpec),
     Container(Box<ContainerSpec>),
     Database(DatabaseSpec),
+    /// A database that starts as a copy of another.
+    Copy(Box<CopySpec>),
+    Bucket(BucketSpec),
+    SiteInit(SiteInitSpec),
+    Edit(EditSpec),
     Env(Box<EnvSpec>),
     Install(InstallSpec),
     Migrate(Box<MigrateSpec>),
@@ -96,6 +109,10 @@ impl Resource {
             Self::Image(spec) => spec,
             Self::Container(spec) => &**spec,
             Self::Database(spec) => spec,
+            Self::Copy(spec) => &**spec,
+            Self::Bucket(spec) => spec,
+            Self::SiteInit(spec) => spec,
+            Self::Edit(spec) => spec,
             Self::Env(spec) => &**spec,
             Self::Install(spec) => spec,
             Self::Migrate(spec) => &**spec,

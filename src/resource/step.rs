@@ -4,12 +4,16 @@ use camino::Utf8PathBuf;
 use tokio_util::sync::CancellationToken;
 
 use super::container::ContainerStep;
+use super::data::Fence;
+use super::data::snapshot::Restore;
 use super::database::DatabaseStep;
 use super::env::EnvStep;
 use super::network::NetworkStep;
 use super::site::SiteStep;
 use super::vhost::VhostStep;
-use super::{FileSpec, ImageSpec, InstallSpec, MigrateSpec, MovedPortsSpec};
+use super::{
+    BucketSpec, CopySpec, EditSpec, FileSpec, ImageSpec, InstallSpec, MigrateSpec, MovedPortsSpec, SiteInitSpec,
+};
 use crate::base::{Digest, Problem, Result};
 use crate::engine::Engine;
 use crate::host::Paths;
@@ -23,6 +27,11 @@ pub enum Step {
     Image(ImageSpec),
     Container(ContainerStep),
     Database(Box<DatabaseStep>),
+    Copy(Box<CopySpec>),
+    Restore(Box<Restore>),
+    Bucket(BucketSpec),
+    SiteInit(SiteInitSpec),
+    Edit(EditSpec),
     Env(Box<EnvStep>),
     Install(InstallSpec),
     Migrate(Box<MigrateSpec>),
@@ -38,12 +47,14 @@ pub struct Context<'a> {
     pub interrupt: &'a CancellationToken,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Outcome {
     /// Something that the user should know.
     pub note: Option<String>,
     /// Digests for the record, by part of the resource.
     pub parts: Vec<(String, Digest)>,
+    /// To be released when the apply ends.
+    pub fence: Option<Fence>,
 }
 
 impl Outcome {
@@ -70,6 +81,11 @@ impl Step {
             Self::Image(spec) => spec.fetch(context).await,
             Self::Container(step) => step.run(context).await,
             Self::Database(step) => step.run(context).await,
+            Self::Copy(spec) => spec.run(context).await,
+            Self::Restore(step) => step.run(context).await,
+            Self::Bucket(spec) => spec.create().await,
+            Self::SiteInit(spec) => spec.run(context).await,
+            Self::Edit(spec) => spec.write(),
             Self::Env(step) => step.run(context),
             Self::Install(spec) => spec.run(context).await,
             Self::Migrate(spec) => spec.run(context).await,
@@ -85,6 +101,10 @@ impl Step {
             Self::Env(step) => step.example().into_iter().collect(),
             _ => Vec::new(),
         }
+    }
+
+    pub fn is_edit(&self) -> bool {
+        matches!(self, Self::Edit(_))
     }
 
     /// Such a step is finished only once nginx has reloaded.

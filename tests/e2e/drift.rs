@@ -131,6 +131,12 @@ fn in_files_and_data(home: &Home) {
     repairs(&site, "sed -i s/lerd-redis/127.0.0.1/ .env", &["update env.shop drift"], "REDIS_HOST");
     assert_eq!(site.sh("grep APP_KEY .env"), key);
 
+    repairs(&site, "rm -r vendor/laravel", &["run task.shop.composer drift"], "command");
+    let restarted = ["update container.lerd-nginx drift", "update container.lerd-php84-fpm drift"];
+    repairs(&site, "cd; mv code old; cp -a old code; rm -r old", &restarted, "mounts.");
+    site.sh("rm -r ~/.local/share/lerd/nginx");
+    site.apply();
+
     site.sh(&format!(
         "sed 's/site \"shop\"/site \"gone\"/; s/shop\\./gone./g' {vhost} >$(dirname {vhost})/gone.test.conf"
     ));

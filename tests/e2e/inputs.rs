@@ -14,11 +14,12 @@ fn check_shows_every_problem_with_its_span() {
 fn strict_fails_on_keys_without_effect() {
     let home = Home::without_engine();
     let site = home.folder("shop");
+    site.write("index.php", "");
     site.manifest("secured: false\nworkers: []");
     site.lerd("check --strict").exits(0);
     for (rest, notice) in [
         ("workers: [queue]", "does not act on `workers`"),
-        ("services: [valkey]", "`valkey`"),
+        ("services: [gotenberg]", "`gotenberg`"),
         ("domians: [a]", "`domains`?"),
     ] {
         site.manifest(rest);

@@ -147,6 +147,11 @@ fn tasks_run_when_they_should(home: &Home) {
     site.write(".lerd.local.yaml", "db: {database: react-spa}");
     assert_has(site.plan().notice("config_cached"), "bootstrap/cache/config.php");
     site.apply();
+    // Neither a host set by hand nor a lost env file sends the site to another database.
+    site.sh("rm .lerd.local.yaml; sed -i s/lerd-postgres/127.0.0.1/ .env");
+    assert_eq!(site.plan().paths("env.shop"), ["DB_HOST"]);
+    site.sh("rm .env");
+    assert_has(&site.apply().stdout, "DB_DATABASE=react-spa");
     assert_eq!(
         [psql("react-spa", "SELECT count(*) FROM migrations"), psql("shop", "SELECT count(*) FROM migrations")],
         ["3", "2"]

@@ -38,7 +38,8 @@ fn sites_share_servers_but_not_data(home: &Home) {
     first.apply();
     assert_has(&get("http://my_app.localhost"), "Visit 2");
     second.sh("rm -r \"$PWD\"");
-    first.lerd("plan --all --check").exits(0);
+    first.lerd("plan --all --check").exits(1).says("the check is incomplete");
+    assert_has(first.plan().notice("folder_missing"), "my_app");
     first.lerd("destroy my_app --yes").exits(0);
     assert_eq!(running(), "lerd-nginx lerd-php84-fpm");
     first.lerd("plan --all --check").exits(0);
@@ -95,7 +96,7 @@ fn data_outlives_everything_but_a_purge(home: &Home) {
 
     // With no dump, nothing is dropped.
     docker("exec -u root lerd-postgres sh -c 'ln -sf /bin/false \"$(command -v pg_dump)\"'");
-    site.lerd("destroy --purge --yes --allow-destroy").exits(1).says("the dump failed, so shop was kept");
+    site.lerd("destroy --purge --yes --allow-destroy").exits(1).says("the dump failed").says("shop was kept");
     site.apply();
     visit(7);
 }

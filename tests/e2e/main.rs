@@ -7,6 +7,7 @@ mod support;
 
 mod apply;
 mod base;
+mod databases;
 mod drift;
 mod env_file;
 mod explain;
@@ -14,7 +15,10 @@ mod inputs;
 mod laravel;
 mod lifecycle;
 mod lock;
+mod moves;
 mod ports;
 mod random;
 mod review;
+mod services;
+mod updates;
 mod web;

@@ -21,6 +21,7 @@ fn a_saved_plan_applies_exactly_or_not_at_all(home: &Home) {
     );
     refuses("docker network create lerd", "network.lerd: it no longer needs to create");
     refuses("sed -i s/lerd-redis/harmless/ ../plan.json", "container.lerd-redis");
+    site.lerd("plan --out .env.example").exits(1).says("is not a saved plan");
     site.lerd("plan --out ../plan.json").exits(0);
     home.hello("code/other").lerd("apply ../plan.json").exits(1).says("was made for ~/code/shop");
     site.sh("echo '# a comment' >>.lerd.yaml");

@@ -35,6 +35,7 @@ fn serves_any_folder_under_all_its_names(home: &Home) {
     let nginx = home.data();
     nginx.write("nginx/custom.d/shop.test.conf", "location = /mine { return 200 'my rule'; }");
     assert_eq!(site.plan().changes(), ["update vhost.shop.test declared"]);
+    site.lerd("plan").says("+# includes custom.d/shop.test.conf");
     site.apply();
     assert_has(&get("http://shop.localhost/mine"), "my rule");
     let live = nginx.read("nginx/conf.d/shop.test.conf");

@@ -1,10 +1,13 @@
 name: mailpit
+description: Catches outgoing mail
+default: true
+update_strategy: rolling
 image: docker.io/axllent/mailpit:latest
 ports: ["1025:1025", "8025:8025"]
 environment:
   MP_DATABASE: /data/mailpit.db
 data_dir: /data
-ready: {port: 8025, path: /readyz}
+ready: {http: 8025, path: /readyz}
 env_detect: {key: MAIL_HOST}
 env_vars:
   - MAIL_MAILER=smtp
@@ -13,3 +16,4 @@ env_vars:
   - MAIL_USERNAME=null
   - MAIL_PASSWORD=null
   - MAIL_ENCRYPTION=null
+dashboard: http://localhost:8025

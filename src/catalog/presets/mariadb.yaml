@@ -1,5 +1,6 @@
 name: mariadb
-family: mysql
+description: MariaDB
+env_role: mysql
 versions:
   - {tag: "11.8", image: "docker.io/library/mariadb:11.8"}
   - {tag: "12", image: "docker.io/library/mariadb:12"}
@@ -17,7 +18,6 @@ sql:
   dialect: mysql
   user: root
   password: lerd
-  dump: [mariadb-dump, --user=root, --single-transaction, --routines, --events, --hex-blob, --default-character-set=utf8mb4, --]
 env_vars:
   - DB_CONNECTION=mysql
   - DB_HOST=lerd-{{name}}

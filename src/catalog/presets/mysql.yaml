@@ -1,5 +1,8 @@
 name: mysql
-family: mysql
+description: MySQL
+default: true
+update_strategy: minor
+track_latest: true
 versions:
   - {tag: "8.4", image: "docker.io/library/mysql:8.4", canonical: true}
   - {tag: "9.7", image: "docker.io/library/mysql:9.7"}
@@ -15,7 +18,6 @@ sql:
   dialect: mysql
   user: root
   password: lerd
-  dump: [mysqldump, --user=root, --single-transaction, --routines, --events, --hex-blob, --default-character-set=utf8mb4, --]
 env_detect: {key: DB_CONNECTION, value_prefix: mysql}
 env_vars:
   - DB_CONNECTION=mysql

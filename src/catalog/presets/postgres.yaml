@@ -1,5 +1,8 @@
 name: postgres
-family: postgres
+description: PostgreSQL with PostGIS
+default: true
+update_strategy: minor
+track_latest: true
 versions:
   - {tag: "16", image: "docker.io/postgis/postgis:16-3.5-alpine", canonical: true}
   - {tag: "17", image: "docker.io/postgis/postgis:17-3.6-alpine"}
@@ -16,7 +19,6 @@ sql:
   dialect: postgres
   user: postgres
   password: lerd
-  dump: [pg_dump, --username=postgres, --]
 env_detect: {key: DB_CONNECTION, value_prefix: pgsql}
 env_vars:
   - DB_CONNECTION=pgsql

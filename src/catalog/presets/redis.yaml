@@ -1,10 +1,14 @@
 name: redis
+description: Redis
+default: true
+update_strategy: minor
+track_latest: true
 image: docker.io/library/redis:7-alpine
 ports: ["6379:6379"]
 data_dir: /data
 # Time to save its snapshot.
 stop_timeout: 30
-ready: {port: 6379, send: "PING\r\n", expect: "+PONG"}
+ready: {tcp: 6379, send: "PING\r\n", expect: "+PONG"}
 env_detect: {key: REDIS_HOST}
 env_vars:
   - REDIS_HOST=lerd-{{name}}

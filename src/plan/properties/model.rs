@@ -85,7 +85,7 @@ impl Model {
     }
 
     fn inputs(&self, folders: &[&str]) -> Inputs {
-        let catalog = Catalog::new(Vec::new()).unwrap();
+        let catalog = Catalog::new(BTreeMap::new()).unwrap();
         let definitions = Definitions {
             frameworks: &catalog.frameworks.known,
             plain: &catalog.frameworks.plain,
@@ -109,6 +109,10 @@ impl Model {
             catalog,
             snippets: BTreeMap::new(),
             scope: Scope::Site,
+            vanished: BTreeSet::new(),
+            with_data: self.machine.databases.keys().cloned().collect(),
+            lists: BTreeMap::new(),
+            edits: Vec::new(),
         }
     }
 
@@ -182,7 +186,11 @@ impl Model {
                     state: State::Running,
                     image: spec.image.clone(),
                     image_id: machine.images[&spec.image].id.clone(),
-                    labels: [("sh.lerd.spec".into(), spec.digest().to_string())].into(),
+                    labels: [
+                        ("sh.lerd.spec".into(), spec.digest().to_string()),
+                        ("sh.lerd.options".into(), spec.settings().remove("options").unwrap_or_default()),
+                    ]
+                    .into(),
                     env: spec.env.clone(),
                     argv: spec.command.clone(),
                     user: spec.user.clone().unwrap_or_default(),
@@ -198,6 +206,12 @@ impl Model {
             Resource::Database(DatabaseSpec::OnServer { server, name }) => {
                 machine.databases.entry(server.service.clone()).or_default().insert(name.clone());
             }
+            Resource::Copy(copy) => {
+                self.migrated.extend(self.migrated.contains(&copy.source().address()).then(|| copy.address()));
+                self.realise(&Resource::Database(copy.target()));
+            }
+            Resource::Bucket(bucket) => drop(machine.buckets.insert(bucket.address(), true)),
+            Resource::SiteInit(_) | Resource::Edit(_) => panic!("no generated manifest defines a service"),
             Resource::Env(env) => {
                 let mut file = env.files.base().cloned().unwrap();
                 file.set("APP_KEY", &EnvValue::Text("generated".into())).unwrap();

@@ -2,33 +2,77 @@
 
 use camino::Utf8PathBuf;
 
-use super::steps::{ContainerStep, ID_PART, Launch};
-use super::{ContainerSpec, IMAGE_LABEL, RESTART_POLICY, SPEC_LABEL, env_settings, is_ours, mount_settings};
+use super::steps::{ContainerStep, ID_PART, Launch, folder_part};
+use super::{
+    ContainerSpec, IMAGE_LABEL, OPTIONS_LABEL, Order, RESTART_POLICY, SPEC_LABEL, env_settings, is_ours, mount_settings,
+};
 use crate::base::{ContainerName, Digest, ImageRef, Problem, Result, words};
-use crate::engine::{ContainerInfo, ImageInfo, State};
+use crate::engine::{ContainerInfo, ImageInfo, Mount, State};
+use crate::resource::data::version::Move;
 use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec, Step, network, ownership, vhost};
 
 /// Variables that engines set by themselves.
 const ENGINE_ENV: [&str; 4] = ["container", "HOME", "HOSTNAME", "TERM"];
 
 pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
-    let step = |launch| {
-        let discard = hand_edited(spec, with);
-        Step::Container(ContainerStep::Launch { spec: Box::new(spec.clone()), launch, discard })
-    };
-    let Some(actual) = with.machine.containers.get(&spec.name) else {
-        let create =
-            Difference::new(Action::Create, with.reason_for_engine_absence(), summary(spec), step(Launch::Create));
-        return Ok(Some(create.with_fields(Field::created(&spec.settings()))));
-    };
-    if !is_ours(actual) {
+    let actual = with.machine.containers.get(&spec.name);
+    if actual.is_some_and(|actual| !is_ours(actual)) {
         let help = format!("stop and remove it (`podman rm -f {0}` or `docker rm -f {0}`), or rename it", spec.name);
         return Err(ownership::foreign(&format!("the container {}", spec.name), &help));
     }
+    let ordered =
+        |action, summary: &str, launch| Difference::new(action, Reason::Declared, summary, step(spec, launch, with));
+    let difference = match (spec.order, migration(spec, with), actual) {
+        (Some(Order::Reset), ..) => {
+            Some(Difference { destructive: true, ..ordered(Action::Replace, &set_aside_summary(spec), Launch::Reset) })
+        }
+        (_, Err(error), _) => return Err(error),
+        (_, Ok(Some(migration)), _) => Some(migration),
+        (.., None) => {
+            let create = Difference::new(
+                Action::Create,
+                with.reason_for_engine_absence(),
+                summary(spec),
+                step(spec, Launch::Create, with),
+            );
+            Some(create.with_fields(Field::created(&spec.settings())))
+        }
+        (order, _, Some(actual)) => match (order, compare_existing(spec, actual, with)) {
+            (_, Some(found)) if found.action == Action::Replace => Some(found),
+            (Some(Order::Reinstall), _) => {
+                Some(ordered(Action::Replace, "reinstall it; its data stays", Launch::Replace))
+            }
+            (Some(_), _) => Some(ordered(Action::Update, "restart it", Launch::Restart)),
+            (None, found) => found,
+        },
+    };
+    Ok(difference.map(|difference| Difference { witness: actual.map(|actual| Digest::of(&actual.id)), ..difference }))
+}
+
+fn step(spec: &ContainerSpec, launch: Launch, with: &Comparison<'_>) -> Step {
+    Step::Container(ContainerStep::Launch { spec: Box::new(spec.clone()), launch, discard: hand_edited(spec, with) })
+}
+
+/// The move of its data that the declared image needs, if any.
+fn migration(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
+    let Some(stored) = with.machine.stored.get(&spec.name) else { return Ok(None) };
+    let (needed, release) = stored.judge(spec, with.machine.images.get(&spec.image))?;
+    let last_image = stored.last_run.as_ref().map(|last| &*last.image);
+    let fields =
+        vec![Field::changed("data", &stored.release, &release), Field::new("image", last_image, Some(&spec.image))];
+    let summary = "dump, restore and compare; the old data and the dump are kept";
+    let migrate =
+        Difference::new(Action::Migrate, with.reason_for_change(), summary, step(spec, Launch::Migrate, with));
+    Ok((needed == Move::Upgrade).then(|| migrate.with_fields(fields)))
+}
+
+fn compare_existing(spec: &ContainerSpec, actual: &ContainerInfo, with: &Comparison<'_>) -> Option<Difference> {
+    let step = |launch| step(spec, launch, with);
     let is_as_declared = actual.labels.get(SPEC_LABEL).map(String::as_str) == Some(with.digest.as_str())
         || with.recorded() == Some(with.digest);
-    refuse_version_change(spec, actual)?;
+
     let fields = differing_fields(spec, actual, with);
+    let replaced_folders = replaced_folders(spec, with);
     let unready = with.machine.unready.get(&spec.name);
     let has_crashed =
         actual.restart_count > 0 && (unready.is_some() || (actual.state == State::Stopped && actual.exit_code != 0));
@@ -43,7 +87,14 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
             (false, _) => Reason::Declared,
         };
         let replace = Difference::new(Action::Replace, reason, summary(spec), step(Launch::Replace));
-        Difference { conditional: follows_image, ..replace.with_fields(fields) }
+        Difference {
+            conditional: follows_image,
+            notices: format_notice(spec, actual).into_iter().collect(),
+            ..replace.with_fields(fields)
+        }
+    } else if !replaced_folders.is_empty() && actual.state != State::Stopped {
+        let summary = "restart it, as it still sees a folder that was replaced";
+        Difference::new(Action::Update, Reason::Drift, summary, step(Launch::Restart)).with_fields(replaced_folders)
     } else if actual.state == State::Restarting || has_crashed {
         Difference::new(Action::Replace, Reason::Drift, "it keeps crashing", step(Launch::Replace))
             .with_fields(state("crash-looping"))
@@ -61,9 +112,9 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
         );
         wait.with_fields(vec![Field::changed("ready", false, true)])
     } else {
-        return Ok(None);
+        return None;
     };
-    Ok(Some(Difference { witness: Some(Digest::of(&actual.id)), ..difference }))
+    Some(difference)
 }
 
 pub fn stoppage(name: &ContainerName, state: State) -> Difference {
@@ -75,6 +126,15 @@ pub fn stoppage(name: &ContainerName, state: State) -> Difference {
 pub fn removal(name: &ContainerName) -> Difference {
     let step = Step::Container(ContainerStep::Remove(name.clone()));
     Difference::new(Action::Delete, Reason::Orphaned, "no site needs it; its data stays", step)
+}
+
+pub fn purge(spec: &ContainerSpec) -> Difference {
+    let step = Step::Container(ContainerStep::Purge(Box::new(spec.clone())));
+    Difference { destructive: true, ..Difference::new(Action::Delete, Reason::Orphaned, set_aside_summary(spec), step) }
+}
+
+fn set_aside_summary(spec: &ContainerSpec) -> String {
+    format!("{}set its data aside", spec.sql_data().map_or("", |_| "dump it, then "))
 }
 
 fn summary(spec: &ContainerSpec) -> String {
@@ -105,9 +165,13 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
         Some(image) => {
             let command = if spec.command.is_empty() { &image.command } else { &spec.command };
             check("command", actual.argv.join(" "), [&image.entrypoint[..], command].concat().join(" "));
-            check("user", user(&actual.user), user(spec.user.as_ref().unwrap_or(&image.user)));
+            // With a user namespace, Podman picks the user.
+            if spec.userns.is_none() {
+                check("user", user(&actual.user), user(spec.user.as_ref().unwrap_or(&image.user)));
+            }
         }
     }
+    check("options", actual.labels.get(OPTIONS_LABEL).cloned().unwrap_or_default(), spec.options());
     check("ports", words::list(&actual.ports), words::list(&spec.ports));
     check("restart_policy", actual.restart_policy.clone(), RESTART_POLICY.into());
     check("network", network_state(actual, with).into(), network::NAME.into());
@@ -122,6 +186,18 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
     fields.extend(Field::between(&env_settings(&env), &env_settings(&spec.env)));
     fields.extend(Field::between(&mount_settings(&mounts), &mount_settings(&spec.mounts)));
     fields
+}
+
+/// A mount keeps the folder that it began with, also after that is deleted and cloned anew.
+fn replaced_folders(spec: &ContainerSpec, with: &Comparison<'_>) -> Vec<Field> {
+    let is_replaced = |mount: &&Mount| {
+        let recorded = with.machine.record.digests.get(&with.address.part(&folder_part(&mount.source)));
+        recorded
+            .is_some_and(|recorded| Some(recorded) != with.machine.folders.get(&mount.source).map(Digest::of).as_ref())
+    };
+    let field =
+        |mount: &Mount| Field::changed(&format!("mounts.{}", mount.target), "(a removed folder)", &mount.source);
+    spec.mounts.iter().filter(is_replaced).map(field).collect()
 }
 
 fn user(name: &str) -> String {
@@ -153,24 +229,20 @@ fn hand_edited(spec: &ContainerSpec, with: &Comparison<'_>) -> Vec<Utf8PathBuf> 
     spec.loads.iter().filter(|(address, path)| is_edited(address, path)).map(|(_, path)| path.clone()).collect()
 }
 
-/// Another release may refuse the data, or convert it with no way back.
-fn refuse_version_change(spec: &ContainerSpec, actual: &ContainerInfo) -> Result<()> {
-    let Some(data) = &spec.versioned_data else { return Ok(()) };
+/// lerd can move only SQL data, so for the rest it can only say so.
+fn format_notice(spec: &ContainerSpec, actual: &ContainerInfo) -> Option<Problem> {
     let previous = actual.labels.get(IMAGE_LABEL).map_or_else(|| actual.image.clone(), ImageRef::new);
-    match (release(&previous), release(&spec.image)) {
-        (Some(old), Some(new)) if old.iter().zip(&new).any(|(old, new)| old != new) => {
-            let message =
-                format!("{} would go from {previous} to {}, but {data} belongs to the first", spec.name, spec.image);
-            let help = "restore the image in config.yaml, and name a versioned service such as `postgres-17` in the manifest instead";
-            Err(Problem::error("data_version", message).help(help).into())
-        }
-        _ => Ok(()),
-    }
-}
-
-/// The numbers of a tag that decide the data format: one for PostgreSQL, else two.
-fn release(image: &ImageRef) -> Option<Vec<u32>> {
-    let version = image.tag()?.split('-').next()?.trim_start_matches("pg");
-    let count = if image.contains("postg") || image.contains("pg") { 1 } else { 2 };
-    version.split('.').take(count).map(|number| number.parse().ok()).collect()
+    let line = |image: &ImageRef| {
+        (image.with_tag(""), image.version().map(|numbers| numbers.into_iter().take(2).collect::<Vec<_>>()))
+    };
+    let keeps_data = spec.sql_data().is_none() && (spec.data.is_some() || !actual.volumes.is_empty());
+    (keeps_data && line(&previous) != line(&spec.image)).then(|| {
+        let message = format!(
+            "{} goes from {} to {} on the same data, which lerd does not convert",
+            spec.name,
+            previous.short(),
+            spec.image.short()
+        );
+        Problem::warning("data_format", message).help("check that the new image can read it")
+    })
 }

@@ -2,25 +2,31 @@
 
 mod compare;
 mod probe;
-mod steps;
+mod request;
+pub(super) mod steps;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use camino::Utf8PathBuf;
 
-pub use compare::{removal, stoppage};
+pub use compare::{purge, removal, stoppage};
 pub use probe::Probe;
 pub use steps::ContainerStep;
 
+use super::data::DataFolder;
 use super::{Address, Comparison, Difference, Kind, Settings, Spec, network};
 use crate::base::{ContainerName, ImageRef, Result, words};
 use crate::engine::{ContainerInfo, Mount, Published};
+use crate::format::service::Sql;
+use crate::host::files;
 
 /// Holds the digest of the declaration that a container was made from.
 const SPEC_LABEL: &str = "sh.lerd.spec";
 /// Holds the image as it was declared, which engines respell.
 const IMAGE_LABEL: &str = "sh.lerd.image";
+/// Settings that engines do not report back alike, so they are compared through this label.
+const OPTIONS_LABEL: &str = "sh.lerd.options";
 const RESTART_POLICY: &str = "unless-stopped";
 
 #[derive(Clone, Debug)]
@@ -39,10 +45,24 @@ pub struct ContainerSpec {
     pub ready_timeout: Duration,
     /// Folders of lerd's own to create before it starts.
     pub folders: Vec<Utf8PathBuf>,
-    /// Set where the data's format follows the image's version.
-    pub versioned_data: Option<Utf8PathBuf>,
+    pub data: Option<DataFolder>,
+    /// The folder for notes about its data.
+    pub markers: Utf8PathBuf,
+    pub userns: Option<String>,
+    pub chown_data: bool,
+    pub init: bool,
+    /// What a command asks of it, beyond being as declared.
+    pub order: Option<Order>,
     /// Generated files that it reads when it starts, and that this plan covers.
     pub loads: Vec<(Address, Utf8PathBuf)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Restart,
+    Reinstall,
+    /// Reinstall it with its data set aside.
+    Reset,
 }
 
 /// A container started by hand from one of our images inherits its labels, but not this one.
@@ -51,7 +71,7 @@ pub fn is_ours(container: &ContainerInfo) -> bool {
 }
 
 impl ContainerSpec {
-    pub fn new(name: ContainerName, image: ImageRef, probe: Probe) -> Self {
+    pub fn new(name: ContainerName, image: ImageRef, probe: Probe, markers: Utf8PathBuf) -> Self {
         Self {
             name,
             image,
@@ -64,9 +84,29 @@ impl ContainerSpec {
             probe,
             ready_timeout: Duration::from_secs(120),
             folders: Vec::new(),
-            versioned_data: None,
+            data: None,
+            markers,
+            userns: None,
+            chown_data: false,
+            init: false,
+            order: None,
             loads: Vec::new(),
         }
+    }
+
+    /// Each mounted folder that exists, with its identity. Reads the disk.
+    pub fn mounted_folders(&self) -> BTreeMap<Utf8PathBuf, String> {
+        let folders = self.mounts.iter().filter(|mount| !mount.source.is_file());
+        folders.filter_map(|mount| Some((mount.source.clone(), files::folder_identity(&mount.source)?))).collect()
+    }
+
+    fn options(&self) -> String {
+        let switches = [("chown_data", self.chown_data), ("init", self.init)].into_iter().filter(|(_, is_on)| *is_on);
+        words::list(self.userns.as_deref().into_iter().chain(switches.map(|(name, _)| name)))
+    }
+
+    pub fn sql_data(&self) -> Option<(&DataFolder, &Sql)> {
+        self.data.as_ref().and_then(|data| Some((data, data.sql.as_ref()?)))
     }
 }
 
@@ -81,6 +121,7 @@ impl Spec for ContainerSpec {
             ("command", self.command.join(" ")),
             ("user", self.user.clone().unwrap_or_default()),
             ("ports", words::list(&self.ports)),
+            ("options", self.options()),
             ("network", network::NAME.into()),
             ("restart_policy", RESTART_POLICY.into()),
         ]);
@@ -111,7 +152,8 @@ mod tests {
     /// A change here would make every existing container look changed.
     #[test]
     fn the_digest_of_a_spec_is_stable() {
-        let mut spec = ContainerSpec::new(ContainerName::new("lerd-a"), ImageRef::new("a:1"), Probe::Exec(Vec::new()));
+        let mut spec =
+            ContainerSpec::new(ContainerName::new("lerd-a"), ImageRef::new("a:1"), Probe::Running, Utf8PathBuf::new());
         spec.env.insert("A".into(), "1".into());
         spec.ports.insert(Published::on_loopback(1, 2));
         spec.mounts.insert(Mount { source: "/a".into(), target: "/b".into(), read_only: true });

@@ -22,10 +22,23 @@ const LOG_LINES: usize = 15;
 /// Ports are the container's own.
 #[derive(Clone, Debug)]
 pub enum Probe {
-    Sql { port: u16, sql: Sql },
-    Http { port: u16, host: &'static str, path: String },
-    Tcp { port: u16, send: String, expect: String },
+    Sql {
+        port: u16,
+        sql: Sql,
+    },
+    Http {
+        port: u16,
+        host: &'static str,
+        path: String,
+    },
+    Tcp {
+        port: u16,
+        send: String,
+        expect: String,
+    },
     Exec(Vec<String>),
+    /// For a service that names no probe: it must stay up for a moment.
+    Running,
 }
 
 impl Probe {
@@ -38,6 +51,10 @@ impl Probe {
     ) -> Result<(), String> {
         let published = |port: &u16| host_port(*port).ok_or_else(|| format!("port {port} is not published"));
         match self {
+            Self::Running => Ok(()),
+            Self::Tcp { port, expect, .. } if expect.is_empty() => {
+                net::is_listening(published(port)?).await.map_err(|error| error.to_string())
+            }
             Self::Sql { port, sql } => {
                 Connection::open(sql, published(port)?).await.map_err(|error| error.to_string())?.close().await;
                 Ok(())
@@ -56,7 +73,7 @@ impl Probe {
             }
             Self::Exec(command) => match engine.run(container, Exec::new(command), |_| {}).await {
                 Ok(finished) if finished.exit_code == 0 => Ok(()),
-                Ok(_) => Err("it takes no connection".into()),
+                Ok(_) => Err("its probe command fails".into()),
                 Err(error) => Err(error.to_string()),
             },
         }
@@ -66,8 +83,8 @@ impl Probe {
         match self {
             Self::Sql { .. } => "a login to succeed".into(),
             Self::Http { path, .. } => format!("an answer to GET {path}"),
-            Self::Tcp { expect, .. } => format!("the answer {expect}"),
-            Self::Exec(_) => "it to take connections".into(),
+            Self::Tcp { expect, .. } if !expect.is_empty() => format!("the answer {expect}"),
+            Self::Tcp { .. } | Self::Exec(_) | Self::Running => "it to take connections".into(),
         }
     }
 }
@@ -79,8 +96,21 @@ pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<
     let started = Instant::now();
     let mut checked = started;
     let mut first_count = None;
+    if matches!(spec.probe, Probe::Running) {
+        sleep(STATE_CHECK_INTERVAL).await;
+        let container = engine.container(name).await?.unwrap_or_default();
+        if container.state != State::Running || container.restart_count > 0 {
+            return Err(with_log(exited(name), name, engine).await.into());
+        }
+    }
     let failure = loop {
         let Err(why) = spec.probe.attempt(engine, name, host_port).await else { return Ok(()) };
+        if why.contains("password authentication failed") || why.contains("Access denied") {
+            let problem = Problem::error("not_ready", format!("{name} refuses lerd's login: {why}"));
+            return Err(problem
+                .help("set that password back, or put the new one in the service's `environment`")
+                .into());
+        }
         (context.progress)(&format!("waiting for {}", spec.probe.goal()));
         if started.elapsed() >= spec.ready_timeout {
             break Problem::error(
@@ -94,11 +124,19 @@ pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<
             if container.state != State::Running
                 || *first_count.get_or_insert(container.restart_count) != container.restart_count
             {
-                break Problem::error("not_ready", format!("{name} exited before it was ready"));
+                break exited(name);
             }
         }
         sleep(PAUSE).await;
     };
+    Err(with_log(failure, name, engine).await.into())
+}
+
+fn exited(name: &ContainerName) -> Problem {
+    Problem::error("not_ready", format!("{name} exited before it was ready"))
+}
+
+async fn with_log(failure: Problem, name: &ContainerName, engine: &Engine) -> Problem {
     let message = format!("{}\nIts last log lines:\n{}", failure.message, engine.last_log_lines(name, LOG_LINES).await);
-    Err(Problem { message, ..failure }.into())
+    Problem { message, ..failure }
 }

@@ -1,4 +1,5 @@
 mod proxy;
+mod registry;
 mod run;
 mod site;
 
@@ -6,6 +7,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 pub use proxy::rewriting_proxy;
+pub use registry::{REGISTRY, Registry};
 pub use run::{Output, docker, run, sh};
 pub use site::{Home, Site};
 

@@ -118,6 +118,19 @@ impl Site {
         command.args(arguments.split(' ')).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
     }
 
+    /// Runs SQL on the site's database, and returns the last line of the answer, trimmed.
+    #[track_caller]
+    pub fn sql(&self, flags: &str, statements: &str) -> String {
+        self.write("statements.sql", statements);
+        let answer = self.sh(&format!("lerd db shell {flags} <statements.sql"));
+        answer
+            .lines()
+            .map(str::trim)
+            .rfind(|line| !line.is_empty() && !line.starts_with('('))
+            .unwrap_or_default()
+            .into()
+    }
+
     #[track_caller]
     pub fn artisan(&self, arguments: &str) -> String {
         self.sh(&format!(r#"docker exec -w "$PWD" lerd-php84-fpm php artisan {arguments}"#))

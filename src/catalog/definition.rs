@@ -1,0 +1,115 @@
+use crate::base::{ImageRef, ServiceName};
+use crate::format::config::Config;
+use crate::format::service::{PortMapping, Preset, PresetVersion, Service};
+
+/// A service of any kind, under the name that its container and data folder have.
+#[derive(Clone, Debug)]
+pub struct ServiceDefinition {
+    pub name: ServiceName,
+    pub image: ImageRef,
+    pub kind: ServiceKind,
+    /// A preset, with the keys of a file or an inline definition laid over it.
+    pub preset: Preset,
+    /// Whether the user wrote its `env_vars`, which then win over a framework's.
+    pub has_own_env_vars: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ServiceKind {
+    Default,
+    /// An add-on, or another version of a default service.
+    Preset,
+    Custom,
+    /// From a manifest.
+    Inline,
+}
+
+impl ServiceDefinition {
+    pub(super) fn of_preset(preset: &Preset, version: Option<&PresetVersion>) -> Self {
+        let alternate = version.filter(|version| !version.canonical);
+        let image = version.map(|version| &version.image).or(preset.service.image.as_ref());
+        Self {
+            name: ServiceName::new(alternate.map_or(preset.name().into(), |version| preset.suffixed(version))),
+            image: ImageRef::new(image.cloned().unwrap_or_default()),
+            kind: if preset.default && alternate.is_none() { ServiceKind::Default } else { ServiceKind::Preset },
+            preset: preset.clone(),
+            has_own_env_vars: false,
+        }
+    }
+
+    /// The keys that `own` sets replace the preset's, but for `environment`, which merges.
+    pub(super) fn overlaid(mut self, name: ServiceName, own: &Service, kind: ServiceKind) -> Self {
+        let mut merged = self.preset.service.set_keys();
+        merged.extend(own.set_keys().into_iter().filter(|(key, _)| key != "name"));
+        let mut environment = std::mem::take(&mut self.preset.service.environment);
+        environment.extend(own.environment.clone());
+        self.preset.service =
+            Service { environment, ..serde_json::from_value(merged.into()).unwrap_or_else(|_| own.clone()) };
+        let setting = |keys: &[&str]| keys.iter().find_map(|key| own.environment.get(*key)).cloned();
+        if let Some(sql) = &mut self.preset.sql {
+            sql.user = setting(&["POSTGRES_USER"]).unwrap_or(sql.user.clone());
+            sql.password = setting(&["POSTGRES_PASSWORD", "MARIADB_ROOT_PASSWORD", "MYSQL_ROOT_PASSWORD"])
+                .unwrap_or(sql.password.clone());
+        }
+        if let Some(s3) = &mut self.preset.s3 {
+            s3.access_key = setting(&["RUSTFS_ACCESS_KEY", "MINIO_ROOT_USER"]).unwrap_or(s3.access_key.clone());
+            s3.secret_key = setting(&["RUSTFS_SECRET_KEY", "MINIO_ROOT_PASSWORD"]).unwrap_or(s3.secret_key.clone());
+        }
+        // Such a server's keys follow its own login.
+        if let (Some(sql), true) = (&self.preset.sql, own.env_vars.is_empty()) {
+            for line in &mut self.preset.service.env_vars {
+                match line.split('=').next() {
+                    Some("DB_USERNAME") => *line = format!("DB_USERNAME={}", sql.user),
+                    Some("DB_PASSWORD") => *line = format!("DB_PASSWORD={}", sql.password),
+                    _ => {}
+                }
+            }
+        }
+        Self {
+            has_own_env_vars: !own.env_vars.is_empty(),
+            name,
+            image: own.image.as_deref().map_or(self.image, ImageRef::new),
+            kind,
+            preset: self.preset,
+        }
+    }
+
+    pub fn family(&self) -> &str {
+        self.preset.service.family.as_deref().unwrap_or(self.preset_name())
+    }
+
+    /// The service that it stands in for in a framework's env rules.
+    pub fn env_role(&self) -> &str {
+        self.preset.service.env_role.as_deref().unwrap_or(self.family())
+    }
+
+    pub fn preset_name(&self) -> &str {
+        self.preset.service.name.as_deref().unwrap_or(&self.name)
+    }
+
+    /// Each port's default on the host, and its number in the container.
+    pub fn ports(&self) -> Vec<(u16, u16)> {
+        let mappings = self.preset.service.ports.iter().filter_map(|mapping| PortMapping::parse(mapping));
+        mappings.map(|mapping| (mapping.host, mapping.container)).collect()
+    }
+
+    /// Where an SQL or S3 server listens in its container.
+    pub fn main_port(&self) -> Option<u16> {
+        let usual = self.preset.sql.as_ref().map(|sql| sql.dialect.port());
+        let inner: Vec<u16> = self.ports().into_iter().map(|(_, inner)| inner).collect();
+        usual.filter(|port| inner.contains(port)).or(inner.first().copied())
+    }
+
+    /// With the image that the global config asks for.
+    pub fn configured(mut self, config: &Config) -> Self {
+        let is_preset = matches!(self.kind, ServiceKind::Default | ServiceKind::Preset);
+        if let Some(settings) = config.services.get(&*self.name).filter(|_| is_preset) {
+            let pinned = settings.canonical_version.as_ref().filter(|_| self.kind == ServiceKind::Default);
+            let pinned = self.preset.versions.iter().find(|version| Some(&version.tag) == pinned);
+            let image = settings.image.clone().or(pinned.map(|version| ImageRef::new(&version.image)));
+            self.image = image.unwrap_or(self.image);
+        }
+        self
+    }
+}

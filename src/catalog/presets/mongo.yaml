@@ -1,0 +1,13 @@
+name: mongo
+description: MongoDB
+image: docker.io/library/mongo:7
+ports: ["27017:27017"]
+environment:
+  MONGO_INITDB_ROOT_USERNAME: root
+  MONGO_INITDB_ROOT_PASSWORD: lerd
+data_dir: /data/db
+stop_timeout: 60
+ready: {tcp: 27017}
+env_detect: {key: MONGO_DSN}
+env_vars:
+  - MONGO_DSN=mongodb://root:lerd@lerd-{{name}}:27017/{{site}}?authSource=admin

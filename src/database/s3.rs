@@ -1,0 +1,56 @@
+use rusty_s3::{Method, signing};
+
+use crate::base::{Problem, Result};
+use crate::format::service::S3;
+use crate::host::net::{self, Response};
+
+const REGION: &str = "us-east-1";
+
+pub async fn bucket_exists(s3: &S3, port: u16, bucket: &str) -> Result<bool> {
+    match send(s3, port, Method::Head, bucket, None).await? {
+        Response { status: 404, .. } => Ok(false),
+        response => succeeded(&response).map(|()| true),
+    }
+}
+
+/// Anyone on this machine may read its objects, so that the URLs which an app prints work.
+pub async fn create_bucket(s3: &S3, port: u16, bucket: &str) -> Result<()> {
+    succeeded(&send(s3, port, Method::Put, bucket, None).await?)?;
+    let statement = serde_json::json!({
+        "Effect": "Allow", "Principal": {"AWS": ["*"]}, "Action": ["s3:GetObject"], "Resource": [format!("arn:aws:s3:::{bucket}/*")],
+    });
+    let policy = serde_json::json!({"Version": "2012-10-17", "Statement": [statement]}).to_string();
+    succeeded(&send(s3, port, Method::Put, bucket, Some(&policy)).await?)
+}
+
+async fn send(s3: &S3, port: u16, method: Method, bucket: &str, policy: Option<&str>) -> Result<Response> {
+    let failed =
+        |error: &dyn std::fmt::Display| Problem::error("s3", format!("cannot ask about the bucket {bucket}: {error}"));
+    let url = format!("http://127.0.0.1:{port}/{bucket}").parse().map_err(|error| failed(&error))?;
+    let (query, headers) = (policy.map(|_| ("policy", "")).into_iter(), std::iter::empty());
+    let signed = signing::sign(
+        &jiff::Timestamp::now(),
+        method,
+        url,
+        &s3.access_key,
+        &s3.secret_key,
+        None,
+        REGION,
+        60,
+        query,
+        headers,
+    );
+    let path = format!("{}?{}", signed.path(), signed.query().unwrap_or_default());
+    Ok(net::http_send(port, method.to_str(), &path, policy.unwrap_or_default())
+        .await
+        .map_err(|error| failed(&error))?)
+}
+
+fn succeeded(response: &Response) -> Result<()> {
+    let code =
+        response.body.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<')).map_or("", |(code, _)| code);
+    match response.status {
+        200..300 => Ok(()),
+        status => Err(Problem::error("s3", format!("the S3 server answered {status} {code}")).into()),
+    }
+}

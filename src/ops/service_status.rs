@@ -1,0 +1,85 @@
+//! What `lerd service list` and `status` show.
+
+use serde::Serialize;
+
+use super::{Connect, Workspace};
+use crate::base::{Result, ServiceName, SiteName, secret};
+use crate::catalog::{ServiceDefinition, ServiceKind};
+use crate::format::service_list::List;
+use crate::resource::container;
+
+#[derive(Serialize)]
+pub struct ServiceStatus {
+    pub name: ServiceName,
+    pub kind: ServiceKind,
+    /// As in `lerd status`.
+    pub state: String,
+    pub image: String,
+    pub ports: Vec<String>,
+    pub pinned: bool,
+    pub stopped_by_hand: bool,
+    pub sites: Vec<SiteName>,
+    pub depends_on: Vec<String>,
+    pub description: Option<String>,
+    pub dashboard: Option<String>,
+    pub connection_url: Option<String>,
+    pub can_rollback: bool,
+}
+
+impl Workspace {
+    /// The installed services, those that sites or containers name, and `also`.
+    pub async fn service_statuses(self, also: Option<&str>) -> Result<Vec<ServiceStatus>> {
+        let asked = also.map(|name| self.service(name)).transpose()?;
+        let seen = self.plan_for(Vec::new(), Connect::Try).await?;
+        let (inputs, catalog) = (&seen.inputs, &seen.inputs.catalog.services);
+        let of_containers = seen
+            .machine
+            .containers
+            .values()
+            .filter(|found| container::is_ours(found))
+            .filter_map(|found| found.name.strip_prefix("lerd-"));
+        let named =
+            inputs.registry.sites.iter().flat_map(|site| &site.services).map(|name| &**name).chain(of_containers);
+        let mut services = catalog.installed();
+        services.extend(named.filter_map(|name| catalog.definition(name)).chain(asked.clone()));
+        services.retain(|service| asked.as_ref().is_none_or(|asked| asked.name == service.name));
+        services.sort_by(|a, b| a.name.cmp(&b.name));
+        services.dedup_by(|a, b| a.name == b.name);
+        let status = |service: ServiceDefinition| {
+            let service = service.configured(&inputs.config);
+            let (found, own) = (seen.container_status(service.name.container()), &service.preset.service);
+            // A link should follow a port that moved.
+            let actual = seen.machine.containers.get(&service.name.container());
+            let moved =
+                service.ports().into_iter().filter_map(|(default, inner)| Some((default, actual?.host_port(inner)?)));
+            let follow = |url: &String| {
+                moved
+                    .clone()
+                    .find(|(default, _)| url.contains(&format!(":{default}")))
+                    .map_or(url.clone(), |(default, host)| url.replacen(&format!(":{default}"), &format!(":{host}"), 1))
+            };
+            ServiceStatus {
+                state: found.state,
+                image: service.image.to_string(),
+                ports: found.ports,
+                pinned: inputs.list(List::Pinned).contains(&service.name),
+                stopped_by_hand: inputs.list(List::Paused).contains(&service.name),
+                sites: inputs
+                    .registry
+                    .sites
+                    .iter()
+                    .filter(|site| site.is_active() && site.services.contains(&service.name))
+                    .map(|site| site.name.clone())
+                    .collect(),
+                depends_on: own.depends_on.clone(),
+                description: own.description.clone(),
+                dashboard: own.dashboard.as_ref().map(follow),
+                connection_url: own.connection_url.as_ref().map(|url| secret::mask_text(&follow(url))),
+                can_rollback: super::versions::way_back(&service, &inputs.config).is_ok(),
+                kind: service.kind,
+                name: service.name.clone(),
+            }
+        };
+        Ok(services.into_iter().map(status).collect())
+    }
+}

@@ -1,0 +1,78 @@
+//! Turns a declaration into what this engine needs to be asked.
+
+use std::collections::BTreeMap;
+
+use super::{ContainerSpec, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL};
+use crate::base::{Digest, Result};
+use crate::engine::{ContainerRequest, Engine, Privilege};
+use crate::host::files::{self, Access};
+use crate::resource::data::Helper;
+use crate::resource::{Spec, network, ownership};
+
+/// Podman 4 forgets a container's own time-out, and a service's definition may be gone by then.
+pub(super) const STOP_TIMEOUT_LABEL: &str = "sh.lerd.stop-timeout";
+
+/// Volume names by their path in the container.
+pub(super) type Volumes = BTreeMap<String, String>;
+
+/// `volumes` are those of the container that it replaces, which it takes over.
+pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: &Engine) -> Result<ContainerRequest> {
+    let image = engine.image(&spec.image).await?.unwrap_or_default();
+    let is_bound = |path: &String| spec.mounts.iter().any(|mount| mount.target == *path);
+    volumes.retain(|path, _| !is_bound(path));
+    // Named, so that what the image keeps there also outlives a removal.
+    for path in image.volumes.iter().filter(|path| !is_bound(path)) {
+        if !volumes.contains_key(path) {
+            volumes.insert(
+                path.clone(),
+                format!("{}-{}", spec.name, Digest::of_parts([path, &generation(spec)?]).prefix(12)),
+            );
+        }
+    }
+    let mut labels = ownership::labels();
+    labels.insert(SPEC_LABEL.into(), spec.digest().to_string());
+    labels.insert(IMAGE_LABEL.into(), spec.image.to_string());
+    labels.insert(OPTIONS_LABEL.into(), spec.options());
+    labels.insert(STOP_TIMEOUT_LABEL.into(), spec.stop_timeout.to_string());
+    let mut request = ContainerRequest {
+        name: spec.name.clone(),
+        image: spec.image.clone(),
+        command: spec.command.clone(),
+        env: spec.env.clone(),
+        user: spec.user.clone(),
+        init: spec.init,
+        ports: spec.ports.clone(),
+        mounts: spec.mounts.clone(),
+        volumes,
+        network: Some(network::NAME.into()),
+        labels,
+        stop_timeout: spec.stop_timeout,
+        ..Default::default()
+    };
+    if spec.userns.is_none() && !spec.chown_data {
+        return Ok(request);
+    }
+    // Only rootless Podman has `keep-id`. Elsewhere its purpose, a writable folder, takes a chown.
+    let is_podman = engine.is_podman().await?;
+    request.userns = spec.userns.clone().filter(|_| is_podman && engine.privilege == Privilege::Rootless);
+    let needs_chown = spec.chown_data || request.userns.is_none();
+    match &spec.data {
+        Some(_) if is_podman => request.chown_mounts = needs_chown,
+        Some(data) if !image.user.is_empty() => {
+            Helper::remove_all(spec, engine).await?;
+            Helper::chore(spec, &data.path, &["chown", "-R", &image.user, data.target.as_str()], engine).await?;
+        }
+        _ => {}
+    }
+    Ok(request)
+}
+
+/// Changes when the service's data is set aside, so that it gets new volumes too.
+fn generation(spec: &ContainerSpec) -> Result<String> {
+    let path = spec.markers.join("volumes-v1");
+    if let Some(known) = files::read(&path)? {
+        return Ok(String::from_utf8_lossy(&known).into());
+    }
+    let fresh = files::timestamp();
+    files::write(&path, fresh.as_bytes(), Access::Shared).map(|()| fresh)
+}

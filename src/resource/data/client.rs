@@ -1,0 +1,206 @@
+//! A server's own command-line tools, run in its container and streamed.
+
+use std::io::{Read, Write};
+
+use super::version::{Product, Release};
+use crate::base::{ContainerName, DatabaseName, Problem, Result, secret};
+use crate::engine::{Engine, Exec, Stream};
+use crate::format::service::{Dialect, Sql};
+
+/// MariaDB 11 images have no tools under MySQL's names.
+const MYSQL: &str =
+    r#"exec "$(command -v mariadb || command -v mysql)" --default-character-set=utf8mb4 --max-allowed-packet=1G "$@""#;
+const MYSQL_DUMP: &str = r#"if command -v mariadb-dump >/dev/null; then set -- mariadb-dump --loose-dump-history "$@"
+else set -- mysqldump --set-gtid-purged=OFF "$@"; fi
+tool=$1; shift; exec "$tool" --default-character-set=utf8mb4 --max-allowed-packet=1G "$@""#;
+const MYSQL_CONTENT: [&str; 5] = ["--single-transaction", "--routines", "--triggers", "--events", "--hex-blob"];
+/// How each tool ends a dump that it has finished.
+const TRAILERS: [&str; 3] =
+    ["-- PostgreSQL database dump complete", "-- PostgreSQL database cluster dump complete", "-- Dump completed"];
+const TAIL_BYTES: usize = 512;
+
+#[derive(Clone, Copy)]
+pub struct Client<'a> {
+    pub engine: &'a Engine,
+    pub container: &'a ContainerName,
+    pub sql: &'a Sql,
+}
+
+impl Client<'_> {
+    fn exec(&self, command: &[&str], database: Option<&str>) -> Exec {
+        let Sql { user, password, .. } = self.sql;
+        let env = match self.sql.dialect {
+            Dialect::Postgres => {
+                let database = database.unwrap_or("postgres");
+                vec![format!("PGUSER={user}"), format!("PGPASSWORD={password}"), format!("PGDATABASE={database}")]
+            }
+            Dialect::Mysql => vec![format!("MYSQL_PWD={password}")],
+        };
+        Exec { env, ..Exec::new(command.iter().copied()) }
+    }
+
+    fn mysql_tool(&self, script: &str, arguments: &[&str]) -> Exec {
+        self.exec(&[&["sh", "-c", script, "sh", &format!("--user={}", self.sql.user)], arguments].concat(), None)
+    }
+
+    /// The interactive client, with more arguments for each dialect.
+    fn session(&self, database: Option<&str>, postgres: &[&str], mysql: &[&str]) -> Exec {
+        match self.sql.dialect {
+            Dialect::Postgres => self.exec(&[&["psql"], postgres].concat(), database),
+            Dialect::Mysql => {
+                let database = database.map(|name| format!("--database={name}"));
+                self.mysql_tool(MYSQL, &[mysql, database.as_deref().as_slice()].concat())
+            }
+        }
+    }
+
+    pub fn shell(&self, database: &DatabaseName) -> Exec {
+        self.session(Some(database), &["--set=ON_ERROR_STOP=1"], &[])
+    }
+
+    /// Over TCP, where an image's temporary first-run server does not listen.
+    pub(super) async fn takes_network_logins(&self) -> bool {
+        let exec = self.session(
+            None,
+            &["--host=127.0.0.1", "--command=SELECT 1"],
+            &["--host=127.0.0.1", "--execute=SELECT 1"],
+        );
+        self.engine.run(self.container, exec, |_| {}).await.is_ok_and(|finished| finished.exit_code == 0)
+    }
+
+    /// The rows that `script` gives, one on each line.
+    pub(super) async fn query(&self, database: Option<&str>, script: &str) -> Result<Vec<String>> {
+        let exec =
+            self.session(database, &["-XAtq", "--set=ON_ERROR_STOP=1"], &["--batch", "--raw", "--skip-column-names"]);
+        let mut output = Vec::new();
+        self.capture(exec, Some(&mut script.as_bytes()), &mut output, "a query failed").await?;
+        Ok(String::from_utf8_lossy(&output).lines().map(Into::into).collect())
+    }
+
+    pub async fn release(&self) -> Result<Release> {
+        let (query, engine) = match self.sql.dialect {
+            Dialect::Postgres => ("SHOW server_version", Product::Postgres),
+            Dialect::Mysql => ("SELECT VERSION()", Product::Mysql),
+        };
+        let text = self.query(None, query).await?.concat();
+        Ok(Release::parse(if text.contains("MariaDB") { Product::Mariadb } else { engine }, &text))
+    }
+
+    /// One database, in a form that loads over an existing one under any name.
+    pub async fn dump(&self, database: &DatabaseName, out: &mut dyn Write) -> Result<()> {
+        let exec = match self.sql.dialect {
+            Dialect::Postgres => self.exec(&["pg_dump", "--clean", "--if-exists"], Some(database)),
+            Dialect::Mysql => self.mysql_tool(MYSQL_DUMP, &[&MYSQL_CONTENT[..], &["--", database]].concat()),
+        };
+        self.whole_dump(exec, out).await
+    }
+
+    /// All of `databases`, which must be all that the server has, and its roles.
+    pub(super) async fn dump_server(&self, databases: &[String], out: &mut dyn Write) -> Result<()> {
+        if self.sql.dialect == Dialect::Postgres {
+            return self.whole_dump(self.exec(&["pg_dumpall"], None), out).await;
+        }
+        if !databases.is_empty() {
+            let names: Vec<&str> = databases.iter().map(String::as_str).collect();
+            self.whole_dump(
+                self.mysql_tool(MYSQL_DUMP, &[&MYSQL_CONTENT[..], &["--databases", "--"], &names].concat()),
+                out,
+            )
+            .await?;
+        }
+        // The `mysql` schema changes from release to release, so accounts travel as statements.
+        if self.release().await?.engine == Product::Mariadb {
+            return self.whole_dump(self.mysql_tool(MYSQL_DUMP, &["--system=users", "--insert-ignore"]), out).await;
+        }
+        let own = "SELECT CONCAT(QUOTE(user), '@', QUOTE(host)) FROM mysql.user WHERE user <> 'root' AND user NOT LIKE 'mysql.%'";
+        let accounts = self.query(None, own).await?;
+        let show = |what: &str| accounts.iter().map(|account| format!("SHOW {what} {account};\n")).collect::<String>();
+        let script = format!(
+            "/*!80017 SET print_identified_with_as_hex = ON */;\n{}{}",
+            show("CREATE USER"),
+            show("GRANTS FOR")
+        );
+        let statements: String =
+            self.query(None, &script).await?.iter().map(|statement| format!("{statement};\n")).collect();
+        out.write_all(statements.as_bytes()).map_err(|error| cannot_write(&error).into())
+    }
+
+    /// PostgreSQL's roles, one statement on each line.
+    pub(super) async fn dump_roles(&self) -> Result<String> {
+        let mut text = Vec::new();
+        self.whole_dump(self.exec(&["pg_dumpall", "--roles-only"], None), &mut text).await?;
+        Ok(String::from_utf8_lossy(&text).into())
+    }
+
+    /// Stops at the first error. On PostgreSQL, one database loads whole or not at all.
+    pub async fn load(&self, database: Option<&DatabaseName>, input: &mut dyn Read) -> Result<()> {
+        let is_transaction = self.sql.dialect == Dialect::Postgres && database.is_some();
+        if self.sql.dialect == Dialect::Mysql {
+            // A blob is twice its size in a dump.
+            self.query(None, "SET GLOBAL max_allowed_packet = 1073741824").await?;
+        }
+        // psql's own --single-transaction would commit input that was cut short.
+        let begin = if is_transaction { "--command=BEGIN" } else { "--command=" };
+        let postgres = ["-Xq", "--set=ON_ERROR_STOP=1", "--output=/dev/null", begin, "--file=-"];
+        let exec = self.session(database.map(|name| &**name), &postgres, &["--binary-mode"]);
+        let mut input = input.chain(if is_transaction { &b"\n;\nCOMMIT;\n"[..] } else { b"" });
+        self.capture(exec, Some(&mut input), &mut std::io::sink(), "the server rejected the dump").await
+    }
+
+    /// An exit code of 0 is not enough: an engine can lose the end of a stream.
+    async fn whole_dump(&self, exec: Exec, out: &mut dyn Write) -> Result<()> {
+        let mut watched = Tail { out, last: Vec::new() };
+        self.capture(exec, None, &mut watched, "the dump failed").await?;
+        let tail = String::from_utf8_lossy(&watched.last);
+        let is_whole = TRAILERS.iter().any(|trailer| tail.contains(trailer));
+        if is_whole { Ok(()) } else { Err(Problem::error("dump", "the dump was cut short").into()) }
+    }
+
+    async fn capture(
+        &self,
+        exec: Exec,
+        input: Option<&mut dyn Read>,
+        out: &mut dyn Write,
+        failure: &str,
+    ) -> Result<()> {
+        let mut complaints = Vec::new();
+        let sink = |stream, chunk: &[u8]| match stream {
+            Stream::Stdout => out.write_all(chunk).map_err(|error| cannot_write(&error).into()),
+            Stream::Stderr => {
+                complaints.extend_from_slice(chunk);
+                complaints.drain(..complaints.len().saturating_sub(4 * TAIL_BYTES));
+                Ok(())
+            }
+        };
+        if self.engine.stream(self.container, exec, input, sink).await? == 0 {
+            return Ok(());
+        }
+        Err(Problem::error(
+            "sql",
+            format!("{failure}\n{}", secret::mask_text(String::from_utf8_lossy(&complaints).trim())),
+        )
+        .into())
+    }
+}
+
+fn cannot_write(error: &std::io::Error) -> Problem {
+    Problem::error("io", format!("cannot write the dump: {error}"))
+}
+
+struct Tail<'a> {
+    out: &'a mut dyn Write,
+    last: Vec<u8>,
+}
+
+impl Write for Tail<'_> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.out.write_all(bytes)?;
+        self.last.extend_from_slice(&bytes[bytes.len().saturating_sub(TAIL_BYTES)..]);
+        self.last.drain(..self.last.len().saturating_sub(TAIL_BYTES));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.out.flush()
+    }
+}

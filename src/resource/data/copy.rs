@@ -1,0 +1,167 @@
+//! Copies one site's database to another server, and leaves the first as it is.
+
+use std::fs::File;
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::client::Client;
+use crate::base::{DatabaseName, Problem, Result, words};
+use crate::database::{Connection, quoted};
+use crate::format::service::Dialect;
+use crate::host::files::{self, Access, Draft};
+use crate::resource::{
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Server, Settings, Spec,
+    Step,
+};
+
+#[derive(Clone, Debug)]
+pub struct CopySpec {
+    pub from: (Server, DatabaseName),
+    pub to: (Server, DatabaseName),
+    /// Exists from the start of a copy until the site uses it. While it does, what the
+    /// target holds is an earlier attempt's and may be replaced.
+    pub marker: Utf8PathBuf,
+}
+
+/// Holds off the old database's writers until the site has been pointed at the new one.
+pub struct Fence {
+    connection: Connection,
+    database: DatabaseName,
+    marker: Utf8PathBuf,
+}
+
+impl Fence {
+    pub async fn release(mut self, has_switched: bool) -> Result<()> {
+        if has_switched {
+            // The old server may have been stopped by now.
+            let _ = self.connection.end_sessions(&self.database).await;
+            files::remove(&self.marker)?;
+        }
+        self.connection.close().await;
+        Ok(())
+    }
+}
+
+impl Spec for CopySpec {
+    fn address(&self) -> Address {
+        self.target().address()
+    }
+
+    fn settings(&self) -> Settings {
+        self.target().settings()
+    }
+
+    fn reads(&self) -> Vec<Utf8PathBuf> {
+        vec![self.marker.clone()]
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let (source, machine) = (self.source(), with.machine);
+        if source.exists(machine) == Some(false) {
+            return self.target().compare(with);
+        }
+        if machine.filled.contains(with.address) && !machine.files.contains_key(&self.marker) {
+            return Err(self.not_empty().into());
+        }
+        let summary = format!("copy and compare its rows from {}, which keeps them", self.from.0.service);
+        let copy = Difference::new(Action::Migrate, Reason::Declared, summary, Step::Copy(Box::new(self.clone())));
+        let fields = vec![Field::changed("location", source.address().name, &with.address.name)];
+        Ok(Some(Difference { conditional: source.exists(machine).is_none(), ..copy.with_fields(fields) }))
+    }
+}
+
+impl CopySpec {
+    pub fn source(&self) -> DatabaseSpec {
+        DatabaseSpec::OnServer { server: self.from.0.clone(), name: self.from.1.clone() }
+    }
+
+    pub fn target(&self) -> DatabaseSpec {
+        DatabaseSpec::OnServer { server: self.to.0.clone(), name: self.to.1.clone() }
+    }
+
+    fn not_empty(&self) -> Problem {
+        let (server, name) = &self.to;
+        Problem::error("target_not_empty", format!("{name} on {} already has tables, so nothing is copied into it", server.service))
+            .help(format!("set another `db.database`, or drop it in `lerd db shell -s {}`; to use it as it is, point the env file at it", server.service))
+    }
+
+    pub(in crate::resource) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        context.unless_interrupted(self.copy(context)).await
+    }
+
+    async fn copy(&self, context: &Context<'_>) -> Result<Outcome> {
+        let Context { engine, progress, paths, .. } = *context;
+        let ((old, old_name), (new, new_name)) = (&self.from, &self.to);
+        let (mut fence, mut connection) =
+            (Connection::open(&old.sql, old.port).await?, Connection::open(&new.sql, new.port).await?);
+        let exists = connection.databases().await?.contains(new_name);
+        if !fence.databases().await?.contains(old_name) {
+            return connection.create_database(new_name).await.map(|()| Outcome::default());
+        }
+        let containers = [old, new].map(|server| server.service.container());
+        let source = Client { engine, container: &containers[0], sql: &old.sql };
+        let target = Client { engine, container: &containers[1], sql: &new.sql };
+        progress("checking free space");
+        source.require_space(&[old_name.to_string()], context).await?;
+        let has_tables = exists && connection.size(new_name).await?.is_some();
+        if has_tables {
+            if !self.marker.exists() {
+                return Err(self.not_empty().into());
+            }
+            progress("saving an earlier attempt");
+            dump(target, new_name, &self.target().backup_path("sql", paths)).await?;
+        }
+        files::write(&self.marker, b"{\"format_version\": 1}\n", Access::Shared)?;
+
+        progress("stopping writers");
+        fence.block_writes(old_name).await?;
+        let before = source.census(old_name).await?;
+        progress("dumping");
+        let path = self.source().backup_path("sql", paths);
+        dump(source, old_name, &path).await?;
+        progress("restoring");
+        if has_tables {
+            connection.drop_database(new_name).await?;
+        }
+        connection.create_database(new_name).await?;
+        copy_missing_roles(source, target).await?;
+        target
+            .load(Some(new_name), &mut File::open(&path).map_err(|error| files::failure("read", &path, &error))?)
+            .await?;
+        progress("comparing tables and rows");
+        before.require_equal(&target.census(new_name).await?, old_name)?;
+        connection.close().await;
+        let note = format!(
+            "copied and compared {}; the dump is {}",
+            words::count(before.tables(), "table"),
+            paths.display(&path)
+        );
+        let fence = Fence { connection: fence, database: old_name.clone(), marker: self.marker.clone() };
+        Ok(Outcome { fence: Some(fence), ..Outcome::noting(note) })
+    }
+}
+
+pub(in crate::resource) async fn dump(server: Client<'_>, name: &DatabaseName, to: &Utf8Path) -> Result<()> {
+    let mut draft = Draft::new(to, Access::Private)?;
+    server.dump(name, &mut draft).await?;
+    draft.commit()
+}
+
+/// A PostgreSQL dump names its objects' owners, which live outside the database.
+async fn copy_missing_roles(source: Client<'_>, target: Client<'_>) -> Result<()> {
+    if source.sql.dialect != Dialect::Postgres {
+        return Ok(());
+    }
+    let list = "SELECT rolname FROM pg_roles";
+    let (had, mut missing) = (target.query(None, list).await?, source.query(None, list).await?);
+    missing.retain(|role| !had.contains(role));
+    let spellings: Vec<String> = missing.iter().flat_map(|role| [role.clone(), quoted(role, '"')]).collect();
+    let concerns = |line: &&str, role: &String| {
+        let is_membership =
+            line.starts_with("GRANT ") && [" ", ";"].iter().any(|end| line.contains(&format!(" TO {role}{end}")));
+        is_membership || **line == format!("CREATE ROLE {role};") || line.starts_with(&format!("ALTER ROLE {role} "))
+    };
+    let roles = source.dump_roles().await?;
+    let script: Vec<&str> = roles.lines().filter(|line| spellings.iter().any(|role| concerns(line, role))).collect();
+    target.query(None, &format!("BEGIN;\n{}\nCOMMIT;", script.join("\n"))).await.map(drop)
+}

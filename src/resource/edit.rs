@@ -1,0 +1,71 @@
+//! A change to one of the user's declarations, made by a command or saved from a manifest.
+
+use camino::Utf8PathBuf;
+
+use super::{Action, Address, Comparison, Difference, Kind, Outcome, Reason, Settings, Spec, Step};
+use crate::base::{Problem, Result};
+use crate::format::text;
+use crate::host::files::{self, Access};
+
+#[derive(Clone, Debug)]
+pub struct EditSpec {
+    pub path: Utf8PathBuf,
+    /// In its address, such as `services/mongo.yaml`.
+    pub name: String,
+    pub summary: String,
+    /// `None` for no file.
+    pub before: Option<String>,
+    pub after: Option<String>,
+}
+
+impl Spec for EditSpec {
+    fn address(&self) -> Address {
+        Kind::File.named(&self.name)
+    }
+
+    fn settings(&self) -> Settings {
+        super::settings([("path", self.path.to_string())])
+    }
+
+    fn content(&self) -> Option<&str> {
+        self.after.as_deref()
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let reason = if self.after.as_ref().is_some_and(|text| text.starts_with(super::ownership::FILE_MARKER)) {
+            with.reason_for_change()
+        } else {
+            Reason::Declared
+        };
+        Ok(self.difference(reason))
+    }
+}
+
+impl EditSpec {
+    pub fn difference(&self, reason: Reason) -> Option<Difference> {
+        let action = match (&self.before, &self.after) {
+            (before, after) if before == after => return None,
+            (None, _) => Action::Create,
+            (_, None) => Action::Delete,
+            _ => Action::Update,
+        };
+        let [before, after] = [&self.before, &self.after].map(|text| text.as_deref().unwrap_or_default());
+        Some(
+            Difference::new(action, reason, &self.summary, Step::Edit(self.clone()))
+                .with_diff(&self.name, before, after),
+        )
+    }
+
+    pub(super) fn write(&self) -> Result<Outcome> {
+        if files::read(&self.path)?.map(|bytes| text::decode(&bytes)) != self.before {
+            return Err(Problem::error("stale_plan", format!("{} changed after the plan was made", self.path))
+                .help("run the command again")
+                .into());
+        }
+        match &self.after {
+            Some(text) => files::write(&self.path, text.as_bytes(), Access::Private)?,
+            None => files::remove(&self.path)?,
+        }
+        Ok(Outcome::default())
+    }
+}

@@ -1,0 +1,129 @@
+//! `lerd db`.
+
+use crate::support::*;
+
+/// In a project that is not PHP. The array holds the dialect's spellings.
+fn round_trips(home: &Home, env: &str, [table, blob_type, blob, read_back]: [&str; 4]) {
+    let site = home.folder("code/react-spa");
+    site.write(".env", env);
+    site.sh("git init -q");
+    site.lerd("db:create").exits(0);
+    site.lerd("db create").exits(0).says("exists already");
+    site.sql(
+        "",
+        &format!(
+            "CREATE TABLE {table} (words TEXT, bytes {blob_type}); INSERT INTO {table} VALUES ('😀 it''s', {blob});"
+        ),
+    );
+    let row = |flags: &str| site.sql(flags, &format!("SELECT {read_back} FROM {table};")).to_lowercase();
+    let expected = "😀 it's00ff0a0d5c27";
+    assert_eq!(row(""), expected);
+    let empty = || site.sql("", &format!("DELETE FROM {table};"));
+
+    for (export, import) in [
+        ("lerd db export", "lerd db import *.sql"),
+        ("lerd db export -o out.gz", "gzip -t out.gz; lerd db import out.gz"),
+        ("lerd db export -o - | gzip >piped", "lerd db import <piped"),
+    ] {
+        site.sh(&format!("rm -f statements.sql; {export}"));
+        empty();
+        site.sh(&format!("rm -f statements.sql; {import}"));
+        assert_eq!(row(""), expected, "{import}");
+    }
+    site.script("echo 'SELECT * FROM no_such_table;' | lerd db import -").exits(1).says("no_such_table");
+    site.script("head -c -8 out.gz | lerd db import").exits(1);
+    assert_eq!(row(""), expected);
+
+    site.lerd("db snapshot first").exits(0);
+    empty();
+    site.sql("", "CREATE TABLE later (id INT);");
+    site.lerd("db restore first").exits(1).says("--allow-destroy");
+    site.lerd("db restore first --allow-destroy").exits(0).says("what it held is the snapshot");
+    assert_eq!(row(""), expected);
+    site.script("echo 'SELECT * FROM later;' | lerd db shell").exits(1);
+    let listed = site.lerd("db snapshots --json").exits(0).json();
+    assert_eq!([&listed["snapshots"][0]["cause"], &listed["snapshots"][1]["name"]], ["restore", "first"]);
+    assert_ne!(listed["snapshots"][1]["version"], "");
+
+    if !env.contains("sqlite") {
+        for name in ["select", &"long-".repeat(20)] {
+            site.lerd(&format!("db create {name}")).exits(0);
+            site.lerd(&format!("db import -d {name} out.gz")).exits(0);
+            assert_eq!(row(&format!("-d {name}")), expected);
+        }
+        site.lerd("db export -d absent -o absent.sql").exits(1).says("does not exist");
+    }
+    site.lerd("plan --all --check").exits(0);
+}
+
+const MYSQL: [&str; 4] = ["`order`", "BLOB", "X'00ff0a0d5c27'", "CONCAT(words, HEX(bytes))"];
+
+on_engines!(postgres: podman);
+fn postgres(home: &Home) {
+    let env = "DATABASE_URL=\"postgresql://app@localhost:5432/react-spa?schema=public\"\n";
+    round_trips(home, env, ["\"order\"", "BYTEA", r"'\x00ff0a0d5c27'", "words || encode(bytes, 'hex')"]);
+
+    // An export that fails midway leaves neither a new file nor a damaged old one.
+    let site = home.folder("code/react-spa");
+    let (before, names) = (site.sh("cksum out.gz"), site.sh("ls -A"));
+    docker(
+        "exec -u root lerd-postgres sh -c 'tool=$(command -v pg_dump); rm $tool; printf \"#!/bin/sh\\necho CREATE\" >$tool; chmod +x $tool'",
+    );
+    site.lerd("db export -o out.gz").exits(1).says("cut short");
+    assert_eq!((site.sh("cksum out.gz"), site.sh("ls -A")), (before, names));
+
+    let typed = r"(sleep 2; printf 'SELECT 6 * 7;\n\\q\n') | script -qec 'lerd db shell' /dev/null";
+    site.script(typed).exits(0).says("react-spa=#").says("42");
+    site.lerd("plan --all --check").exits(0);
+}
+
+on_engines!(mariadb: docker);
+fn mariadb(home: &Home) {
+    round_trips(home, "DB_TYPE=mysql\nDB_HOST=lerd-mariadb-11-8\n", MYSQL);
+}
+
+#[cfg(feature = "extended")]
+on_engines!(mysql: docker["--extended"]);
+#[cfg(feature = "extended")]
+fn mysql(home: &Home) {
+    round_trips(home, "DB_PORT=3306\n", MYSQL);
+}
+
+on_engines!(sqlite: docker);
+fn sqlite(home: &Home) {
+    // The shell is the host's `sqlite3`, or the one in a site's PHP container.
+    let site = home.page("code/react-spa", "sqlite", "");
+    site.apply();
+    round_trips(home, &site.read(".env"), ["\"order\"", "BLOB", "X'00ff0a0d5c27'", "words || hex(bytes)"]);
+}
+
+on_engines!(migrations_are_preceded_by_a_snapshot: podman);
+fn migrations_are_preceded_by_a_snapshot(home: &Home) {
+    let site = home.laravel("code/shop");
+    let count = || site.lerd("db snapshots --json").exits(0).json()["snapshots"].as_array().unwrap().len();
+    home.config().write("config.yaml", "snapshots: {keep: 2}");
+    site.apply();
+    assert_eq!(count(), 0, "an empty database needs none");
+    for (number, body) in ["", "", "DB::table('notes')->delete();"].iter().enumerate() {
+        site.migration(&format!("2027_0{number}_step"), body);
+        site.apply().says("after a snapshot").says("first took the snapshot");
+    }
+    assert_eq!(count(), 2);
+    site.lerd("db restore --allow-destroy").exits(0);
+    assert_eq!(psql("shop", "SELECT count(*) FROM notes"), "1");
+
+    home.config().write("config.yaml", "snapshots: {max_size_mb: 1}");
+    site.apply().says("took no snapshot");
+
+    // A purge of the whole server dumps first, and stops if it cannot.
+    docker("exec -u root lerd-postgres sh -c 'ln -sf /bin/false \"$(command -v pg_dumpall)\"'");
+    site.lerd("service remove postgres --purge --allow-destroy").exits(1).says("the data was left as it is");
+    site.lerd("service start postgres").exits(0);
+    site.lerd("service reinstall postgres").exits(0);
+    site.lerd("service reinstall postgres --reset-data --allow-destroy")
+        .exits(0)
+        .says("the dump is ~/.local/share/lerd/backups/postgres-");
+    assert_eq!(psql("shop_testing", "SELECT 1"), "1");
+    assert_has(&home.data().sh("cat backups/postgres-*.sql"), "2027_02_step");
+    site.apply().says("task.shop.migrate");
+}
