@@ -131,6 +131,10 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
         let (kind, anchor) = match event {
             Event::Scalar(text, style, anchor, _) => {
                 self.weight += text.len();
+                // The parser's span for a quoted scalar runs on over a comment behind it.
+                if let Some(length) = self.text.get(span.clone()).and_then(quoted_length) {
+                    span.end = span.start + length;
+                }
                 match style {
                     // The parser spells an omitted value as `~`.
                     ScalarStyle::Plain if text == "~" && self.text.get(span.clone()) != Some("~") => {
@@ -209,6 +213,21 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
         entries.extend(merged.into_iter().filter(unseen));
         Ok(entries)
     }
+}
+
+fn quoted_length(spelled: &str) -> Option<usize> {
+    let quote = spelled.chars().next().filter(|first| matches!(first, '"' | '\''))?;
+    let mut characters = spelled.char_indices().skip(1).peekable();
+    while let Some((offset, character)) = characters.next() {
+        let is_doubled =
+            quote == '\'' && character == quote && characters.peek().is_some_and(|(_, next)| *next == quote);
+        if is_doubled || (quote == '"' && character == '\\') {
+            characters.next();
+        } else if character == quote {
+            return Some(offset + 1);
+        }
+    }
+    None
 }
 
 fn merged_entries(node: Node) -> Vec<Entry> {

@@ -31,6 +31,23 @@ fn shows_what_a_branch_changes() {
 }
 
 #[test]
+fn a_new_server_version_is_a_migration() {
+    let home = Home::without_engine();
+    let site = on_a_branch(&home);
+    let changes = |service: &str| {
+        site.manifest(&format!("services: [{service}, redis]"));
+        site.lerd("plan --base main --fail-on destructive,migrate").exits(2);
+        site.plan_with("--base main").changes()
+    };
+    let side_by_side = changes("postgres-17");
+    assert!(side_by_side.contains(&"migrate database.postgres-17.shop declared".into()), "{side_by_side:?}");
+    assert!(side_by_side.ends_with(&["stop container.lerd-postgres orphaned?".into()]), "{side_by_side:?}");
+    assert!(changes("{postgres: {image: 'postgres:17'}}").contains(&"migrate container.lerd-postgres declared".into()));
+    changes("{postgres: {image: 'postgres:15'}}");
+    assert_eq!(site.plan_with("--base main").change("container.lerd-postgres")["destructive"], true);
+}
+
+#[test]
 fn markdown_keeps_a_projects_text_inert() {
     let home = Home::without_engine();
     let site = on_a_branch(&home);

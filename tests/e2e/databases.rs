@@ -31,6 +31,8 @@ fn round_trips(home: &Home, env: &str, [table, blob_type, blob, read_back]: [&st
         assert_eq!(row(""), expected, "{import}");
     }
     site.script("echo 'SELECT * FROM no_such_table;' | lerd db import -").exits(1).says("no_such_table");
+    site.sh("printf 'CREATE TABLE unended (id INT)' | lerd db import; echo 'SELECT * FROM unended;' | lerd db shell");
+    site.script("echo \"INSERT INTO unended VALUES ('cut\" | lerd db import").exits(1);
     site.script("head -c -8 out.gz | lerd db import").exits(1);
     assert_eq!(row(""), expected);
 
@@ -83,7 +85,7 @@ fn mariadb(home: &Home) {
 }
 
 #[cfg(feature = "extended")]
-on_engines!(mysql: docker["--extended"]);
+on_engines!(mysql: podman["--extended"]);
 #[cfg(feature = "extended")]
 fn mysql(home: &Home) {
     round_trips(home, "DB_PORT=3306\n", MYSQL);

@@ -17,6 +17,7 @@ const MYSQL_CONTENT: [&str; 5] = ["--single-transaction", "--routines", "--trigg
 /// How each tool ends a dump that it has finished.
 const TRAILERS: [&str; 3] =
     ["-- PostgreSQL database dump complete", "-- PostgreSQL database cluster dump complete", "-- Dump completed"];
+const LOADED: &str = "lerd-loaded";
 const TAIL_BYTES: usize = 512;
 
 #[derive(Clone, Copy)]
@@ -140,11 +141,23 @@ impl Client<'_> {
             self.query(None, "SET GLOBAL max_allowed_packet = 1073741824").await?;
         }
         // psql's own --single-transaction would commit input that was cut short.
-        let begin = if is_transaction { "--command=BEGIN" } else { "--command=" };
-        let postgres = ["-Xq", "--set=ON_ERROR_STOP=1", "--output=/dev/null", begin, "--file=-"];
+        let (begin, commit) = if is_transaction { ("--command=BEGIN", "COMMIT;\n") } else { ("--command=", "") };
+        let postgres = ["-XAtq", "--set=ON_ERROR_STOP=1", begin, "--file=-"];
         let exec = self.session(database.map(|name| &**name), &postgres, &["--binary-mode"]);
-        let mut input = input.chain(if is_transaction { &b"\n;\nCOMMIT;\n"[..] } else { b"" });
-        self.capture(exec, Some(&mut input), &mut std::io::sink(), "the server rejected the dump").await
+        // A client can skip input and still exit with 0, so it has to say that it got to the end.
+        let proof = match self.sql.dialect {
+            Dialect::Postgres => {
+                format!("{commit}SELECT '{LOADED}' WHERE pg_catalog.txid_current_if_assigned() IS NULL;\n")
+            }
+            Dialect::Mysql => format!("SELECT '{LOADED}';\n"),
+        };
+        let mut input = Terminated { input, last: Vec::new(), has_ended: false }.chain(proof.as_bytes());
+        let mut output = Tail { out: &mut std::io::sink(), last: Vec::new() };
+        self.capture(exec, Some(&mut input), &mut output, "the server rejected the dump").await?;
+        if String::from_utf8_lossy(&output.last).trim_end().ends_with(LOADED) {
+            return Ok(());
+        }
+        Err(Problem::error("sql", "the dump ends in the middle of a statement").help("check that it is whole").into())
     }
 
     /// An exit code of 0 is not enough: an engine can lose the end of a stream.
@@ -195,12 +208,43 @@ struct Tail<'a> {
 impl Write for Tail<'_> {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
         self.out.write_all(bytes)?;
-        self.last.extend_from_slice(&bytes[bytes.len().saturating_sub(TAIL_BYTES)..]);
-        self.last.drain(..self.last.len().saturating_sub(TAIL_BYTES));
+        keep_tail(&mut self.last, bytes);
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
         self.out.flush()
+    }
+}
+
+fn keep_tail(tail: &mut Vec<u8>, bytes: &[u8]) {
+    tail.extend_from_slice(&bytes[bytes.len().saturating_sub(TAIL_BYTES)..]);
+    tail.drain(..tail.len().saturating_sub(TAIL_BYTES));
+}
+
+/// Ends the input's last line, and its last statement if that lacks a `;`.
+///
+/// Only then: after a `COPY`, an empty statement makes psql skip all that follows.
+struct Terminated<'a> {
+    input: &'a mut dyn Read,
+    last: Vec<u8>,
+    has_ended: bool,
+}
+
+impl Read for Terminated<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        if self.has_ended {
+            return Ok(0);
+        }
+        let length = self.input.read(buffer)?;
+        if length > 0 {
+            keep_tail(&mut self.last, &buffer[..length]);
+            return Ok(length);
+        }
+        self.has_ended = true;
+        let tail = String::from_utf8_lossy(&self.last);
+        let last_line = tail.trim_end().rsplit('\n').next().unwrap_or_default().trim_start();
+        let is_ended = last_line.ends_with(';') || last_line.starts_with("--") || last_line.starts_with('\\');
+        (if is_ended { &b"\n"[..] } else { b"\n;\n" }).read(buffer)
     }
 }
