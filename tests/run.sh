@@ -68,4 +68,5 @@ trap - EXIT
 ((${#features[@]} == 0)) || step tests/sandbox.sh --prepare --extended
 
 step check_php_syntax
-step cargo test --locked "${features[@]}"
+# The end-to-end tests mostly wait on engines, so more of them run than there are cores.
+step cargo test --locked "${features[@]}" -- --test-threads "$(($(nproc) + 1))"

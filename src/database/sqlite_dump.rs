@@ -1,8 +1,11 @@
 //! An SQLite database as SQL text, and back, one row at a time.
 
 use std::io::{self, BufRead, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use camino::Utf8Path;
+use rusqlite::hooks::{AuthAction, AuthContext, Authorization, TransactionOperation};
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
 
@@ -81,23 +84,23 @@ fn literal(value: ValueRef<'_>) -> String {
 pub fn import(path: &Utf8Path, input: &mut dyn BufRead) -> Result<()> {
     let mut line_number = 0;
     let mut run = || -> Result<(), Failure> {
-        let connection = open(path)?;
-        let (mut statement, mut is_open) = (String::new(), false);
+        let mut connection = open(path)?;
+        let is_open = ignore_transactions(&mut connection)?;
+        let mut statement = String::new();
         loop {
             let is_end = input.read_line(&mut statement)? == 0;
             line_number += usize::from(!is_end);
             if !is_end && !is_complete(&statement) {
                 continue;
             }
-            match statement.trim().to_uppercase().as_str() {
-                "BEGIN;" | "BEGIN TRANSACTION;" => is_open = true,
-                "COMMIT;" => is_open = false,
-                _ => connection.execute_batch(&statement)?,
-            }
+            connection.execute_batch(&statement)?;
             statement.clear();
-            match (is_end, is_open) {
+            match (is_end, is_open.load(Ordering::Relaxed)) {
                 (true, true) => return Err("the input ends before its COMMIT".into()),
-                (true, false) => return Ok(connection.execute_batch("COMMIT")?),
+                (true, false) => {
+                    connection.authorizer(Some(|_: AuthContext<'_>| Authorization::Allow))?;
+                    return Ok(connection.execute_batch("COMMIT")?);
+                }
                 (false, _) => {}
             }
         }
@@ -106,6 +109,21 @@ pub fn import(path: &Utf8Path, input: &mut dyn BufRead) -> Result<()> {
     result.map_err(|why| {
         Problem::error("import", format!("the import failed at line {line_number}, and changed nothing: {why}")).into()
     })
+}
+
+/// Keeps the input from ending our transaction. The flag says whether one of its own is open.
+fn ignore_transactions(connection: &mut Connection) -> Result<Arc<AtomicBool>, Failure> {
+    let is_open = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&is_open);
+    connection.authorizer(Some(move |context: AuthContext<'_>| match context.action {
+        AuthAction::Transaction { operation: TransactionOperation::Rollback } => Authorization::Deny,
+        AuthAction::Transaction { operation } => {
+            flag.store(operation == TransactionOperation::Begin, Ordering::Relaxed);
+            Authorization::Ignore
+        }
+        _ => Authorization::Allow,
+    }))?;
+    Ok(is_open)
 }
 
 /// Whether `text` ends in a `;` that is outside quotes, comments and a trigger's body.
@@ -180,6 +198,10 @@ mod tests {
                 .to_string()
                 .contains("line 2")
         );
+        for ending in ["END TRANSACTION;", "-- done\nCOMMIT;", "ROLLBACK;"] {
+            let script = format!("BEGIN;\nDELETE FROM \"order\";\n{ending}\nnonsense;\n");
+            assert!(import(&target, &mut script.as_bytes()).is_err());
+        }
         assert_eq!(dump(&target), whole);
     }
 }

@@ -112,6 +112,7 @@ impl Workspace {
         self.notices.retain(|notice| !problems.iter().any(|problem| problem.message == notice.message));
         self.notices.extend(problems);
         self.write_service(&name, "define the service", |_| Ok(text::decode(bytes)))?;
+        self.drop_from(&[List::Paused], &name)?;
         self.plan_defined(name, connect).await
     }
 

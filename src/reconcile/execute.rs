@@ -189,11 +189,12 @@ impl<'a> Run<'a> {
                 matches!(change.address.kind, Kind::Site | Kind::Env)
                     && plan.prerequisites(&change.address).contains(&copy)
             };
-            let has_switched = plan
-                .changes
-                .iter()
-                .zip(&statuses)
-                .all(|(change, status)| *status == StepStatus::Done || !switches(change));
+            let has_switched = plan.changes.iter().any(switches)
+                && plan
+                    .changes
+                    .iter()
+                    .zip(&statuses)
+                    .all(|(change, status)| *status == StepStatus::Done || !switches(change));
             fence.release(has_switched).await.unwrap_or_else(|error| self.fail(error));
         }
         let served = plan.sites.iter().filter_map(|site| Some((&site.entry.name, &site.serving.as_ref()?.vhost)));

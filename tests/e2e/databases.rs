@@ -74,8 +74,11 @@ fn postgres(home: &Home) {
     site.lerd("db export -o out.gz").exits(1).says("cut short");
     assert_eq!((site.sh("cksum out.gz"), site.sh("ls -A")), (before, names));
 
-    let typed = r"(sleep 2; printf 'SELECT 6 * 7;\n\\q\n') | script -qec 'lerd db shell' /dev/null";
-    site.script(typed).exits(0).says("react-spa=#").says("42");
+    // Each line is typed only once the one before it has been answered.
+    let typed = r"seen() { timeout 60 sh -c 'until grep -qs $0 screen; do sleep 0.2; done' $1; }
+        (seen =#; printf '%s\n' 'SELECT 6 * 7 AS answer \gset'; printf '%s\n' '\echo is:answer'; seen is42; printf '%s\n' '\q') |
+            timeout 90 script -qefc 'lerd db shell' screen";
+    site.script(typed).exits(0).says("react-spa=#").says("is42");
     site.lerd("plan --all --check").exits(0);
 }
 

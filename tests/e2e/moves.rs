@@ -212,7 +212,7 @@ fn a_mysql_server_is_dumped_whole(home: &Home) {
     site.sql("", "CREATE TABLE items (id INT); INSERT INTO items VALUES (7); CREATE USER reader IDENTIFIED BY 'pw'; GRANT SELECT ON items TO reader;");
     site.lerd("service restart mysql").exits(0);
     site.lerd("service reinstall mysql --reset-data --allow-destroy").exits(0);
-    home.data().sh("cat backups/mysql-*.sql | lerd db import -s mysql -d shop");
+    home.data().sh("cat backups/mysql-*.sql | lerd db shell -s mysql -d shop");
     assert_eq!(docker("exec lerd-mysql mysql -ureader -ppw -N -e 'SELECT id FROM shop.items'"), "7");
     site.assert_clean();
 }

@@ -1,5 +1,6 @@
 //! `lerd db`: finds the database that a command means, and works on it.
 
+mod guard;
 mod resolve;
 mod transfer;
 

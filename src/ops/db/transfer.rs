@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use flate2::bufread::MultiGzDecoder;
 
 use super::Database;
+use super::guard::Guard;
 use crate::base::{Problem, Result};
 use crate::database::sqlite_dump;
 use crate::resource::DatabaseSpec;
@@ -61,7 +62,7 @@ pub async fn import(database: &Database, input: impl Read, on_note: impl FnOnce(
         DatabaseSpec::Sqlite { path, .. } => sqlite_dump::import(path, &mut input),
         DatabaseSpec::OnServer { server, name } => {
             Client { engine: database.engine()?, container: &server.service.container(), sql: &server.sql }
-                .load(Some(name), &mut input)
+                .load(Some(name), &mut Guard::new(input, name))
                 .await
         }
     }

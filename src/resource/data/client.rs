@@ -13,9 +13,11 @@ const MYSQL: &str =
 const MYSQL_DUMP: &str = r#"if command -v mariadb-dump >/dev/null; then set -- mariadb-dump --loose-dump-history "$@"
 else set -- mysqldump --set-gtid-purged=OFF "$@"; fi
 tool=$1; shift; exec "$tool" --default-character-set=utf8mb4 --max-allowed-packet=1G "$@""#;
-const MYSQL_CONTENT: [&str; 5] = ["--single-transaction", "--routines", "--triggers", "--events", "--hex-blob"];
+/// With table locks in the dump, a column whose default is a sequence cannot be loaded.
+const MYSQL_CONTENT: [&str; 6] =
+    ["--skip-add-locks", "--single-transaction", "--routines", "--triggers", "--events", "--hex-blob"];
 /// How each tool ends a dump that it has finished.
-const TRAILERS: [&str; 3] =
+pub const TRAILERS: [&str; 3] =
     ["-- PostgreSQL database dump complete", "-- PostgreSQL database cluster dump complete", "-- Dump completed"];
 const LOADED: &str = "lerd-loaded";
 const TAIL_BYTES: usize = 512;

@@ -6,8 +6,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::client::Client;
 use crate::base::{DatabaseName, Problem, Result, words};
-use crate::database::{Connection, quoted};
-use crate::format::service::Dialect;
+use crate::database::Connection;
 use crate::host::files::{self, Access, Draft};
 use crate::resource::{
     Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Server, Settings, Spec,
@@ -124,10 +123,11 @@ impl CopySpec {
             connection.drop_database(new_name).await?;
         }
         connection.create_database(new_name).await?;
-        copy_missing_roles(source, target).await?;
+        source.copy_missing_owners(old_name, target, new_name).await?;
         target
             .load(Some(new_name), &mut File::open(&path).map_err(|error| files::failure("read", &path, &error))?)
             .await?;
+        target.query(None, &source.settings_script(old_name, new_name).await?).await?;
         progress("comparing tables and rows");
         before.require_equal(&target.census(new_name).await?, old_name)?;
         connection.close().await;
@@ -145,23 +145,4 @@ pub(in crate::resource) async fn dump(server: Client<'_>, name: &DatabaseName, t
     let mut draft = Draft::new(to, Access::Private)?;
     server.dump(name, &mut draft).await?;
     draft.commit()
-}
-
-/// A PostgreSQL dump names its objects' owners, which live outside the database.
-async fn copy_missing_roles(source: Client<'_>, target: Client<'_>) -> Result<()> {
-    if source.sql.dialect != Dialect::Postgres {
-        return Ok(());
-    }
-    let list = "SELECT rolname FROM pg_roles";
-    let (had, mut missing) = (target.query(None, list).await?, source.query(None, list).await?);
-    missing.retain(|role| !had.contains(role));
-    let spellings: Vec<String> = missing.iter().flat_map(|role| [role.clone(), quoted(role, '"')]).collect();
-    let concerns = |line: &&str, role: &String| {
-        let is_membership =
-            line.starts_with("GRANT ") && [" ", ";"].iter().any(|end| line.contains(&format!(" TO {role}{end}")));
-        is_membership || **line == format!("CREATE ROLE {role};") || line.starts_with(&format!("ALTER ROLE {role} "))
-    };
-    let roles = source.dump_roles().await?;
-    let script: Vec<&str> = roles.lines().filter(|line| spellings.iter().any(|role| concerns(line, role))).collect();
-    target.query(None, &format!("BEGIN;\n{}\nCOMMIT;", script.join("\n"))).await.map(drop)
 }

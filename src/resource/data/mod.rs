@@ -6,6 +6,7 @@ pub mod client;
 mod copy;
 mod helper;
 pub mod snapshot;
+mod surroundings;
 mod upgrade;
 pub mod version;
 

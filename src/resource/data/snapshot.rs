@@ -195,13 +195,18 @@ impl Restore {
                 progress("saving what is there");
                 let replaced =
                     if connection.databases().await?.contains(name) { Some(keep_current().await?) } else { None };
+                let client = Client { engine, container: &server.service.container(), sql: &server.sql };
+                let settings =
+                    if replaced.is_some() { client.settings_script(name, name).await? } else { String::new() };
                 progress("restoring");
                 connection.drop_database(name).await?;
                 connection.create_database(name).await?;
                 connection.close().await;
-                let loaded = Client { engine, container: &server.service.container(), sql: &server.sql }
-                    .load(Some(name), &mut unpacked(&file)?)
-                    .await;
+                let loaded = async {
+                    client.load(Some(name), &mut unpacked(&file)?).await?;
+                    client.query(None, &settings).await
+                }
+                .await;
                 let way_back =
                     replaced.as_ref().map(|old| format!("`lerd db restore {}` brings back what it held", old.name));
                 loaded.map_err(|error| {
