@@ -162,7 +162,7 @@ impl Services {
                 let rest = name.strip_prefix(family).and_then(|rest| rest.strip_prefix('-'));
                 rest.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
             });
-            let family = own.family.as_deref().or(by_name);
+            let family = own.family.as_deref().or(by_name).or_else(|| sql_family_by_image(own));
             let relative = self.presets.iter().find(|preset| Some(preset.name()) == family && !own.ports.is_empty());
             let env_role = relative.and_then(|preset| preset.service.env_role.clone());
             let env_vars = relative
@@ -250,6 +250,15 @@ fn unknown_version(name: &str, known: &[String]) -> Problem {
     Problem::error("unknown_version", format!("`{name}` has no such version")).help(help)
 }
 
+/// An official SQL image with its root password gets the data guards even when `family` is left out.
+fn sql_family_by_image(own: &Service) -> Option<&'static str> {
+    let image = own.image.as_deref()?.rsplit('/').next()?.split([':', '@']).next()?;
+    let has_login = ["POSTGRES_PASSWORD", "MARIADB_ROOT_PASSWORD", "MYSQL_ROOT_PASSWORD"]
+        .iter()
+        .any(|key| own.environment.contains_key(*key));
+    ["postgres", "mariadb", "mysql"].into_iter().find(|family| has_login && *family == image)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -298,5 +307,7 @@ mod tests {
         let in_family = with_file("postgres-14", text).require("postgres-14", None).unwrap();
         assert_eq!(in_family.preset.sql.unwrap().password, "own");
         assert!(in_family.preset.service.data_dir.is_none());
+        let by_image = with_file("ledger", text).require("ledger", None).unwrap();
+        assert_eq!((by_image.family(), by_image.preset.sql.is_some()), ("postgres", true));
     }
 }

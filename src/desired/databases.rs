@@ -112,6 +112,17 @@ pub(super) fn judge_move(
     None
 }
 
+/// An env file that names the new server already may have written to it, so nothing is copied over that.
+pub(super) fn repointed(old: &DatabaseRef, new: &DatabaseRef) -> Option<Problem> {
+    let message = format!(
+        "the env file already points at {}, so nothing is copied from {} on {}",
+        new.service, old.name, old.service
+    );
+    let help = format!("to bring the rows along, set DB_HOST back to lerd-{} and plan again", old.service);
+    (old.service != new.service && !old.service.is_sqlite())
+        .then(|| Problem::warning("database_moves", message).help(help))
+}
+
 fn holds(site: &SiteEntry, database: &DatabaseRef) -> bool {
     let mut on_server = site.databases.iter().filter(|held| held.service == database.service);
     on_server.any(|held| {

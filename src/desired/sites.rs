@@ -171,8 +171,12 @@ fn settle<'a>(
     entry.locked_images = pins::wanted(&entry, project, &selection, &mut trace.notices);
     entry.borrowed_database = None;
     let left = databases::in_use(project, &entry);
+    let registered = entry.databases.last().cloned();
     let claim = |store| databases::claim(store, project, &mut entry, &others, inputs, &mut trace);
     let database = selection.store.as_ref().map(claim).transpose()?;
+    if left == database {
+        trace.notices.extend(registered.zip(database.as_ref()).and_then(|(old, new)| databases::repointed(&old, new)));
+    }
     let moves = left.zip(database.as_ref()).filter(|(old, new)| old != *new && entry.borrowed_database.is_none());
     let copied_from =
         moves.and_then(|(old, new)| databases::judge_move(old, new, &selection, inputs, &mut trace.notices));

@@ -68,7 +68,7 @@ pub(super) fn site(entry: &SiteEntry, domain: &Domain, php: PhpVersion, inputs: 
 /// Fills in the last two blanks. They are filled from the end, since a path may hold their spelling.
 fn stamped(domain: Domain, template: &str, loaded_with: &[String], inputs: &Inputs, port: u16) -> VhostSpec {
     let stamp = Digest::of_parts(loaded_with.iter().map(String::as_str).chain([template])).prefix(16).to_owned();
-    let (site_part, probe_part) = template.split_at(template.rfind("\nserver {").unwrap_or(0));
+    let (site_part, probe_part) = template.split_at(template.rfind("\n# Tells lerd").unwrap_or(0));
     let listed: String = loaded_with.iter().filter(|part| part.starts_with("# includes")).map(String::as_str).collect();
     let content = site_part.to_owned()
         + &listed

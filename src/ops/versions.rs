@@ -135,12 +135,16 @@ pub(super) async fn newest_for_install(workspace: &Workspace, service: &ServiceD
     Ok(offer(service, &routes, None).await?.update)
 }
 
+/// The image before the last change of version, and which kind of change that was.
+fn last_change<'a>(service: &'a ServiceDefinition, config: &'a Config) -> (&'a Option<String>, &'a Option<String>) {
+    let own = &service.preset.service;
+    let settings = config.services.get(&*service.name).filter(|_| service.kind != ServiceKind::Custom);
+    settings.map_or((&own.previous_image, &own.last_op), |settings| (&settings.previous_image, &settings.last_op))
+}
+
 /// The image that a rollback returns to.
 pub(super) fn way_back(service: &ServiceDefinition, config: &Config) -> Result<ImageRef, Problem> {
-    let (name, own) = (&service.name, &service.preset.service);
-    let settings = config.services.get(&**name).filter(|_| service.kind != ServiceKind::Custom);
-    let (previous, last) =
-        settings.map_or((&own.previous_image, &own.last_op), |settings| (&settings.previous_image, &settings.last_op));
+    let (name, (previous, last)) = (&service.name, last_change(service, config));
     if last.as_deref() == Some(MIGRATE) {
         let problem =
             Problem::error("no_rollback", format!("{name} was migrated, and its old version cannot read the new data"));
@@ -177,6 +181,7 @@ pub async fn plan(
         let invalid = || Problem::error("invalid_value", format!("`{}` cannot be a tag", tag.escape_debug()));
         image.parse::<oci_client::Reference>().map(|_| image).map_err(|_| invalid())
     };
+    let mut refusal = None;
     let image = match change {
         Change::Update(None) => {
             offer(&service, &routes, engine.as_ref()).await?.update.unwrap_or(service.image.clone())
@@ -191,7 +196,14 @@ pub async fn plan(
                 .into());
         }
         Change::Update(Some(tag)) | Change::Migrate(tag) => tagged(tag)?,
-        Change::Rollback => way_back(&service, &current.config)?,
+        Change::Rollback => match (way_back(&service, &current.config), last_change(&service, &current.config).0) {
+            // A migration that failed left the old data in place, so the plan decides.
+            (Err(problem), Some(previous)) => {
+                refusal = Some(problem);
+                ImageRef::new(previous)
+            }
+            (image, _) => image?,
+        },
     };
     let targets = || vec![Target::Service(service.name.clone(), ServiceGoal::Current)];
     if image == service.image {
@@ -217,11 +229,15 @@ pub async fn plan(
         edited.plan_for(targets(), connection).await
     };
     // Whether the data has to move is for the plan to say, from the data itself.
-    let planned = plan_as("update").await?;
+    let planned = plan_as("update").await.map_err(|error| refusal.clone().map_or(error, Into::into))?;
     let migrates = planned
         .plan
         .changes
         .iter()
         .any(|change| change.address.kind == Kind::Container && change.difference.action == Action::Migrate);
-    if migrates { plan_as(MIGRATE).await } else { Ok(planned) }
+    match (migrates, refusal) {
+        (false, _) => Ok(planned),
+        (true, None) => plan_as(MIGRATE).await,
+        (true, Some(refusal)) => Err(refusal.into()),
+    }
 }

@@ -164,7 +164,9 @@ impl<'a> Run<'a> {
 
     /// Steps that share a reload share its error.
     fn fail(&mut self, error: Error) {
-        if !self.errors.iter().any(|known| known.to_string() == error.to_string()) {
+        let messages =
+            |error: &Error| error.problems().iter().map(|problem| problem.message.clone()).collect::<Vec<_>>();
+        if !self.errors.iter().any(|known| messages(known) == messages(&error)) {
             self.errors.push(error);
         }
     }

@@ -191,6 +191,10 @@ fn a_failed_migration_leaves_the_old_server(home: &Home) {
         .says("runs its old version on its old data");
     assert_has(&get("http://shop.localhost"), "Visit 2");
 
+    site.lerd("service rollback postgres --yes").exits(0);
+    site.assert_clean();
+    site.lerd("service migrate postgres 17 --yes").exits(1);
+
     psql("shop", "DROP EXTENSION adminpack");
     site.apply().says("the dump is ~/").says("the old data is ~/.local/share/lerd/data/postgres.pre-migrate-");
     assert_has(&get("http://shop.localhost"), "Visit 3");
