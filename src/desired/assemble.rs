@@ -5,7 +5,7 @@ use super::roster::Roster;
 use super::sites::Outline;
 use super::{
     Data, Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers, containers_in_use, containers_of,
-    php, php_runtime, pins, processes_in_use, processes_of, vhosts, web,
+    php, php_helpers, php_runtime, pins, processes_in_use, processes_of, vhosts, web,
 };
 use crate::base::{ContainerName, PhpVersion, Problem, Result, ServiceName};
 use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
@@ -112,6 +112,7 @@ impl Builder<'_> {
         {
             self.add_daemon();
         }
+        let of_all_sites = outline.services_of_sites(inputs);
         let web_origins = Origins::default().with("mounts", "the sites' folders, and lerd's own");
         for version in PhpVersion::SUPPORTED {
             let name = ContainerName::fpm(version);
@@ -132,10 +133,12 @@ impl Builder<'_> {
                 outline.served().find(|site| site.entry.php() == Some(version)).and_then(|site| site.declared.as_ref());
             let chosen = user.map_or("sites.yaml", |declared| declared.origins.of(php::ORIGIN));
             let origins = web_origins.clone().with("image", chosen).with("user", "the user who runs lerd");
+            let helpers = php_helpers::files(version, &of_all_sites, inputs)
+                .map(|file| self.add(Resource::File(file), None, Origins::default()));
             let fpm = self.add_container(
-                php_runtime::fpm(version, self.entries, inputs, machine),
+                php_runtime::fpm(version, self.entries, inputs, machine, &self.ports),
                 php::image(version, inputs),
-                xdebug,
+                xdebug.into_iter().chain(helpers),
                 origins,
             );
             let witness = self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));
@@ -145,11 +148,13 @@ impl Builder<'_> {
             let main_file = self.add(Resource::File(vhosts::main_file(inputs)), None, Origins::default());
             let nginx = web::nginx(self.entries, inputs, &self.ports);
             let nginx = self.add_pulled(pins::NGINX, nginx, Some(main_file.clone()), web_origins, outline);
-            self.add(Resource::Vhost(vhosts::default(inputs, &self.ports)), [nginx, main_file], Origins::default());
+            let default = vhosts::default(&of_all_sites, inputs, &self.ports);
+            self.add(Resource::Vhost(default), [nginx, main_file], Origins::default());
         }
         if wanted.contains(&ContainerName::relay()) {
-            let origins = Origins::default().with("options", "the names of the secured sites");
-            self.add_pulled(pins::NGINX, web::relay(self.entries, inputs, &self.ports), None, origins, outline);
+            let origins = Origins::default().with("options", "the names of all sites");
+            let relay = web::relay(self.entries, &of_all_sites, inputs, &self.ports);
+            self.add_pulled(pins::NGINX, relay, None, origins, outline);
         }
     }
 

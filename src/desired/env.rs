@@ -223,7 +223,7 @@ fn service_values(
             lines.iter().map(|line| seen_from_host(line, service, ports)).collect()
         };
         if has_place { &mut values } else { &mut unplaced }
-            .set_lines(&lines, &placeholders.for_service(service, ports));
+            .set_lines(&lines, &placeholders.for_service(service, entry, ports));
         let origin =
             format!("the service {} ({})", service.name, declared.origins.of(&format!("services.{}", service.name)));
         lines.iter().filter_map(|line| line.split_once('=')).for_each(|(key, _)| origins.set(key, &origin));

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::ports::Request;
 use super::sites::{Outline, Site};
 use super::{Data, Inputs, containers_in_use, mounts, pins, processes_in_use};
-use crate::base::{ContainerName, ImageRef, ProcessName, Result, ServiceName, SiteName};
+use crate::base::{ContainerName, ImageRef, ProcessName, Result, ServiceName};
 use crate::catalog::ServiceDefinition;
 use crate::engine::State;
 use crate::format::registry::{DatabaseRef, SiteEntry};
@@ -64,6 +64,13 @@ impl Outline<'_> {
         }
     }
 
+    /// The services that any site lists, whether or not the plan is about it.
+    pub(super) fn services_of_sites(&self, inputs: &Inputs) -> Vec<ServiceDefinition> {
+        let names: BTreeSet<_> =
+            self.entries.iter().filter(|entry| !entry.ignored).flat_map(|entry| &entry.services).collect();
+        names.into_iter().filter_map(|name| self.definition(name, inputs).ok()).collect()
+    }
+
     /// Containers that go on running for others, and would keep a folder or a name of a site that has left.
     pub(super) fn to_remount(&self, inputs: &Inputs, machine: &Machine) -> BTreeSet<ContainerName> {
         let kept = mounts::folders(mounts::php_sites(&self.entries), inputs);
@@ -77,15 +84,11 @@ impl Outline<'_> {
             })
         };
         let mut stale: BTreeSet<_> = self.entries.iter().flat_map(containers_in_use).filter(is_stale).collect();
-        // It answers to the names of all secured sites, so it changes when one leaves.
-        let was_secured = |name: &SiteName| inputs.registry.sites.iter().any(|old| old.name == *name && old.secured);
-        let leaves = self
-            .destroyed
-            .iter()
-            .map(|(entry, _)| entry)
-            .chain(self.sites.iter().map(|site| &site.entry))
-            .any(|entry| was_secured(&entry.name));
+        // It answers to the names of all sites, so it changes when one leaves, or is renamed while it is stopped.
         let relay = ContainerName::relay();
+        let is_unserved = |site: &Site<'_>| site.entry.ignored || (site.declared.is_some() && site.entry.stopped);
+        let leaves = machine.containers.contains_key(&relay)
+            && (!self.destroyed.is_empty() || self.sites.iter().any(is_unserved));
         stale.extend(
             (leaves && self.entries.iter().flat_map(containers_in_use).any(|name| name == relay)).then_some(relay),
         );

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8PathBuf;
 
 use super::containers::markers;
-use super::{Inputs, mounts};
+use super::ports::{HTTP, HTTPS, Ports};
+use super::{Inputs, mounts, php_helpers};
 use crate::base::{ContainerName, Digest, ImageRef, PhpVersion};
 use crate::engine::Privilege;
 use crate::format::php_settings::Xdebug;
@@ -15,6 +16,7 @@ use crate::resource::{COMPOSER_HOME, ContainerSpec, FileSpec, Machine};
 
 const FPM_PROBE: &str =
     "for ($i = 0; $i < 20; $i++) { if (@fsockopen('127.0.0.1', 9000)) exit(0); usleep(25000); } exit(1);";
+pub const FPM_SCRIPT: &str = "php -n /etc/lerd/php/loopback.php; exec php-fpm -F -R";
 /// PHP reads it after the Go tool's `99-xdebug.ini`.
 const XDEBUG_FILE: &str = "99-xdebug.lerd.ini";
 
@@ -29,14 +31,11 @@ pub fn base(
     let mut spec = ContainerSpec::new(name.clone(), ImageRef::fpm(version), Probe::Running, markers(&name, inputs));
     spec.mounts = mounts::in_place(folders, false);
     spec.mount_own(inputs.paths.composer_home(), COMPOSER_HOME, false);
-    spec.mount_own(inputs.paths.php_settings(version), "/etc/lerd/php", true);
+    spec.mount_own(inputs.paths.php_settings(version), php_helpers::FOLDER, true);
     spec.mount_own(inputs.paths.authority_folder(), "/etc/lerd/ca", true);
     spec.env = ["HOME", "COMPOSER_HOME"].map(|key| (key.into(), COMPOSER_HOME.into())).into();
     // PHP reads its settings once, so a container must not outlive them.
-    let settings = ini_files(version, inputs);
-    if !settings.is_empty() {
-        spec.env.insert("LERD_PHP_INI".into(), Digest::of_parts(settings.values()).prefix(12).into());
-    }
+    spec.env.insert("LERD_PHP_INI".into(), Digest::of_parts(ini_files(version, inputs).values()).prefix(12).into());
     spec.reaches_host = matches!(inputs.config.php.xdebug(version), Xdebug::On { .. });
     // The user whose files belong to the person who runs lerd.
     spec.user = Some(match engine {
@@ -46,7 +45,22 @@ pub fn base(
     spec
 }
 
-pub(super) fn fpm(version: PhpVersion, sites: &[SiteEntry], inputs: &Inputs, machine: &Machine) -> ContainerSpec {
+/// Has the container lead the `.localhost` names to nginx, unless its command needs that port for itself.
+pub(super) fn with_loopback(mut spec: ContainerSpec, ports: &Ports, own_port: Option<u16>) -> ContainerSpec {
+    let pairs =
+        [(ports.http(), HTTP), (ports.https(), HTTPS)].into_iter().filter(|(outer, _)| Some(*outer) != own_port);
+    let pairs: Vec<String> = pairs.map(|(outer, inner)| format!("{outer}:{inner}")).collect();
+    spec.env.insert(php_helpers::LOOPBACK_PORTS.into(), pairs.join(" "));
+    ContainerSpec { binds_low_ports: true, ..spec }
+}
+
+pub(super) fn fpm(
+    version: PhpVersion,
+    sites: &[SiteEntry],
+    inputs: &Inputs,
+    machine: &Machine,
+    ports: &Ports,
+) -> ContainerSpec {
     let name = ContainerName::fpm(version);
     // A site that moves to another version leaves its mount behind, so the rest need no restart.
     let mounted = machine.containers.get(&name).into_iter().flat_map(|container| &container.mounts);
@@ -54,7 +68,9 @@ pub(super) fn fpm(version: PhpVersion, sites: &[SiteEntry], inputs: &Inputs, mac
     let is_mounted = |site: &SiteEntry| mounted.contains(&mounts::folder_for(&site.path, &inputs.paths));
     let visible = mounts::php_sites(sites).filter(|site| site.php() == Some(version) || is_mounted(site));
     let probe = Probe::Exec(["php", "-n", "-r", FPM_PROBE].map(String::from).into());
-    ContainerSpec { probe, ..base(name, version, &mounts::folders(visible, inputs), inputs, machine.engine) }
+    let command = vec!["sh".into(), "-c".into(), FPM_SCRIPT.into()];
+    let spec = base(name, version, &mounts::folders(visible, inputs), inputs, machine.engine);
+    with_loopback(ContainerSpec { probe, command, ..spec }, ports, None)
 }
 
 /// `None` until Xdebug has been turned on or off for this version.
@@ -81,6 +97,7 @@ pub(super) fn xdebug_file(version: PhpVersion, inputs: &Inputs) -> Option<FileSp
 /// As they will be.
 fn ini_files(version: PhpVersion, inputs: &Inputs) -> BTreeMap<String, String> {
     let mut files = inputs.ini_files.get(&version).cloned().unwrap_or_default();
+    files.insert(php_helpers::MAIL_FILE.into(), php_helpers::MAIL_SETTINGS.into());
     files.extend(xdebug_file(version, inputs).map(|file| (XDEBUG_FILE.into(), file.content)));
     files
 }

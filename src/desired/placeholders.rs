@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::Inputs;
 use super::ports::Ports;
 use super::sites::Declared;
+use super::{Inputs, s3};
 use crate::base::{DatabaseName, names, words};
 use crate::catalog::ServiceDefinition;
 use crate::format::dotenv::EnvValue;
@@ -52,7 +52,8 @@ impl Placeholders {
         self
     }
 
-    pub fn for_service(&self, service: &ServiceDefinition, ports: &Ports) -> Self {
+    pub fn for_service(&self, service: &ServiceDefinition, site: &SiteEntry, ports: &Ports) -> Self {
+        let [endpoint, public_endpoint] = s3::addresses(service, site, ports);
         let first_port = service.ports().first().map(|(_, inner)| ports.host(&service.name.container(), *inner));
         let password = service.preset.sql.as_ref().map_or("", |sql| &sql.password);
         let escape =
@@ -60,6 +61,8 @@ impl Placeholders {
         self.clone()
             .with("name", &service.name)
             .with("host_port", first_port.unwrap_or_default())
+            .with("endpoint", endpoint)
+            .with("public_endpoint", public_endpoint)
             .with("password", password)
             .with("url_password", password.bytes().map(escape).collect::<String>())
     }

@@ -28,6 +28,8 @@ pub(super) struct Ports {
     /// The config key that pins a container's port.
     set_by: BTreeMap<ContainerName, String>,
     pub moved: MovedPorts,
+    /// nginx's ports as the last apply left them, for a plan that is not about nginx.
+    applied_web: [u16; 2],
 }
 
 impl Ports {
@@ -55,11 +57,11 @@ impl Ports {
     }
 
     pub fn http(&self) -> u16 {
-        self.host(&ContainerName::nginx(), HTTP)
+        self.settled.get(&(ContainerName::nginx(), HTTP)).copied().unwrap_or(self.applied_web[0])
     }
 
     pub fn https(&self) -> u16 {
-        self.host(&ContainerName::nginx(), HTTPS)
+        self.settled.get(&(ContainerName::nginx(), HTTPS)).copied().unwrap_or(self.applied_web[1])
     }
 
     pub fn url(&self, site: &SiteEntry, domain: &Domain) -> String {
@@ -142,7 +144,9 @@ pub(super) fn settle(
     });
     let set_by =
         requests.iter().filter_map(|request| Some((request.container.clone(), request.pinned.clone()?.1))).collect();
-    let mut ports = Ports { settled: BTreeMap::new(), set_by, moved: config.moved_ports.clone() };
+    let serves_https = inputs.registry.sites.iter().any(|entry| entry.secured && entry.is_served());
+    let applied_web = Request::for_nginx(config, serves_https).map(|request| request.preferred(config));
+    let mut ports = Ports { settled: BTreeMap::new(), set_by, moved: config.moved_ports.clone(), applied_web };
     for request in &requests {
         let obstacle = |port| obstacle(request, port, &ports, machine);
         let preferred = request.preferred(config);

@@ -79,7 +79,10 @@ impl Builder<'_> {
         {
             let notice = Problem::info(
                 "no_dns",
-                format!("lerd does not resolve {domain} yet, so use {}", self.ports.url(entry, &local)),
+                format!(
+                    "lerd does not resolve {domain} yet, so use {}; links that the app builds from its own address are dead until it does",
+                    self.ports.url(entry, &local)
+                ),
             );
             self.desired.notices.push(notice.help("`lerd install` sets that up"));
         }
@@ -105,6 +108,9 @@ impl Builder<'_> {
         }
         // Composer's scripts and migrations boot the app, which may use any service.
         needs.extend(entry.services.iter().map(|service| Kind::Container.named(service.container())));
+        if entry.php().is_some() && declared.selection.services.values().any(|service| service.preset.s3.is_some()) {
+            needs.push(Kind::Vhost.named(vhosts::DEFAULT));
+        }
         if let Some(image) = &declared.project.image {
             let origins = Origins::mostly(declared.project.origin("/container").unwrap_or_default());
             let spec = own_container::container(
@@ -127,7 +133,7 @@ impl Builder<'_> {
                 entry,
                 declared,
                 service,
-                &placeholders.for_service(service, &self.ports),
+                &placeholders.for_service(service, entry, &self.ports),
                 base,
             ));
         }

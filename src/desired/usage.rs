@@ -16,8 +16,7 @@ pub fn containers_of(site: &SiteEntry) -> Vec<ContainerName> {
 pub fn containers_in_use(site: &SiteEntry) -> Vec<ContainerName> {
     let mut names = Vec::new();
     if let Some(backend) = site.backend().filter(|_| site.is_served()) {
-        names.push(ContainerName::nginx());
-        names.extend(site.secured.then(ContainerName::relay));
+        names.extend([ContainerName::nginx(), ContainerName::relay()]);
         names.extend(server_of(site, backend).filter(|_| !site.paused || site.php().is_some()));
     }
     names.extend(site.services.iter().filter(|_| site.is_active()).map(ServiceName::container));

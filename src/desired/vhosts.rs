@@ -5,14 +5,22 @@ use std::collections::BTreeMap;
 use camino::Utf8PathBuf;
 
 use super::ports::{HTTP, HTTPS, Ports};
-use super::{Inputs, dashboard};
+use super::{Inputs, dashboard, s3};
 use crate::base::{ContainerName, Digest, Domain, words};
+use crate::catalog::ServiceDefinition;
 use crate::format::manifest;
 use crate::format::registry::{Backend, Runs, SiteEntry};
 use crate::resource::vhost::{self, Upstream};
 use crate::resource::{FileSpec, Settings, VhostSpec, nginx};
 
+/// The vhost for all that is no site.
+pub(super) const DEFAULT: &str = "_default";
 const DEFAULT_TIMEOUT: u32 = 60;
+/// Where a site's address leads to its Vite server.
+pub(super) const VITE_PREFIX: &str = "/@lerd-vite";
+/// nginx refuses a directive that stands twice, so each gives way to one in the user's `http.d/`.
+const LIMITS: [(&str, &str); 3] =
+    [("http2", "on"), ("large_client_header_buffers", "8 64k"), ("underscores_in_headers", "on")];
 
 /// The blanks of the templates.
 #[derive(Default)]
@@ -31,7 +39,13 @@ impl Blanks {
 
 pub(super) fn main_file(inputs: &Inputs) -> FileSpec {
     let mut blanks = Blanks::default();
-    blanks.set("probe_host", nginx::PROBE_HOST).set("includes", nginx::INCLUDES);
+    let is_users = |directive: &str| {
+        let lines = global_snippets(inputs).flat_map(|(_, text)| text.lines());
+        lines.flat_map(|line| line.split(';')).any(|statement| statement.split_whitespace().next() == Some(directive))
+    };
+    let limits = LIMITS.into_iter().filter(|(directive, _)| !is_users(directive));
+    let limits: Vec<String> = limits.map(|(directive, value)| format!("    {directive} {value};")).collect();
+    blanks.set("probe_host", nginx::PROBE_HOST).set("includes", nginx::INCLUDES).set("limits", limits.join("\n"));
     FileSpec {
         name: nginx::MAIN_FILE.into(),
         path: inputs.paths.nginx().join(nginx::MAIN_FILE),
@@ -40,11 +54,15 @@ pub(super) fn main_file(inputs: &Inputs) -> FileSpec {
     }
 }
 
+fn global_snippets(inputs: &Inputs) -> impl Iterator<Item = (&String, &String)> {
+    inputs.snippets.iter().filter(|(name, _)| name.starts_with("http.d/") && name.ends_with(".conf"))
+}
+
 /// It names the main file and the global snippets by digest, so that a change to those reloads.
-pub(super) fn default(inputs: &Inputs, ports: &Ports) -> VhostSpec {
+pub(super) fn default(services: &[ServiceDefinition], inputs: &Inputs, ports: &Ports) -> VhostSpec {
     let main = main_file(inputs);
-    let global = inputs.snippets.iter().filter(|(name, _)| name.starts_with("http.d/") && name.ends_with(".conf"));
-    let loaded_with = global.chain([(&main.name, &main.content)]).map(|(name, text)| mention(name, text));
+    let loaded_with =
+        global_snippets(inputs).chain([(&main.name, &main.content)]).map(|(name, text)| mention(name, text));
     let mut blanks = Blanks::default();
     blanks
         .set("header", vhost::header(None))
@@ -55,8 +73,12 @@ pub(super) fn default(inputs: &Inputs, ports: &Ports) -> VhostSpec {
         .set("dashboard_host", dashboard::HOST)
         .set("dashboard_socket", format!("unix:{}/sockets/{}", nginx::FOLDER, dashboard::SOCKET))
         .set("listen_https", listen(HTTPS, " ssl default_server", inputs));
-    let content = blanks.fill(include_str!("templates/default.conf"));
-    stamped(Domain::new("_default"), content, "", "the page for unknown hosts".into(), inputs, ports)
+    let mut content = blanks.fill(include_str!("templates/default.conf"));
+    for (service, port) in s3::servers(services) {
+        blanks.set("s3_host", s3::host(service)).set("upstream", service.container()).set("port", port);
+        content += &blanks.fill(include_str!("templates/s3.conf"));
+    }
+    stamped(Domain::new(DEFAULT), content, "", "the page for unknown hosts".into(), inputs, ports)
 }
 
 /// The site's domains, and then the same under `.localhost`.
@@ -82,6 +104,10 @@ pub(super) fn site(entry: &SiteEntry, domain: &Domain, backend: Backend, inputs:
         .set("timeout", timeouts.into_iter().find(|seconds| *seconds != 0).unwrap_or(DEFAULT_TIMEOUT))
         .set("snippets", if entry.paused { String::new() } else { own_snippets(domain, inputs) });
     set_listeners(&mut blanks, entry, domain, inputs, ports);
+    blanks.set("origin", ports.url(entry, domain)).set("vite_prefix", VITE_PREFIX);
+    let has_vite = entry.workers.values().any(|worker| worker.path.as_deref() == Some(VITE_PREFIX));
+    let vite_pages = has_vite.then(|| blanks.fill(include_str!("templates/vite-pages.conf").trim_end()));
+    blanks.set("vite_pages", vite_pages.unwrap_or_default());
 
     let (body, check, summary, upstream) = match backend {
         _ if entry.paused => (include_str!("templates/paused.conf"), "", "show that the site is paused".into(), None),
@@ -184,6 +210,17 @@ fn worker_paths(entry: &SiteEntry, blanks: &mut Blanks) -> String {
         let Some((path, port)) = worker.path.as_ref().zip(worker.port) else { continue };
         let address = if worker.runs == Runs::OnHost { socket(port) } else { format!("$lerd_worker:{port}") };
         blanks.set("worker", ContainerName::worker(name, &entry.name)).set("worker_address", address);
+        if path == VITE_PREFIX {
+            locations += &blanks.fill(include_str!("templates/vite.conf"));
+            continue;
+        }
+        if worker.websockets_only {
+            // A colon ends the path of a socket.
+            let ending = if worker.runs == Runs::OnHost { ":" } else { "" };
+            blanks.set("path", path).set("address_ending", ending);
+            locations += &blanks.fill(include_str!("templates/websockets-only.conf"));
+            continue;
+        }
         for matcher in [format!("= {}", quoted(path)), format!("^~ {}", quoted(&format!("{path}/")))] {
             locations += &blanks.set("matcher", matcher).fill(include_str!("templates/worker.conf"));
         }

@@ -2,7 +2,7 @@
 
 use super::containers::markers;
 use super::ports::{HTTP, HTTPS, Ports};
-use super::{Inputs, mounts, vhosts};
+use super::{Inputs, mounts, s3, vhosts};
 use crate::base::{ContainerName, ImageRef};
 use crate::catalog::ServiceDefinition;
 use crate::engine::Published;
@@ -33,16 +33,27 @@ pub(super) fn nginx(sites: &[SiteEntry], inputs: &Inputs, ports: &Ports) -> Cont
     spec
 }
 
-/// Has the names of the secured sites on the network, and passes connections on to nginx.
+/// Has the names of all sites and S3 services on the network, and passes connections on to nginx.
 ///
 /// A container's names are fixed when it is made. Were they nginx's, each new one would interrupt every site.
-pub(super) fn relay(sites: &[SiteEntry], inputs: &Inputs, ports: &Ports) -> ContainerSpec {
+pub(super) fn relay(
+    sites: &[SiteEntry],
+    services: &[ServiceDefinition],
+    inputs: &Inputs,
+    ports: &Ports,
+) -> ContainerSpec {
     let servers = [(ports.http(), HTTP), (ports.https(), HTTPS)].map(|(outer, inner)| {
-        format!("server {{ listen {outer}; set $nginx {}:{inner}; proxy_pass $nginx; }}", ContainerName::nginx())
+        format!(
+            "server {{ listen {outer}; set $nginx {}:{inner}; proxy_pass $nginx; proxy_timeout 1d; }}",
+            ContainerName::nginx()
+        )
     });
     let mut spec = forwarder(ContainerName::relay(), &servers, inputs);
-    let secured = sites.iter().filter(|site| site.secured && !site.ignored);
-    spec.aliases = secured.flat_map(|site| vhosts::hosts(site, inputs)).map(|host| host.to_string()).collect();
+    let served = sites.iter().filter(|site| !site.ignored && site.backend().is_some());
+    let hosts = served
+        .flat_map(|site| vhosts::hosts(site, inputs))
+        .chain(s3::servers(services).map(|(name, _)| s3::host(name)));
+    spec.aliases = hosts.map(|host| host.to_string()).collect();
 
     spec
 }

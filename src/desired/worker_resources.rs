@@ -15,6 +15,8 @@ use crate::resource::{Address, ContainerSpec, ImageSpec, Kind, ProcessSpec, Reso
 
 /// Holds a digest of the env file. An app reads that once, so a worker must not outlive it.
 const ENV_STAMP: &str = "LERD_ENV";
+/// One path on each line. The worker's script restarts its command when a file there changes.
+const WATCHED_PATHS: &str = "LERD_RELOAD";
 
 impl Builder<'_> {
     /// `needs` ends with the site's migrations.
@@ -53,7 +55,8 @@ impl Builder<'_> {
 
         for (name, settled) in &entry.workers {
             let Some(worker) = project.tasks.workers.get(name) else { continue };
-            let reloading = worker.reload_command.as_ref().filter(|_| project.manifest.reload_workers.contains(name));
+            let reloads = project.manifest.reload_workers.contains(name);
+            let reloading = worker.reload_command.as_ref().filter(|_| reloads);
             let command = reloading.or(worker.command.as_ref()).map_or("", |command| command.trim());
             let origin = project.origin(&format!("/custom_workers/{name}"));
             let origins =
@@ -76,6 +79,13 @@ impl Builder<'_> {
             }
             let Some((mut spec, image)) = self.site_container(container.clone(), entry, project, env) else { continue };
             spec.env.extend(stamp.clone().into_iter().chain(port));
+            if entry.php().is_some() {
+                spec = php_runtime::with_loopback(spec, &self.ports, settled.port);
+            }
+            if reloads && reloading.is_none() && !worker.reload_on.is_empty() {
+                let paths = worker.reload_on.iter().map(|path| project.root.join(path).into_string());
+                spec.env.insert(WATCHED_PATHS.into(), paths.collect::<Vec<_>>().join("\n"));
+            }
             spec.order = is_restart_asked.then_some(Order::Restart);
             let role = WorkerRole {
                 mode: if worker.schedule.is_some() { "scheduled" } else { worker.restart().word() },

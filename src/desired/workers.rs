@@ -34,6 +34,7 @@ pub(super) fn settle(
             }
         }
     }
+    notices.extend(project.manifest.reload_workers.iter().filter_map(|name| cannot_reload(name, project)));
     let mut taken: BTreeSet<u16> =
         others.iter().flat_map(|other| other.workers.values()).filter_map(|worker| worker.port).collect();
     let mut workers = BTreeMap::<String, WorkerEntry>::new();
@@ -72,7 +73,8 @@ pub(super) fn settle(
             .map(|path| path.trim_end_matches('/').to_owned());
         let port = port(worker, project, entry.workers.get(name), &taken);
         taken.extend(port);
-        workers.insert(name.into(), WorkerEntry { runs, path, port });
+        let websockets_only = worker.proxy.as_ref().is_some_and(|proxy| proxy.websockets_only);
+        workers.insert(name.into(), WorkerEntry { runs, path, port, websockets_only });
     }
     workers
 }
@@ -96,4 +98,13 @@ fn port(worker: &Worker, project: &Project, before: Option<&WorkerEntry>, taken:
     settled
         .chain(proxy.default_port.unwrap_or(DEFAULT_PORT)..=u16::MAX)
         .find(|port| *port != 0 && !taken.contains(port))
+}
+
+fn cannot_reload(name: &str, project: &Project) -> Option<Problem> {
+    let Some(worker) = project.tasks.workers.get(name) else { return Some(project.unavailable_worker(name)) };
+    let is_watched = !worker.reload_on.is_empty() && !worker.host && worker.schedule.is_none();
+    (worker.reload_command.is_none() && !is_watched).then(|| {
+        Problem::warning("ignored_key", format!("`reload_workers` has no effect on the worker {name}"))
+            .help("give it a `reload_command`, or in a container `reload_on`")
+    })
 }

@@ -29,6 +29,7 @@ pub struct ContainerRequest {
     /// Podman only: give the mounted folders to the container's user.
     pub chown_mounts: bool,
     pub init: bool,
+    pub binds_low_ports: bool,
     pub ports: BTreeSet<Published>,
     pub mounts: BTreeSet<Mount>,
     /// Volume names by their path in the container.
@@ -208,6 +209,7 @@ pub(super) fn body(request: ContainerRequest) -> ContainerCreateBody {
         // Relabelling the user's folders for SELinux would change them.
         security_opt: (!request.mounts.is_empty()).then(|| vec!["label=disable".into()]),
         userns_mode: request.userns,
+        sysctls: request.binds_low_ports.then(|| [("net.ipv4.ip_unprivileged_port_start".into(), "0".into())].into()),
         init: request.init.then_some(true),
         ..Default::default()
     };

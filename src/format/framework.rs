@@ -26,7 +26,9 @@ pub struct Framework {
     pub create: Option<String>,
     pub console: Option<String>,
     pub workers: BTreeMap<String, Worker>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub commands: Vec<Command>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub requires: Vec<String>,
     pub setup: Vec<SetupStep>,
     pub migrations: Option<Migrator>,
@@ -34,14 +36,23 @@ pub struct Framework {
     pub config_cache: Option<String>,
     pub logs: Vec<LogSource>,
     pub tinker: Option<Tinker>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub color: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub favicon: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub source_dirs: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub cache_command: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub nginx: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub notifications: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub worktree: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub doctor: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub frankenphp: Option<Any>,
 }
 
@@ -51,6 +62,7 @@ pub struct Framework {
 pub struct PhpRange {
     pub min: Option<String>,
     pub max: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub cli_ini: Option<Any>,
 }
 
@@ -63,7 +75,9 @@ pub struct Rule {
     /// A package in `require` or `require-dev`.
     pub composer: Option<String>,
     pub missing_file: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub composer_sections: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub version_key: Option<String>,
     pub version_file: Option<String>,
     pub version_pattern: Option<String>,
@@ -98,6 +112,7 @@ pub struct Env {
 #[schemars(deny_unknown_fields)]
 pub struct KeyGeneration {
     pub env_key: String,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub command: Option<String>,
     pub fallback_prefix: String,
 }
@@ -136,15 +151,24 @@ pub struct Worker {
     pub proxy: Option<WorkerProxy>,
     /// `KEY=VALUE` lines for the env file, while the worker is listed.
     pub vars: Vec<String>,
+    /// Replaces `command` while the worker is in `reload_workers`.
     pub reload_command: Option<String>,
+    /// Without that command: the paths in the project in which a change restarts the worker.
+    pub reload_on: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub tune_command: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub restart_command: Option<String>,
     /// Run on this machine, not in a container.
     pub host: bool,
     pub per_worktree: bool,
+    /// While it is listed, apply does not build the assets. A JavaScript command on the host counts as such.
     pub replaces_build: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub health: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub icon: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub color: Option<String>,
 }
 
@@ -155,8 +179,13 @@ pub struct WorkerProxy {
     pub path: Option<String>,
     pub port_env_key: Option<String>,
     pub default_port: Option<u16>,
+    /// Other requests for the path go to the app.
+    pub websockets_only: bool,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub upstream: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub port: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
     pub subdomain: Option<String>,
 }
 

@@ -24,6 +24,7 @@ pub fn check(document: &mut Document, at: &str) {
     }
     for (source, _) in document.children(&format!("{at}/logs")) {
         document.check(&format!("{source}/path"), check_path);
+        document.check(&format!("{source}/format"), |format| check_choice(format, &["monolog", "raw"]));
     }
     for key in ["url_key", "key_generation/env_key"] {
         document.check(&format!("{at}/env/{key}"), check_key);
@@ -31,6 +32,17 @@ pub fn check(document: &mut Document, at: &str) {
     let services = document.children(&format!("{at}/env/services")).into_iter().map(|(service, _)| service);
     for owner in services.chain([format!("{at}/env"), format!("{at}/env/sqlite")]) {
         check_lines(document, &owner);
+    }
+    for key in ["composer", "npm"] {
+        document.check(&format!("{at}/{key}"), |mode| {
+            check_choice(mode, &["auto", "true", "yes", "on", "false", "no", "off"])
+        });
+    }
+    for key in ["min", "max"] {
+        document.check(&format!("{at}/php/{key}"), |version| {
+            let is_number = version.split('.').all(|part| part.parse::<u32>().is_ok());
+            (!is_number).then(|| ignored(version).help("write it like `8.4`"))
+        });
     }
     check_tasks(document, at);
     check_workers(document, &format!("{at}/workers"));
@@ -69,6 +81,9 @@ pub fn check_workers(document: &mut Document, at: &str) {
                 .then(|| invalid("this is not a path below `/`".into(), "write it like `/app`"))
         });
         document.check(&format!("{pointer}/proxy/port_env_key"), check_key);
+        for (path, _) in document.children(&format!("{pointer}/reload_on")) {
+            document.check(&path, check_path);
+        }
         check_lines(document, &pointer);
     }
 }
@@ -82,6 +97,16 @@ pub fn check_tasks(document: &mut Document, at: &str) {
     document.check(&format!("{at}/migrations/files"), |glob| {
         globset::Glob::new(glob).err().map(|error| Problem::error("invalid_value", error.to_string()))
     });
+}
+
+/// A warning about a value that lerd passes over.
+pub fn ignored(value: &str) -> Problem {
+    Problem::warning("ignored_key", format!("`{}` has no meaning here, so it is ignored", value.escape_debug()))
+}
+
+pub fn check_choice(value: &str, known: &[&str]) -> Option<Problem> {
+    let is_known = known.contains(&value.trim().to_lowercase().as_str());
+    (!is_known).then(|| ignored(value).help(words::suggest(value, known.iter().copied())))
 }
 
 pub fn check_name(name: &str) -> Option<Problem> {

@@ -145,6 +145,9 @@ pub struct WorkerEntry {
     /// Where it listens for that. It is chosen once.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub port: Option<u16>,
+    /// Other requests for that path go to the app.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub websockets_only: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

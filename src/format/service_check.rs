@@ -4,7 +4,7 @@ use super::Document;
 use super::service::PortMapping;
 use crate::base::{Problem, words};
 
-pub const PLACEHOLDERS: [&str; 11] = [
+pub const PLACEHOLDERS: [&str; 13] = [
     "site",
     "site_testing",
     "bucket",
@@ -12,6 +12,8 @@ pub const PLACEHOLDERS: [&str; 11] = [
     "scheme",
     "name",
     "host_port",
+    "endpoint",
+    "public_endpoint",
     "mysql_version",
     "postgres_version",
     "redis_version",

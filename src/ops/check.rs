@@ -9,7 +9,8 @@ use crate::format::lock;
 use crate::resource::Machine;
 
 /// Notices about something in a file that has no effect.
-const IGNORED_INPUT: [&str; 8] = [
+const IGNORED_INPUT: [&str; 9] = [
+    "invalid_worker",
     "unknown_key",
     "unknown_worker",
     "inactive_key",

@@ -6,6 +6,7 @@ use console::{Style, style};
 
 use super::{Report, ReportedChange};
 use crate::base::words::{self, printable};
+use crate::desired::php_runtime;
 use crate::resource::{Action, Field, Kind, Reason};
 
 const INDENT: &str = "        ";
@@ -89,9 +90,12 @@ fn brief(change: &ReportedChange) -> Vec<String> {
             wrap(change.fields.iter().map(pair))
         }
         Kind::Container | Kind::Process | Kind::System => {
-            // The scripts of lerd's own nginx containers say nothing about a project.
-            let is_own_script =
-                |command: &&str| change.kind == Kind::Container && command.contains("/run/lerd-resolver.conf");
+            // The scripts of lerd's own nginx and PHP-FPM containers say nothing about a project.
+            let is_own_script = |command: &&str| {
+                change.kind == Kind::Container
+                    && (command.contains("/run/lerd-resolver.conf")
+                        || command.strip_prefix("sh -c ") == Some(php_runtime::FPM_SCRIPT))
+            };
             let command =
                 change.fields.iter().filter(|field| field.path == "command").filter_map(|field| field.after.as_deref());
             let content = change

@@ -40,6 +40,7 @@ workers:
     label: Queue worker
     command: php artisan queue:work --queue=default --tries=3 --timeout=60
     exclude_check: {composer: laravel/horizon}
+    reload_on: &code [app, bootstrap/app.php, config, database/factories, resources/views, routes, composer.lock]
   schedule:
     label: Scheduler
     command: php artisan schedule:work
@@ -48,12 +49,15 @@ workers:
     command: php artisan horizon
     check: {composer: laravel/horizon}
     conflicts_with: [queue]
+    # Horizon's own horizon:listen needs Node.js, which the PHP image lacks.
+    reload_on: *code
   reverb:
     label: Reverb
     command: php artisan reverb:start
     restart: on-failure
     check: {composer: laravel/reverb}
-    proxy: {path: /app, port_env_key: REVERB_SERVER_PORT, default_port: 8080}
+    reload_on: *code
+    proxy: {path: /app, port_env_key: REVERB_SERVER_PORT, default_port: 8080, websockets_only: true}
     # PHP talks to the worker directly, and the browser through the site.
     vars:
       - REVERB_HOST={{worker_host}}
@@ -66,6 +70,7 @@ workers:
     label: Vite
     command: npm run dev
     host: true
+    per_worktree: true
     check: {file: package.json}
 logs:
   - {path: storage/logs/*.log, format: monolog}
@@ -102,6 +107,6 @@ env:
         - AWS_ACCESS_KEY_ID=lerd
         - AWS_SECRET_ACCESS_KEY=lerdpassword
         - AWS_BUCKET={{bucket}}
-        - AWS_URL=http://localhost:{{host_port}}/{{bucket}}
-        - AWS_ENDPOINT=http://lerd-{{name}}:9000
+        - AWS_URL={{public_endpoint}}/{{bucket}}
+        - AWS_ENDPOINT={{endpoint}}
         - AWS_USE_PATH_STYLE_ENDPOINT=true

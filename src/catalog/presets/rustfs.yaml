@@ -20,7 +20,7 @@ env_vars:
   - AWS_SECRET_ACCESS_KEY=lerdpassword
   - AWS_DEFAULT_REGION=us-east-1
   - AWS_BUCKET={{bucket}}
-  - AWS_URL=http://localhost:{{host_port}}/{{bucket}}
-  - AWS_ENDPOINT=http://lerd-{{name}}:9000
+  - AWS_URL={{public_endpoint}}/{{bucket}}
+  - AWS_ENDPOINT={{endpoint}}
   - AWS_USE_PATH_STYLE_ENDPOINT=true
 dashboard: http://localhost:9001/rustfs/console/

@@ -5,6 +5,8 @@ ports: ["4444:4444", "7900:7900"]
 environment:
   SE_NODE_MAX_SESSIONS: "3"
   SE_VNC_NO_PASSWORD: "1"
+  # Its Chromium does not know lerd's authority.
+  SE_BROWSER_ARGS_LERD: --ignore-certificate-errors
 ready: {http: 4444, path: /status}
 dashboard: http://localhost:7900
 env_detect: {composer: laravel/dusk}

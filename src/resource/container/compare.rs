@@ -1,5 +1,7 @@
 //! Compares a container's real fields with its declaration.
 
+use std::collections::BTreeSet;
+
 use super::steps::{ContainerStep, ID_PART, Launch, folder_part};
 use super::{
     ContainerSpec, IMAGE_LABEL, OPTIONS_LABEL, Order, Probe, RESTART_POLICY, SPEC_LABEL, WorkerRole, env_settings,
@@ -187,7 +189,17 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
             }
         }
     }
-    check("options", actual.labels.get(OPTIONS_LABEL).cloned().unwrap_or_default(), spec.options());
+    let options = actual.labels.get(OPTIONS_LABEL).cloned().unwrap_or_default();
+    if spec.aliases.is_empty() {
+        check("options", options, spec.options());
+    } else {
+        // Only the names that come and go, since there are two for every site.
+        let only_in = |own: &str, other: &str| {
+            let other: BTreeSet<&str> = other.split(", ").collect();
+            words::list(own.split(", ").filter(|name| !other.contains(name)))
+        };
+        check("options", only_in(&options, &spec.options()), only_in(&spec.options(), &options));
+    }
     check("ports", words::list(&actual.ports), words::list(&spec.ports));
     check("restart_policy", actual.restart_policy.clone(), RESTART_POLICY.into());
     check("network", network_state(actual, with).into(), network::NAME.into());

@@ -65,6 +65,8 @@ pub struct ContainerSpec {
     pub aliases: BTreeSet<String>,
     /// Whether [`HOST_NAME`] must lead to the host.
     pub reaches_host: bool,
+    /// Whether any of its users may listen on a port below 1024.
+    pub binds_low_ports: bool,
     /// The digest of the declaration that the container has, where that is not at hand. It is then only started.
     pub as_applied: Option<Digest>,
     pub worker: Option<WorkerRole>,
@@ -112,6 +114,7 @@ impl ContainerSpec {
             working_dir: None,
             aliases: BTreeSet::new(),
             reaches_host: false,
+            binds_low_ports: false,
             as_applied: None,
             worker: None,
         }

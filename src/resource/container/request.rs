@@ -43,6 +43,7 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
         env: spec.env.clone(),
         user: spec.user.clone(),
         init: spec.init,
+        binds_low_ports: spec.binds_low_ports,
         ports: spec.ports.clone(),
         mounts: spec.mounts.clone(),
         volumes,

@@ -19,6 +19,16 @@ rest() {
     [ -z "$stopping" ] || kill "$child"
     finish
 }
+# Ends the command once a file under one of the paths in LERD_RELOAD is newer than its start.
+watch() {
+    set -f
+    IFS='
+'
+    # shellcheck disable=SC2086 # split at the line ends
+    until [ -n "$(find $LERD_RELOAD -type f ! -name '.*' -newer "$folder/started" 2>/dev/null)" ]; do sleep 1; done
+    : >"$folder/reloading"
+    kill "$1"
+}
 trap 'stopping=1; [ -z "$child" ] || [ -n "$spared" ] || kill "$child" 2>/dev/null' TERM INT QUIT
 rm -f "$folder/wake"
 [ "$1" != scheduled ] || mkfifo -m 666 "$folder/wake" || exit
@@ -31,14 +41,23 @@ while [ -z "$stopping" ]; do
     fi
     tell running
     started=$(date +%s)
+    rm -f "$folder/reloading"
+    : >"$folder/started"
+    [ -z "${LERD_LOOPBACK-}" ] || php -n /etc/lerd/php/loopback.php
+    [ -z "$stopping" ] || break
     sh -c "$2" &
     child=$!
+    if [ -n "${LERD_RELOAD-}" ] && [ "$1" != scheduled ]; then watch "$child" & fi
     finish
     code=$status
     [ -z "$stopping" ] || break
     [ "$1" != scheduled ] || continue
     if [ $(($(date +%s) - started)) -lt 10 ]; then short=$((short + 1)); else short=0; fi
-    if [ "$1" = on-failure ] && [ "$code" = 0 ]; then
+    if [ -e "$folder/reloading" ]; then
+        short=0 code=0
+        kill -s TERM -- -1 2>/dev/null
+        rest waiting sleep 0.2
+    elif [ "$1" = on-failure ] && [ "$code" = 0 ]; then
         rest idle sleep 2147483647
     else
         kill -s TERM -- -1 2>/dev/null

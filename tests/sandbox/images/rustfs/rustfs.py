@@ -25,6 +25,8 @@ SECRET_KEY = os.environ.get("RUSTFS_SECRET_KEY", "rustfsadmin")
 ALGORITHM = "AWS4-HMAC-SHA256"
 CLOCK_SKEW = 15 * 60
 
+# RustFS takes a bucket from the host name only under its RUSTFS_SERVER_DOMAINS, and moto under any name with a dot.
+os.environ["S3_IGNORE_SUBDOMAIN_BUCKETNAME"] = "true"
 s3 = create_backend_app("s3")
 
 
