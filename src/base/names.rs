@@ -235,6 +235,11 @@ impl DatabaseName {
         if name.len() <= MAX_LENGTH { Self::new(name) } else { Self::from_handle(name) }
     }
 
+    /// `None` where that is past the servers' limit.
+    pub fn with_suffix(&self, suffix: &str) -> Option<Self> {
+        Some(Self(format!("{self}{suffix}"))).filter(|name| name.len() <= MAX_LENGTH)
+    }
+
     pub fn testing_twin(&self) -> Self {
         Self(Self::from_handle(self).0 + TESTING_SUFFIX)
     }

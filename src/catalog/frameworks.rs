@@ -26,8 +26,8 @@ const PLAIN: &str = include_str!("frameworks/plain.yaml");
 /// The name of that definition.
 pub const PLAIN_FRAMEWORK: &str = "php";
 const FORMAT_VERSION: u32 = 1;
-/// Keys that keep data safe, and that definitions written for the Go tool lack.
-const SAFEGUARDS: [&str; 2] = ["migrations", "config_cache"];
+/// Keys that keep data safe or start the app, and that definitions written for the Go tool lack.
+const SAFEGUARDS: [&str; 3] = ["migrations", "config_cache", "boot"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -168,6 +168,10 @@ impl Frameworks {
             framework.php = PhpRange::default();
         }
         let mut keys = serde_yaml::to_value(framework).unwrap_or_default();
+        // A store's file has one relative path for every project, which older releases of a framework do not find.
+        if let Some(sqlite) = built_in.map(|found| &found.keys["env"]["sqlite"]).filter(|rules| !rules.is_null()) {
+            keys["env"]["sqlite"] = sqlite.clone();
+        }
         if let Some(built_in) = built_in {
             let unset: Vec<&str> = SAFEGUARDS.into_iter().filter(|key| keys[key].is_null()).collect();
             unset.into_iter().for_each(|key| keys[key] = built_in.keys[key].clone());
@@ -176,7 +180,8 @@ impl Frameworks {
         framework.name = name.into();
         let env = framework.env.get_or_insert_default();
         if let Some(safe) = typed(built_in.map(|found| &found.keys), &[])?.env {
-            env.sqlite = env.sqlite.take().or(safe.sqlite);
+            env.test = env.test.take().or(safe.test);
+            env.prefixes = safe.prefixes.into_iter().chain(std::mem::take(&mut env.prefixes)).collect();
             // Whatever another definition says, the committed file is not lerd's to write.
             if safe.layered {
                 (env.file, env.example_file, env.layered) = (safe.file, safe.example_file, true);

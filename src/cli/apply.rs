@@ -1,7 +1,7 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::Exit;
 use super::run_plan::{Consent, Presentation, Run};
+use super::{Exit, first_apply};
 use crate::base::Result;
 use crate::ops::saved;
 
@@ -34,5 +34,5 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         Some(file) => saved::reopen(&folder.join(file), folder, connect).await,
         None => choice.plan(folder, connect).await,
     };
-    run.perform(make_plan).await
+    first_apply::with_offers(folder, yes, presentation, run.perform(make_plan)).await
 }

@@ -1,12 +1,12 @@
 use camino::Utf8Path;
 
 use super::change::Change;
-use super::run_plan::has_terminal;
-use super::{Exit, php, prompt};
+use super::run_plan::{has_terminal, on_the_side};
+use super::{Exit, first_apply, php, prompt};
 use crate::base::{PhpVersion, Problem, Result};
 use crate::format::manifest;
-use crate::ops::Workspace;
 use crate::ops::init::{Answers, Choices, Runtime};
+use crate::ops::{Connect, Workspace};
 
 const NO_DATABASE: &str = "none";
 
@@ -88,7 +88,28 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         answers.iter().try_for_each(|answers| workspace.write_manifest(answers))?;
         if no_apply { workspace.plan_without_engine(Vec::new()).await } else { workspace.plan_here(connect).await }
     };
-    change.apply("init", make_plan).await
+    let applied =
+        first_apply::with_offers(folder, change.yes, change.presentation, change.apply("init", make_plan)).await;
+    if let Some(answers) =
+        answers.filter(|_| !no_apply && !change.presentation.dry_run && !matches!(applied, Ok(Exit::Success)))
+    {
+        // The failure that brought us here says more than one of this would.
+        let _ = save(folder, &answers).await;
+    }
+    applied
+}
+
+/// A plan writes the manifest only once its images are there, and a failed build must not lose the answers.
+async fn save(folder: &Utf8Path, answers: &Answers) -> Result<()> {
+    let make_plan = async |_| {
+        let mut workspace = Workspace::open(folder)?;
+        workspace.write_manifest(answers)?;
+        workspace.plan_without_engine(Vec::new()).await
+    };
+    if make_plan(Connect::Never).await?.plan.changes.is_empty() {
+        return Ok(());
+    }
+    on_the_side("init", "Saving the answers, so that `lerd apply` can go on from here.", make_plan).await
 }
 
 fn ask(detected: Answers, choices: &Choices) -> Result<Answers> {

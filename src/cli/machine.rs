@@ -24,7 +24,7 @@ pub enum Command {
     Adopt(Asking),
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Asking {
     /// Do not ask
     #[arg(short, long)]
@@ -33,7 +33,7 @@ pub struct Asking {
     presentation: Presentation,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct TrustArguments {
     /// Only this kind of store; that of the system needs root
     #[arg(long)]
@@ -42,7 +42,7 @@ pub struct TrustArguments {
     asking: Asking,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct InstallArguments {
     /// Only these parts, with commas between them
     #[arg(long, value_name = "PARTS", value_delimiter = ',')]

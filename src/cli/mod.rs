@@ -8,6 +8,7 @@ mod dashboard;
 mod db;
 mod destroy;
 mod doctor;
+mod first_apply;
 mod framework;
 mod gate;
 mod graph;
@@ -18,6 +19,7 @@ mod logs;
 mod machine;
 mod manuals;
 mod mcp;
+mod node;
 mod open;
 mod output;
 mod php;
@@ -86,6 +88,8 @@ enum Command {
     Toolchain(toolchain::Command),
     #[command(flatten)]
     Php(php::Command),
+    #[command(flatten)]
+    Node(node::Command),
     /// List, define and install frameworks
     #[command(subcommand)]
     Framework(framework::Command),
@@ -237,6 +241,7 @@ impl Command {
             Self::Lan(command) => share::lan(folder, command).await,
             Self::Site(command) => site::run(folder, command).await,
             Self::Toolchain(command) => toolchain::run(folder, command).await,
+            Self::Node(command) => node::run(folder, command).await,
             Self::Php(command) => php::run(folder, command).await,
             Self::Framework(command) => framework::run(folder, command).await,
             Self::Machine(command) => machine::run(folder, command).await,

@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::Exit;
 use crate::base::words::printable;
 use crate::base::{Level, Problem, Result};
+use crate::host::resolver;
 
 const CLOSED: &str = "output_closed";
 
@@ -132,6 +133,11 @@ pub fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [
         cells.collect::<String>().trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
+}
+
+/// Of a site's two addresses, the one that a browser on this machine can open.
+pub fn working_url(url: &Option<String>, local_url: &Option<String>) -> Option<String> {
+    if resolver::is_wired() { url } else { local_url }.clone()
 }
 
 /// A unit variant's name as people read it.

@@ -108,7 +108,7 @@ impl Run {
         let applied = tokio::select! {
             biased;
             error = watch_signals(&interrupt, &progress) => return Err(error.into()),
-            applied = planned.apply(&lock, self.command, &interrupt, &report) => applied?,
+            applied = planned.apply(lock, self.command, &interrupt, &report) => applied?,
         };
         self.conclude(&planned, &applied)?;
         Ok(if applied.is_success() { Exit::Success } else { Exit::Failure })
@@ -128,6 +128,7 @@ impl Run {
             return Ok(());
         }
         applied.errors.iter().for_each(|error| output::problems(error.problems()));
+        output::problems(&applied.warnings);
         let [done, failed, skipped] =
             [StepStatus::Done, StepStatus::Failed, StepStatus::Skipped].map(|status| applied.count(status));
         if !plan.changes.is_empty() {
@@ -142,7 +143,8 @@ impl Run {
             } else {
                 format!(" (and at {}, where your DNS resolves that)", site.url)
             };
-            output::result(&format!("{} is at {}{other}\n", site.name, style(url).bold().underlined()))?;
+            let but = if applied.unhealthy.contains(&site.name) { ", but answers with an error" } else { "" };
+            output::result(&format!("{} is at {}{other}{but}\n", site.name, style(url).bold().underlined()))?;
         }
         Ok(())
     }
@@ -158,7 +160,7 @@ pub async fn on_the_side(
     let lock = ops::lock_for_apply(|| output::remark(WAITING)).await?;
     let planned = make_plan(Connect::Require).await?.restrained(Restraint::Unattended);
     let progress = Progress::new(&planned.plan);
-    let applied = planned.apply(&lock, command, &CancellationToken::new(), &|event| progress.show(&event)).await?;
+    let applied = planned.apply(lock, command, &CancellationToken::new(), &|event| progress.show(&event)).await?;
     applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
 }
 

@@ -126,7 +126,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Unpark(Folder { dir, change }) => {
             change.apply("unpark", async |connect| open()?.plan_unpark(&folder.join(dir), connect).await).await
         }
-        Command::Sites(listing) => list_sites(&open()?, listing),
+        Command::Sites(listing) => list_sites(open()?, listing).await,
         Command::Open(arguments) => open::run(folder, &arguments).await,
         Command::Domain(DomainCommand::Add(DomainArguments { name, setting })) => {
             setting.apply("domain add", folder, None, |workspace, layer| workspace.add_domain(&name, layer)).await
@@ -144,27 +144,20 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     }
 }
 
-fn list_sites(workspace: &Workspace, listing: Listing) -> Result<Exit> {
-    let mut sites: Vec<_> = workspace
-        .registry
-        .sites
-        .iter()
-        .filter(|site| site.worktree.is_none())
-        .map(|site| workspace.site_row(site))
-        .collect();
-    sites.sort_by(|a, b| a.name.cmp(&b.name));
-    let parked = workspace.parked_folders();
+async fn list_sites(workspace: Workspace, listing: Listing) -> Result<Exit> {
+    let (parked, paths) = (workspace.parked_folders(), workspace.paths.clone());
+    let sites = workspace.site_rows().await;
     listing.print(json!({"sites": sites, "parked_directories": parked}), || {
         let dash = |text: &Option<String>| text.clone().unwrap_or_else(|| "-".into());
         let listed = sites
             .iter()
             .flat_map(|site| [("", site)].into_iter().chain(site.worktrees.iter().map(|worktree| ("↳ ", worktree))));
         let rows = listed.map(|(indent, site)| {
-            let path = workspace.paths.display(site.path.as_str().into());
+            let path = paths.display(site.path.as_str().into());
             [
                 format!("{indent}{}", site.name),
-                site.state.into(),
-                dash(&site.url),
+                site.status.map_or_else(|| site.state.into(), output::word),
+                dash(&output::working_url(&site.url, &site.local_url)),
                 dash(&site.php_version),
                 dash(&site.framework),
                 path,
@@ -173,7 +166,7 @@ fn list_sites(workspace: &Workspace, listing: Listing) -> Result<Exit> {
         let table = output::table(["SITE", "STATE", "URL", "PHP", "FRAMEWORK", "PATH"], rows);
         let table =
             if sites.is_empty() { "No sites yet. Run `lerd link` in a project's folder.\n".into() } else { table };
-        let folders = words::list(parked.iter().map(|folder| workspace.paths.display(folder)));
+        let folders = words::list(parked.iter().map(|folder| paths.display(folder)));
         if parked.is_empty() { table } else { format!("{table}\nParked: {folders}\n") }
     })
 }

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use camino::Utf8Path;
 
-use super::toolchain;
+use super::{node, toolchain};
 
 const WORKER_SHORTCUTS: [&str; 4] = ["queue", "schedule", "reverb", "horizon"];
 
@@ -30,7 +30,7 @@ pub(super) fn normalise(mut words: Vec<OsString>, parser: &clap::Command) -> Vec
     // `lerd php list` runs a script of that name where there is one.
     if is_known(&joined) && !Utf8Path::new(&folder).join(&second).is_file() {
         words.splice(index..index + 2, [joined.into()]);
-    } else if toolchain::Command::PASSING.contains(&first.as_str()) {
+    } else if toolchain::Command::PASSING.iter().chain(&node::Command::PASSING).any(|name| *name == first) {
         words.insert(index + 1, "--".into());
     } else if let Some((group, command)) = first.split_once(':').filter(|(group, _)| {
         !is_known(&first) && parser.find_subcommand(group).is_some_and(clap::Command::has_subcommands)

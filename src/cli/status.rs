@@ -35,7 +35,13 @@ fn render(status: Status, selector: &Selector) -> String {
         blocks.push("No sites yet. Run `lerd apply` in a project's folder.\n".into());
     } else {
         let rows = status.sites.into_iter().map(|site| {
-            [site.name.to_string(), output::word(site.state), dash(site.php_version), dash(site.local_url), site.path]
+            [
+                site.name.to_string(),
+                output::word(site.state),
+                dash(site.php_version),
+                dash(output::working_url(&site.url, &site.local_url)),
+                site.path,
+            ]
         });
         blocks.push(output::table(["SITE", "STATE", "PHP", "URL", "PATH"], rows));
     }

@@ -34,7 +34,7 @@ pub enum Command {
 #[command(disable_help_flag = true)]
 pub struct Passed {
     /// Passed on as they are
-    arguments: Vec<String>,
+    pub arguments: Vec<String>,
 }
 
 #[derive(clap::Args)]
@@ -86,7 +86,7 @@ pub async fn run_vendored(folder: &Utf8Path, words: &[String]) -> Option<Result<
     let folder = folder.canonicalize_utf8().ok()?;
     let workspace = Workspace::open(&folder).ok()?;
     let program = workspace.vendor_program(words.first()?)?;
-    Some(pass(&workspace, &folder, [&[program.into()], &words[1..]].concat()).await)
+    Some(pass(&workspace, &folder, [&program, &words[1..]].concat()).await)
 }
 
 /// A paused site's services are stopped, and a command on it needs them.

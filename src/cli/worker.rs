@@ -1,5 +1,7 @@
 //! `lerd worker`.
 
+use std::cell::Cell;
+
 use camino::Utf8Path;
 use serde_json::json;
 
@@ -7,7 +9,7 @@ use super::Exit;
 use super::change::Setting;
 use super::output::{self, Listing};
 use super::tail::Tail;
-use crate::base::Result;
+use crate::base::{Problem, Result};
 use crate::ops::events::readable;
 use crate::ops::workers::{Verb, WorkerState, WorkerStatus};
 use crate::ops::{Connect, Workspace};
@@ -39,12 +41,21 @@ pub struct Named {
 
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let act = async |command, Named { name, setting }, verb| {
-        setting
-            .change
-            .apply(command, async |connect| {
-                Workspace::open(folder)?.plan_worker(&name, verb, setting.layer(), connect).await
-            })
-            .await
+        let is_held_back = Cell::new(false);
+        let make_plan = async |connect| {
+            let planned = Workspace::open(folder)?.plan_worker(&name, verb, setting.layer(), connect).await?;
+            is_held_back.set(verb != Verb::Stop && !setting.change.yes && planned.holds_back_worker(&name));
+            Ok(planned)
+        };
+        let exit = setting.change.apply(command, make_plan).await?;
+        if is_held_back.get() && !setting.change.presentation.dry_run {
+            let problem = Problem::error(
+                "held_back",
+                format!("the worker {name} is listed, but was not started: tasks that it needs are pending"),
+            );
+            return Err(problem.help("run `lerd apply`, or pass --yes").into());
+        }
+        Ok(exit)
     };
     match command {
         Command::Start(named) => act("worker start", named, Verb::Start).await,

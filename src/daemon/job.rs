@@ -158,6 +158,7 @@ impl Run {
             folder: &job.folder,
             env: &job.env,
             node_folder: job.node_folder.as_deref(),
+            shims: job.shims.as_deref(),
             path,
         };
         let mut group = match async { launch.start(logs::open(&log)?).await }.await {

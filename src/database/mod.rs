@@ -25,6 +25,13 @@ pub struct Column {
     pub name: String,
 }
 
+impl Column {
+    /// Of the `tables` that have such a column, the one that stands in for a missing table: apps may give theirs a prefix.
+    fn prefixed_table(&self, tables: Vec<String>) -> Option<String> {
+        tables.into_iter().filter(|table| table.ends_with(&self.table)).min_by_key(|table| (table.len(), table.clone()))
+    }
+}
+
 pub enum Connection {
     Mysql(mysql::Client),
     Postgres(Box<postgres::Client>),

@@ -26,11 +26,20 @@ impl Client {
     }
 
     pub async fn values(&mut self, database: &str, column: &Column) -> Result<Vec<String>> {
-        let query = format!("SELECT {} FROM {}.{}", name(&column.name), name(database), name(&column.table));
-        match self.first_column(query).await {
-            Err(mysql_async::Error::Server(error)) if error.code == NO_SUCH_TABLE => Ok(Vec::new()),
-            other => other.map_err(|error| failure(&error)),
+        let query = |table: &str| format!("SELECT {} FROM {}.{}", name(&column.name), name(database), name(table));
+        match self.first_column(query(&column.table)).await {
+            Err(mysql_async::Error::Server(error)) if error.code == NO_SUCH_TABLE => {}
+            other => return other.map_err(|error| failure(&error)),
         }
+        let holders = format!(
+            "SELECT table_name FROM information_schema.columns WHERE CAST(table_schema AS BINARY) = CAST({} AS BINARY) \
+     AND CAST(column_name AS BINARY) = CAST({} AS BINARY)",
+            mysql_literal(database),
+            mysql_literal(&column.name)
+        );
+        let holders = self.first_column(holders).await.map_err(|error| failure(&error))?;
+        let Some(table) = column.prefixed_table(holders) else { return Ok(Vec::new()) };
+        self.first_column(query(&table)).await.map_err(|error| failure(&error))
     }
 
     pub async fn create_database(&mut self, database: &str) -> Result<()> {

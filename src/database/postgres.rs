@@ -23,11 +23,21 @@ impl Client {
 
     /// PostgreSQL reads a table only from inside its database.
     pub async fn values(&self, database: &str, column: &Column) -> Result<Vec<String>> {
-        let query = format!("SELECT {} FROM {}", name(&column.name), name(&column.table));
-        match first_column(&connect(&self.config, database).await?, &query).await {
-            Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => Ok(Vec::new()),
-            other => other.map_err(|error| failure(&error)),
+        let client = connect(&self.config, database).await?;
+        let query = |table: &str| format!("SELECT {} FROM {table}", name(&column.name));
+        match first_column(&client, &query(&name(&column.table))).await {
+            Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => {}
+            other => return other.map_err(|error| failure(&error)),
         }
+        // As PostgreSQL spells them, so that one in a schema of the app's own is found too.
+        let holders = format!(
+            "SELECT c.oid::regclass FROM {OWN_POSTGRES_TABLES} AND EXISTS (SELECT FROM pg_attribute a \
+     WHERE a.attrelid = c.oid AND a.attname = convert_from('\\x{}', 'UTF8'))",
+            hex::encode(&column.name)
+        );
+        let holders = first_column(&client, &holders).await.map_err(|error| failure(&error))?;
+        let Some(table) = column.prefixed_table(holders) else { return Ok(Vec::new()) };
+        first_column(&client, &query(&table)).await.map_err(|error| failure(&error))
     }
 
     pub async fn size(&self, database: &str) -> Result<Vec<String>> {

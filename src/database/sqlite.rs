@@ -21,11 +21,18 @@ pub fn values(path: &Utf8Path, column: &Column) -> Result<BTreeSet<String>> {
         let connection =
             Connection::open_with_flags(uri, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
         connection.busy_timeout(READ_TIMEOUT)?;
-        if !connection.table_exists(None, column.table.as_str())? {
-            return Ok(BTreeSet::new());
-        }
+        let holders = "SELECT t.name FROM sqlite_master t WHERE t.type = 'table' AND t.sql NOT LIKE 'CREATE VIRTUAL%' \
+               AND EXISTS (SELECT 1 FROM pragma_table_info(t.name) c WHERE c.name = ?)";
+        let table = match connection.table_exists(None, column.table.as_str())? {
+            true => Some(column.table.clone()),
+            false => {
+                let mut holders = connection.prepare(holders)?;
+                column.prefixed_table(holders.query_map([&column.name], |row| row.get(0))?.collect::<Result<_, _>>()?)
+            }
+        };
+        let Some(table) = table else { return Ok(BTreeSet::new()) };
         let mut query =
-            connection.prepare(&format!("SELECT {} FROM {}", quoted(&column.name, '`'), quoted(&column.table, '`')))?;
+            connection.prepare(&format!("SELECT {} FROM {}", quoted(&column.name, '`'), quoted(&table, '`')))?;
         query.query_map([], |row| row.get(0))?.collect()
     };
     read().map_err(|error| Problem::error("database", format!("cannot read {path}: {error}")).into())

@@ -1,11 +1,12 @@
 //! Builds the graph from the settled sites, starting with what they share.
 
 use super::ports::{self, Ports};
+use super::prefixes::Prefixes;
 use super::roster::Roster;
 use super::sites::Outline;
 use super::{
     Data, Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers, containers_in_use, containers_of,
-    php, php_helpers, php_runtime, pins, processes_in_use, processes_of, vhosts, web,
+    php, php_helpers, php_runtime, php_version, pins, processes_in_use, processes_of, vhosts, web,
 };
 use crate::base::{ContainerName, PhpVersion, Problem, Result, ServiceName};
 use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
@@ -24,7 +25,16 @@ pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Res
         .values()
         .filter(|service| service.binary().is_some())
         .for_each(|service| ports.leave_to_program(service));
-    let mut builder = Builder { inputs, machine, entries: &outline.entries, roster: &outline.roster, ports, desired };
+    let mut builder = Builder {
+        inputs,
+        machine,
+        entries: &outline.entries,
+        roster: &outline.roster,
+        ports,
+        added: Vec::new(),
+        prefixes: Prefixes::new(&inputs.env_files),
+        desired,
+    };
     builder.add_shared(outline);
     outline.sites.iter().for_each(|site| builder.add_site(site));
     outline.purged().for_each(|(entry, database)| builder.add_purge(entry, database));
@@ -82,6 +92,9 @@ pub(super) struct Builder<'a> {
     pub entries: &'a [SiteEntry],
     pub roster: &'a Roster,
     pub ports: Ports,
+    /// The addresses that were added since this was last emptied.
+    pub added: Vec<Address>,
+    pub prefixes: Prefixes<'a>,
     pub desired: Desired,
 }
 
@@ -89,6 +102,7 @@ impl Builder<'_> {
     pub fn add(&mut self, resource: Resource, needs: impl IntoIterator<Item = Address>, origins: Origins) -> Address {
         let address = self.desired.graph.add(resource, needs);
         self.desired.origins.entry(address.clone()).or_insert(origins);
+        self.added.push(address.clone());
         address
     }
 
@@ -131,7 +145,7 @@ impl Builder<'_> {
             }
             let user =
                 outline.served().find(|site| site.entry.php() == Some(version)).and_then(|site| site.declared.as_ref());
-            let chosen = user.map_or("sites.yaml", |declared| declared.origins.of(php::ORIGIN));
+            let chosen = user.map_or("sites.yaml", |declared| declared.origins.of(php_version::ORIGIN));
             let origins = web_origins.clone().with("image", chosen).with("user", "the user who runs lerd");
             let helpers = php_helpers::files(version, &of_all_sites, inputs)
                 .map(|file| self.add(Resource::File(file), None, Origins::default()));

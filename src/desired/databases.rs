@@ -27,7 +27,7 @@ fn claim(
     let service = store.name();
     let Trace { notices, origins } = trace;
     let (name, origin) = match store {
-        Store::Sqlite => sqlite_file(project),
+        Store::Sqlite => sqlite_file(project, entry, inputs),
         Store::Server(_) => {
             // An env file that was deleted, or pointed elsewhere for a while, does not change the database.
             let current = entry.databases.last().filter(|held| !held.service.is_sqlite());
@@ -152,6 +152,8 @@ pub(super) fn holds(site: &SiteEntry, database: &DatabaseRef) -> bool {
         held.name == database.name
             || held.name.testing_twin() == database.name
             || held.name == database.name.testing_twin()
+            || site.test_suffix.as_ref().and_then(|suffix| held.name.with_suffix(suffix)).as_ref()
+                == Some(&database.name)
     })
 }
 
@@ -190,10 +192,17 @@ fn default_name(service: &ServiceName, entry: &SiteEntry, others: &[&SiteEntry])
 }
 
 /// A file that the project already uses stays its database, wherever it is in the project.
-fn sqlite_file(project: &Project) -> (DatabaseName, Option<String>) {
+fn sqlite_file(project: &Project, entry: &SiteEntry, inputs: &Inputs) -> (DatabaseName, Option<String>) {
     let file = project.settled_env().filter(|file| file.text("DB_CONNECTION") == Some("sqlite"));
     let named = project.overridden(NAME_KEY).or_else(|| file?.text(NAME_KEY));
-    let inside = named.map(|path| path.strip_prefix(&format!("{}/", project.root)).unwrap_or(path));
+    // A path from where the project was, or from the checkout that it is a copy of, means the same file here.
+    let others = inputs.registry.sites.iter().map(|site| &site.path).chain(inputs.former_paths.get(&entry.name));
+    let parent = project.worktree.as_ref().map(|worktree| &worktree.parent_root);
+    let roots = others.chain(parent).chain([&project.root]);
+    let inside = named.map(|path| {
+        let below = roots.filter_map(|root| path.strip_prefix(&format!("{root}/")));
+        below.min_by_key(|rest| rest.len()).unwrap_or(path)
+    });
     let is_file = |path: &&str| manifest::stays_inside(path) && path.contains(['/', '.']) && !path.contains("${");
     let chosen = inside.filter(is_file);
     (DatabaseName::new(chosen.unwrap_or(SQLITE_FILE)), chosen.and_then(|_| project.env_origin(NAME_KEY)))

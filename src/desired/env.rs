@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::assemble::Builder;
 use super::databases::{self, Keys, NAME_KEY};
 use super::origins::Origins;
 use super::placeholders::Placeholders;
@@ -17,6 +18,7 @@ use crate::project::Project;
 use crate::project::env::EXTERNAL_SERVICES_KEY;
 use crate::resource::EnvSpec;
 
+const BUNDLED_PREFIXES: [&str; 2] = ["VITE_", "MIX_"];
 const PRESET_PASSWORD: &str = "lerd";
 /// Keys that decide which server an app talks to.
 const SERVER_KEYS: [&str; 3] = ["DB_CONNECTION", "DB_HOST", "DB_PORT"];
@@ -30,6 +32,8 @@ pub(super) struct SiteEnv {
     pub diverted_by: Option<String>,
     /// Of all that the app will read from the file.
     pub stamp: Digest,
+    /// Of the keys that a bundler writes into the assets.
+    pub bundled_stamp: Digest,
     pub origins: Origins,
 }
 
@@ -66,15 +70,16 @@ impl Values {
     }
 }
 
+/// `prefixes` keep the site's data apart from that of other sites.
 pub(super) fn resolve(
+    builder: &Builder<'_>,
     entry: &SiteEntry,
     declared: &Declared<'_>,
-    entries: &[SiteEntry],
     placeholders: &Placeholders,
-    inputs: &Inputs,
-    ports: &Ports,
+    prefixes: Vec<(String, String)>,
     notices: &mut Vec<Problem>,
 ) -> SiteEnv {
+    let Builder { inputs, entries, ports, .. } = builder;
     let project = declared.project;
 
     let (rules, keys) = (project.env_rules(), Keys::of(project));
@@ -92,6 +97,7 @@ pub(super) fn resolve(
     let url_count = values.0.len();
     values.set_lines(&rules.vars, placeholders);
     derived.0.iter().for_each(|(key, value)| values.set(key, value.clone()));
+    prefixes.into_iter().for_each(|(key, value)| values.set(&key, EnvValue::Text(value)));
     set_worker_values(&mut values, entry, project, placeholders, ports);
     for (key, template) in &project.manifest.env {
         values.set(key, EnvValue::Text(placeholders.fill(template)));
@@ -119,9 +125,16 @@ pub(super) fn resolve(
             .for_each(|(key, value)| values.set(&key, EnvValue::Text(value)));
     }
     // An override of the name was settled with the database, which may have had to shorten it.
-    if let (Some(name), Some(Store::Server(_))) =
-        (keys.plain_name().and_then(|key| derived.text(key)), &declared.selection.store)
-    {
+    // So was one of an SQLite file in another checkout, which here means this checkout's.
+    let is_settled = |name: &&str| match declared.selection.store {
+        Some(Store::Server(_)) => true,
+        _ => {
+            entry.worktree.is_some()
+                && values.text(keys.name).is_some_and(|set| set.starts_with('/'))
+                && name.starts_with('/')
+        }
+    };
+    if let Some(name) = keys.plain_name().and_then(|key| derived.text(key)).filter(is_settled) {
         values.set(keys.name, EnvValue::Text(name.into()));
     }
     for key in project.manifest.env.keys().map(String::as_str).chain(project.env.overrides.pairs().map(|(key, _)| key))
@@ -139,7 +152,7 @@ pub(super) fn resolve(
         .filter(|key| derived.text(key).is_some_and(|ours| values.text(key) != Some(ours)));
     let texts = values.0.iter().filter(|(_, value)| matches!(value, EnvValue::Text(_)));
     let texts = texts.map(|(key, value)| (key.clone(), value.as_str().into())).collect();
-    let stamp = stamp(&values, project);
+    let [stamp, bundled_stamp] = stamps(&values, project);
     let can_set = |key: &str| project.env.is_writable() && project.env.base().is_none_or(|file| file.can_set(key));
     let is_left = |key: &&str| !can_set(key) && derived.text(key).is_some();
     let diverted_by =
@@ -151,7 +164,7 @@ pub(super) fn resolve(
     unwritten.0.splice(0..0, values.0.extract_if(.., |(key, _)| !can_set(key)));
     notices.extend(by_hand(&unwritten, project).filter(|_| is_wanted || url_count < unwritten.0.len()));
     let spec = (is_wanted && project.env.is_writable()).then(|| EnvSpec {
-        site: entry.name.clone(),
+        name: entry.name.to_string(),
         path: project.root.join(&project.env.name),
         files: project.env.clone(),
         app_key: rules.key_generation.clone().filter(|rule| values.text(&rule.env_key).is_none()),
@@ -159,7 +172,7 @@ pub(super) fn resolve(
         backups: inputs.paths.backups().join("env").join(names::host_label(&entry.name)),
         config_cache: project.framework.config_cache.clone().filter(|_| project.has_cached_config),
     });
-    SiteEnv { spec, values: texts, diverted_by, stamp, origins }
+    SiteEnv { spec, values: texts, diverted_by, stamp, bundled_stamp, origins }
 }
 
 fn by_hand(values: &Values, project: &Project) -> Option<Problem> {
@@ -191,11 +204,12 @@ fn service_values(
     let store = declared.selection.store.as_ref();
     if let (Some(Store::Sqlite), Some(sqlite), Some(database)) = (store, &rules.sqlite, &declared.database) {
         let project = declared.project;
-        // An absolute path to the same file is kept.
         let absolute = project.root.join(&*database.name).into_string();
-        let spelled = project.overridden(NAME_KEY).or_else(|| project.env.current.as_ref()?.text(NAME_KEY));
-        let file = if spelled == Some(&absolute) { absolute } else { database.name.to_string() };
-        values.set_lines(&sqlite.vars, &placeholders.clone().with("site", file));
+        let spelled = project.overridden(NAME_KEY).or_else(|| project.settled_env()?.text(NAME_KEY));
+        // An absolute path stays one, and an override stays as the user spelled it.
+        let file = if spelled.is_some_and(|path| path.starts_with('/')) { &absolute } else { &*database.name };
+        let path = project.overridden(NAME_KEY).filter(|path| *path == file).unwrap_or(&absolute);
+        values.set_lines(&sqlite.vars, &placeholders.clone().with("site", file).with("sqlite_path", path));
     }
     let mut services: Vec<_> = declared.selection.services.values().collect();
     services.retain(|service| service.preset.sql.is_none() || store.is_some_and(|store| store.name() == service.name));
@@ -307,8 +321,8 @@ fn set_worker_values(
     }
 }
 
-/// Without the app's key, which a plan cannot know before apply has made it.
-fn stamp(values: &Values, project: &Project) -> Digest {
+/// Of every key, and of a bundler's. Without the app's key, which a plan cannot know before apply has made it.
+fn stamps(values: &Values, project: &Project) -> [Digest; 2] {
     let files = project.env.beneath.iter().map(|(_, file)| file).chain(project.env.base());
     let managed = values
         .0
@@ -319,5 +333,11 @@ fn stamp(values: &Values, project: &Project) -> Digest {
     if let Some(rule) = &project.env_rules().key_generation {
         all.remove(rule.env_key.as_str());
     }
-    Digest::of_parts(all.iter().flat_map(|(key, value)| [*key, value.as_str()]))
+    let of_bundler = || all.iter().filter(|(key, _)| BUNDLED_PREFIXES.iter().any(|prefix| key.starts_with(prefix)));
+    let is_referred_to = |key: &str| of_bundler().any(|(_, value)| value.as_str().contains(&format!("${{{key}}}")));
+    let bundled = of_bundler().chain(all.iter().filter(|(key, _)| is_referred_to(key)));
+    [
+        Digest::of_parts(all.iter().flat_map(|(key, value)| [*key, value.as_str()])),
+        Digest::of_parts(bundled.flat_map(|(key, value)| [*key, value.as_str()])),
+    ]
 }

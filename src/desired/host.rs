@@ -1,24 +1,28 @@
 //! What runs on this machine: the daemon, dev servers, and services that are programs.
 
+use std::collections::BTreeMap;
+
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::assemble::Builder;
-use super::{Inputs, Origins, ServiceGoal, processes_of};
+use super::{Inputs, Origins, ServiceGoal, node, processes_of};
 use crate::base::{Digest, Problem, ProcessName, Result};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::format::process;
-use crate::format::process::Job;
+use crate::format::process::{Declaration, Job};
 use crate::format::registry::SiteEntry;
 use crate::host::programs;
 use crate::project::Project;
-use crate::resource::{
-    Address, DaemonSpec, JsInstallSpec, Kind, Machine, ProcessSpec, Proof, Resource, Runner, SetupSpec,
-};
+use crate::resource::{Address, DaemonSpec, Machine, ProcessSpec, Resource, Venue};
 
 const NODE_PROGRAMS: [&str; 6] = ["node", "npm", "npx", "pnpm", "yarn", "vite"];
 
 pub(super) fn needs_node(command: &str, project: &Project) -> bool {
     NODE_PROGRAMS.contains(&adapted(command, project).split_whitespace().next().unwrap_or_default())
+}
+
+pub(super) fn is_javascript(command: &str, project: &Project) -> bool {
+    needs_node(command, project) || matches!(adapted(command, project).split_whitespace().next(), Some("bun" | "bunx"))
 }
 
 pub(super) fn adapted(command: &str, project: &Project) -> String {
@@ -30,14 +34,19 @@ pub(super) fn approval(root: &Utf8Path, what: &[&str]) -> Digest {
     Digest::of_parts([root.as_str()].iter().chain(what))
 }
 
-/// What the site's processes last ran with. It is kept, since `PATH` differs from shell to shell.
-fn last_node_folder(entry: &SiteEntry, machine: &Machine) -> Option<Option<Utf8PathBuf>> {
-    let jobs = processes_of(entry).into_iter().filter_map(|name| machine.runtime.declarations.get(&name));
+/// What the site's processes last ran with.
+pub fn last_node_folder(
+    entry: &SiteEntry,
+    declarations: &BTreeMap<ProcessName, Declaration>,
+) -> Option<Option<Utf8PathBuf>> {
+    let jobs = processes_of(entry).into_iter().filter_map(|name| declarations.get(&name));
     jobs.map(|declaration| &declaration.job).find(|job| job.command.is_some()).map(|job| job.node_folder.clone())
 }
 
 pub(super) fn has_node(entry: &SiteEntry, inputs: &Inputs, machine: &Machine) -> bool {
-    inputs.node.is_on_path || inputs.node.folder_for("").is_some() || last_node_folder(entry, machine).is_some()
+    inputs.node.is_on_path
+        || inputs.node.newest(|_| true).is_some()
+        || last_node_folder(entry, &machine.runtime.declarations).is_some()
 }
 
 pub(super) fn require_own_port(entry: &SiteEntry, project: &Project, others: &[&SiteEntry]) -> Result<()> {
@@ -73,78 +82,14 @@ impl Builder<'_> {
         self.add(Resource::Process(Box::new(spec)), needs.into_iter().chain([daemon]), origins)
     }
 
-    /// Where Node.js is for the site's commands. `None` leaves it to `PATH`.
-    pub(super) fn node_folder(
-        &self,
-        entry: &SiteEntry,
-        project: &Project,
-        notices: &mut Vec<Problem>,
-    ) -> Option<Utf8PathBuf> {
-        let node = &self.inputs.node;
-        let any = || node.folder_for("").filter(|_| !node.is_on_path).map(Into::into);
-        let Some(version) = &project.node_version else {
-            let last = last_node_folder(entry, self.machine);
-            return last.filter(|folder| folder.as_ref().is_none_or(|folder| node.has(folder))).unwrap_or_else(any);
-        };
-        node.folder_for(version).map(Into::into).or_else(|| {
-            let (why, help) = match node.manager {
-                Some("mise") => ("mise does not have it".into(), format!("run `mise install node@{version}`")),
-                Some(manager) => (format!("{manager} does not have it"), format!("run `{manager} install {version}`")),
-                None => ("there is no fnm, nvm or mise".into(), "install one of them, and that version with it".into()),
-            };
-            let message = format!("the project asks for Node.js {version}, but {why}, so this machine's own runs");
-            notices.push(Problem::warning("node_version", message).help(help));
-            any()
-        })
-    }
-
-    /// The dependencies, and the build that a command asks for. Returns what host processes must wait for.
-    pub(super) fn add_javascript(
-        &mut self,
-        entry: &SiteEntry,
-        project: &Project,
-        runner: Runner,
-        needs: &[Address],
-    ) -> Option<Address> {
-        let install = self.add_js_install(project, runner.clone(), vec![Kind::Site.named(&entry.name)])?;
-        let script = self.inputs.amendment_at(&entry.path).and_then(|amendment| amendment.build_script.as_ref());
-        if let Some(script) = script {
-            let command = adapted(&programs::spell(&["npm".into(), "run".into(), script.clone()]), project);
-            let path = self
-                .inputs
-                .paths
-                .setup_markers()
-                .join(format!("{}.json", Digest::of_parts([project.root.as_str(), &command]).prefix(16)));
-            let proof = Proof::Marker { path, database: None, snapshots: self.inputs.config.snapshots };
-            let build = SetupSpec {
-                runner,
-                name: "build".into(),
-                label: Some("build the front end, on the host".into()),
-                command,
-                proof,
-                is_requested: true,
-            };
-            // A build reads the env file, and often files under vendor/.
-            let inputs =
-                needs.iter().filter(|needed| needed.kind == Kind::Env || needed.name.ends_with(".composer")).cloned();
-            self.add(
-                Resource::Setup(Box::new(build)),
-                inputs.chain([install.clone()]),
-                Origins::mostly("the command line"),
-            );
+    /// The programs that the site's commands find on the host.
+    pub(super) fn host_venue(&self, entry: &SiteEntry, project: &Project, notices: &mut Vec<Problem>) -> Venue {
+        let (inputs, last) = (self.inputs, last_node_folder(entry, &self.machine.runtime.declarations));
+        Venue::Host {
+            node_folder: node::folder(Some(project), last, &inputs.node, &inputs.config, notices),
+            // A dev server's env file names services as the host sees them, so there the host's own PHP must run.
+            shims: entry.php().map(|_| inputs.paths.process_shims()),
         }
-        Some(install)
-    }
-
-    pub(super) fn add_js_install(&mut self, project: &Project, runner: Runner, needs: Vec<Address>) -> Option<Address> {
-        let seed = project.worktree.as_ref().and_then(|worktree| worktree.node_modules.clone());
-        let spec = JsInstallSpec {
-            seed,
-            runner,
-            javascript: project.javascript.clone()?,
-            js_runtime: project.manifest.js_runtime.clone(),
-        };
-        Some(self.add(Resource::JsInstall(spec), needs, Origins::mostly("the project")))
     }
 
     /// `job` has what all of the site's processes share.
@@ -184,6 +129,7 @@ impl Builder<'_> {
         let spec = ProcessSpec {
             // The user wrote any other kind of definition themselves.
             approval: (service.kind == ServiceKind::Inline).then(|| Digest::of(process::bytes(&job))),
+            is_needed_at_once: true,
             is_restart_asked: matches!(goal, Some(ServiceGoal::Restarted | ServiceGoal::Reinstalled)),
             ..ProcessSpec::new(
                 ProcessName::like(&service.name.container()),

@@ -13,6 +13,7 @@ use crate::format::service_list::List;
 use crate::host::node::Node;
 use crate::host::{Paths, User};
 use crate::project::Project;
+use crate::project::env::EnvFiles;
 use crate::resource::{Address, EditSpec, Resource};
 
 pub struct Inputs {
@@ -40,6 +41,10 @@ pub struct Inputs {
     pub existing_folders: BTreeSet<Utf8PathBuf>,
     /// Registered sites whose folder is gone.
     pub vanished: BTreeSet<SiteName>,
+    /// Where `sites.yaml` still has each site whose folder has moved. `registry` has the new place.
+    pub former_paths: BTreeMap<SiteName, Utf8PathBuf>,
+    /// The env files of registered sites, for the prefixes that they have taken.
+    pub env_files: BTreeMap<SiteName, EnvFiles>,
     /// The services that have a data folder.
     pub with_data: BTreeSet<ServiceName>,
     pub lists: BTreeMap<List, BTreeSet<ServiceName>>,
@@ -132,16 +137,19 @@ pub enum ServiceGoal {
     Purged,
 }
 
+impl Target {
+    pub fn project(&self) -> Option<&Project> {
+        if let Self::Declared(project) = self { Some(project) } else { None }
+    }
+}
+
 impl Inputs {
     pub fn list(&self, list: List) -> BTreeSet<ServiceName> {
         self.lists.get(&list).cloned().unwrap_or_default()
     }
 
     pub fn project_at(&self, root: &Utf8Path) -> Option<&Project> {
-        self.targets.iter().find_map(|target| match target {
-            Target::Declared(project) if project.root == root => Some(&**project),
-            _ => None,
-        })
+        self.targets.iter().filter_map(Target::project).find(|project| project.root == root)
     }
 
     pub fn amendment_at(&self, root: &Utf8Path) -> Option<&Amendment> {

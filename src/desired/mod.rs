@@ -5,20 +5,24 @@ mod containers;
 pub mod dashboard;
 mod databases;
 mod env;
+mod front_end;
 mod graph;
 mod host;
 mod inline;
 mod inputs;
 pub mod mounts;
 mod needs;
+pub mod node;
 mod origins;
 mod own_container;
 pub mod php;
 mod php_helpers;
 pub mod php_runtime;
+pub mod php_version;
 mod pins;
 mod placeholders;
 mod ports;
+mod prefixes;
 mod roster;
 mod s3;
 mod services;
@@ -26,8 +30,10 @@ pub mod share;
 mod site_resources;
 mod sites;
 mod tasks;
+mod test_env;
 mod usage;
 mod vhosts;
+mod vite;
 mod web;
 mod worker_resources;
 mod workers;
@@ -37,12 +43,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use assemble::resolve;
 pub use graph::Graph;
+pub use host::last_node_folder;
 pub use inputs::{Amendment, Data, Inputs, PhpGoal, Scope, ServiceGoal, SiteGoal, Target};
 pub use origins::Origins;
 pub use ports::applied_url;
 pub use roster::with_dependencies;
 pub use sites::{outline, skipped};
 pub use usage::{containers_in_use, containers_of, processes_in_use, processes_of};
+pub use vhosts::hosts;
 
 use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
 use crate::format::registry::SiteEntry;
@@ -89,6 +97,8 @@ pub struct SiteView {
     /// `None` for a site that is stopped or not served.
     pub serving: Option<Serving>,
     pub origins: Origins,
+    /// The resources that the site itself has added to the graph.
+    pub resources: Vec<Address>,
 }
 
 #[derive(Clone, Debug)]

@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Inputs;
+use crate::base::{Error, Problem, Result};
 use crate::engine::Mount;
 use crate::format::config::Config;
 use crate::format::registry::SiteEntry;
 use crate::host::Paths;
+use crate::project::Project;
+use crate::project::outside::{Outside, Role};
 
 /// Deeper folders that hold much besides projects, or that images need for themselves.
 const SYSTEM_FOLDERS: [&str; 8] =
@@ -16,11 +19,40 @@ const SYSTEM_FOLDERS: [&str; 8] =
 
 /// The site's parent, so that a sibling needs no restart, unless that would expose too much.
 pub fn folder_for(site: &Utf8Path, paths: &Paths) -> Utf8PathBuf {
-    let is_too_wide = |parent: &Utf8Path| {
-        let holds_private = [&paths.home, &paths.config, &paths.data].iter().any(|private| private.starts_with(parent));
-        holds_private || parent.components().count() <= 2 || SYSTEM_FOLDERS.contains(&parent.as_str())
+    site.parent().filter(|parent| !is_too_wide(parent, paths)).unwrap_or(site).into()
+}
+
+fn is_too_wide(folder: &Utf8Path, paths: &Paths) -> bool {
+    let holds_private = [&paths.home, &paths.config, &paths.data].iter().any(|private| private.starts_with(folder));
+    holds_private || folder.components().count() <= 2 || SYSTEM_FOLDERS.contains(&folder.as_str())
+}
+
+pub fn of_site(site: &SiteEntry, paths: &Paths) -> impl Iterator<Item = Utf8PathBuf> + use<> {
+    [folder_for(&site.path, paths)].into_iter().chain(site.repository.clone())
+}
+
+/// The git checkout, if the project needs files from it that PHP would not see. It is an error to need others.
+///
+/// The whole checkout and not each package, since a commit could turn a package's folder into a link to anywhere.
+pub(super) fn repository_for(project: &Project, inputs: &Inputs) -> Result<Option<Utf8PathBuf>> {
+    let paths = &inputs.paths;
+    let mut visible = configured(&inputs.config, paths);
+    visible.push(folder_for(&project.root, paths));
+    let top = project.surroundings.repository.as_ref().filter(|top| !is_too_wide(top, paths));
+    let unseen = project
+        .surroundings
+        .outside
+        .iter()
+        .filter(|outside| !visible.iter().any(|folder| outside.path.starts_with(folder)));
+    let (inside, beyond): (Vec<_>, Vec<_>) =
+        unseen.partition(|outside| top.is_some_and(|top| outside.path.starts_with(top)));
+    let problem = |Outside { what, path, role }: &Outside| {
+        let folder = path.parent().filter(|parent| *role == Role::File && !is_too_wide(parent, paths)).unwrap_or(path);
+        let help = format!("add {} to `mounts` in {}", paths.display(folder), paths.display(&paths.config_file()));
+        Problem::error("not_mounted", format!("{what} is at {path}, where PHP cannot see it")).help(help)
     };
-    site.parent().filter(|parent| !is_too_wide(parent)).unwrap_or(site).into()
+    Error::check(beyond.into_iter().filter(|outside| outside.role != Role::Offer).map(problem).collect())?;
+    Ok(top.filter(|_| !inside.is_empty()).cloned())
 }
 
 pub fn configured(config: &Config, paths: &Paths) -> Vec<Utf8PathBuf> {
@@ -34,7 +66,7 @@ pub(super) fn php_sites(sites: &[SiteEntry]) -> impl Iterator<Item = &SiteEntry>
 
 /// A folder that is gone is left out, since it would keep the container from starting.
 pub(super) fn folders<'a>(sites: impl Iterator<Item = &'a SiteEntry>, inputs: &Inputs) -> BTreeSet<Utf8PathBuf> {
-    let of_sites = sites.map(|site| folder_for(&site.path, &inputs.paths));
+    let of_sites = sites.flat_map(|site| of_site(site, &inputs.paths));
     of_sites
         .chain(configured(&inputs.config, &inputs.paths))
         .filter(|folder| inputs.existing_folders.contains(folder))

@@ -76,7 +76,7 @@ impl Outline<'_> {
         let kept = mounts::folders(mounts::php_sites(&self.entries), inputs);
         let unlinked = self.sites.iter().map(|site| &site.entry).filter(|entry| entry.ignored);
         let gone = self.destroyed.iter().map(|(entry, _)| entry).chain(unlinked);
-        let released: Vec<_> = gone.map(|entry| mounts::folder_for(&entry.path, &inputs.paths)).collect();
+        let released: Vec<_> = gone.flat_map(|entry| mounts::of_site(entry, &inputs.paths)).collect();
         let is_stale = |name: &ContainerName| {
             let running = machine.containers.get(name).filter(|container| container.state == State::Running);
             running.is_some_and(|container| {

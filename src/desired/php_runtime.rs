@@ -65,7 +65,7 @@ pub(super) fn fpm(
     // A site that moves to another version leaves its mount behind, so the rest need no restart.
     let mounted = machine.containers.get(&name).into_iter().flat_map(|container| &container.mounts);
     let mounted: BTreeSet<&Utf8PathBuf> = mounted.map(|mount| &mount.source).collect();
-    let is_mounted = |site: &SiteEntry| mounted.contains(&mounts::folder_for(&site.path, &inputs.paths));
+    let is_mounted = |site: &SiteEntry| mounts::of_site(site, &inputs.paths).any(|folder| mounted.contains(&folder));
     let visible = mounts::php_sites(sites).filter(|site| site.php() == Some(version) || is_mounted(site));
     let probe = Probe::Exec(["php", "-n", "-r", FPM_PROBE].map(String::from).into());
     let command = vec!["sh".into(), "-c".into(), FPM_SCRIPT.into()];

@@ -4,11 +4,12 @@ use super::assemble::Builder;
 use super::placeholders::Placeholders;
 use super::sites::{Declared, Site};
 use super::usage::server_of;
-use super::{Origins, Serving, SiteView, containers, databases, env, own_container, php, vhosts};
+use super::{Origins, Serving, SiteView, containers, databases, env, own_container, php_version, tasks, vhosts};
 use crate::base::{ContainerName, DatabaseName, Digest, Problem, ProcessName, ServiceName, words};
 use crate::catalog::ServiceDefinition;
 use crate::format::registry::{DatabaseRef, SiteEntry};
 use crate::format::service::SiteInit;
+use crate::format::task::SetupStep;
 use crate::resource::{
     Address, BranchSpec, BucketSpec, CertificateSpec, CopySpec, DatabaseSpec, Kind, Resource, Server, SiteInitSpec,
     SiteSpec, Spec,
@@ -17,12 +18,22 @@ use crate::resource::{
 impl Builder<'_> {
     pub(super) fn add_site(&mut self, site: &Site<'_>) {
         let entry = &site.entry;
+        self.added.clear();
         let origins =
             site.declared.as_ref().map_or_else(|| Origins::mostly("sites.yaml"), |declared| declared.origins.clone());
         let old = || self.inputs.registry.sites.iter();
         let at_path = old().find(|old| old.is_at(&entry.path)).filter(|_| site.declared.is_some());
-        let registered = at_path.or_else(|| old().find(|old| old.name == entry.name)).cloned();
-        let spec = SiteSpec { entry: entry.clone(), registered };
+        let mut registered = at_path.or_else(|| old().find(|old| old.name == entry.name)).cloned();
+        let project = site.declared.as_ref().map(|declared| declared.project);
+        let mut carried = Vec::new();
+        if let Some((old, former)) = registered.as_mut().zip(self.inputs.former_paths.get(&entry.name)) {
+            old.path.clone_from(former);
+            let marker = |root, step: &SetupStep| tasks::setup_marker(root, &step.name(), self.inputs);
+            let steps = project.iter().flat_map(|project| &project.tasks.setup);
+            carried.extend(steps.map(|step| (marker(former, step), marker(&entry.path, step))));
+        }
+        let folder_identity = project.and_then(|project| project.folder_identity.clone());
+        let spec = SiteSpec { entry: entry.clone(), registered, folder_identity, carried };
         let registration = self.add(Resource::Site(Box::new(spec)), None, origins.clone());
 
         match &site.declared {
@@ -41,7 +52,8 @@ impl Builder<'_> {
             None => self.add_as_applied(entry),
         }
         let serving = self.add_vhost(entry, vec![registration], &origins);
-        self.desired.sites.push(SiteView { entry: entry.clone(), serving, origins });
+        let resources = std::mem::take(&mut self.added);
+        self.desired.sites.push(SiteView { entry: entry.clone(), serving, origins, resources });
     }
 
     fn add_vhost(&mut self, entry: &SiteEntry, mut needs: Vec<Address>, origins: &Origins) -> Option<Serving> {
@@ -65,7 +77,7 @@ impl Builder<'_> {
             .with("hosts", origins.of("domains"))
             .with("root", origins.of("public_dir"))
             .with("secured", origins.of("secured"))
-            .with("upstream", origins.of(php::ORIGIN));
+            .with("upstream", origins.of(php_version::ORIGIN));
         needs.extend([Kind::Container.named(ContainerName::nginx()), server]);
         let served = self.add(Resource::Vhost(vhost.clone()), needs, vhost_origins);
         self.add_lan_share(entry, served);
@@ -101,8 +113,9 @@ impl Builder<'_> {
         let placeholders = Placeholders::of(entry, declared, self.inputs);
         let (databases, mut needs) = self.add_databases(entry, declared, registration);
 
-        let mut site_env =
-            env::resolve(entry, declared, self.entries, &placeholders, self.inputs, &self.ports, &mut notices);
+        let prefixes = self.prefixes.settle(entry, declared, self.entries, &mut notices);
+        let mut site_env = env::resolve(self, entry, declared, &placeholders, prefixes, &mut notices);
+        self.add_test_env(entry, declared, &site_env, needs.clone());
         if let Some(spec) = site_env.spec.take() {
             needs = vec![self.add(Resource::Env(Box::new(spec)), needs, site_env.origins.clone())];
         }
@@ -276,7 +289,10 @@ impl Builder<'_> {
         if database.service.is_sqlite() {
             return vec![DatabaseSpec::Sqlite { site: entry.name.clone(), path: entry.path.join(&*database.name) }];
         }
-        self.on_server(&database.service, &database.name)
+        let mut databases = self.on_server(&database.service, &database.name);
+        let of_tests = entry.test_suffix.as_ref().and_then(|suffix| database.name.with_suffix(suffix));
+        databases.extend(of_tests.and_then(|name| self.on_server(&database.service, &name).into_iter().next()));
+        databases
     }
 
     /// The database and its testing twin.

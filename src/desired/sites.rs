@@ -3,9 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::origins::{Origins, Trace};
+use super::php_version::Earlier;
 use super::roster::Roster;
 use super::services::{self, Selection, Store};
-use super::{Data, Inputs, Scope, SiteGoal, Target, databases, host, inline, php, pins, workers, worktrees};
+use super::{
+    Data, Inputs, Scope, SiteGoal, Target, databases, host, inline, mounts, php, php_version, pins, test_env, workers,
+    worktrees,
+};
 use crate::base::{DatabaseName, Domain, Problem, Result, ServiceName, SiteName};
 use crate::catalog::{PLAIN_FRAMEWORK, ServiceDefinition};
 use crate::format::registry::{DatabaseRef, SiteEntry, WorktreeEntry};
@@ -225,15 +229,14 @@ fn settle<'a>(
     entry.php_version = if manifest.has_own_server() {
         None
     } else {
-        let inherited = parent.and_then(SiteEntry::php);
-        let version = php::choose(project, inherited.or(entry.php()), inputs, machine, &mut trace)?;
-        let is_free =
-            php::pinned(project).is_none() && project.composer.as_ref().is_none_or(|composer| composer.php.is_none());
-        let version = inherited.filter(|_| is_free).unwrap_or(version);
+        let inherited = parent.and_then(SiteEntry::php).map(Earlier::Inherited);
+        let earlier = inherited.or(entry.php().map(Earlier::Own)).unwrap_or(Earlier::None);
+        let version = php_version::choose(project, earlier, inputs, machine, &mut trace)?;
         trace.notices.extend(php::missing_extensions(project, version, inputs));
         Some(version.to_string())
     };
     trace.notices.extend(unsupported_runtime(project, &entry));
+    entry.repository = if entry.php().is_some() { mounts::repository_for(project, inputs)? } else { None };
     if entry.php().is_some() && !project.has_document_root(entry.public_dir.as_deref().unwrap_or(".")) {
         let message = format!(
             "there is no index.php or index.html in {}",
@@ -246,8 +249,8 @@ fn settle<'a>(
 
     let selection = services::select(project, inputs, &mut trace)?;
     entry.services = selection.services.keys().cloned().collect();
-    let has_node = host::has_node(&entry, inputs, machine);
-    entry.workers = workers::settle(&wanted_workers, project, &entry, &others, has_node, &mut trace.notices);
+
+    entry.workers = workers::settle(&wanted_workers, project, &entry, &others, inputs, machine, &mut trace.notices);
     // An old branch must not hold its site back from a newer image.
     if parent.is_none() {
         entry.locked_images = pins::wanted(&entry, project, &selection, &mut trace.notices);
@@ -268,6 +271,8 @@ fn settle<'a>(
             (database, copied_from, None)
         }
     };
+    let own = database.as_ref().filter(|_| entry.borrowed_database.is_none());
+    entry.test_suffix = test_env::database_suffix(project, own, &others, &mut trace.notices);
     let declared = Declared { project, selection, database, copied_from, cloned_from, origins: trace.origins };
     Ok((Site { entry, declared: Some(declared) }, trace.notices))
 }

@@ -1,13 +1,15 @@
 //! A site's one-off commands: dependencies, then migrations, then its setup steps.
 
+use camino::{Utf8Path, Utf8PathBuf};
+
 use super::assemble::Builder;
 use super::env::SiteEnv;
 use super::sites::Declared;
 use super::usage::server_of;
-use super::{Origins, databases};
-use crate::base::{Digest, Problem};
+use super::{Inputs, Origins, databases};
+use crate::base::{Digest, Problem, words};
 use crate::format::registry::SiteEntry;
-use crate::format::task::Migrations;
+use crate::format::task::{Migrations, Migrator};
 use crate::project::Project;
 use crate::resource::{
     Address, DatabaseSpec, InstallSpec, Kind, MigrateSpec, Proof, Resource, Runner, SetupSpec, Spec, Venue,
@@ -15,7 +17,7 @@ use crate::resource::{
 
 impl Builder<'_> {
     pub(super) fn runner(&self, entry: &SiteEntry, project: &Project, notices: &mut Vec<Problem>) -> Option<Runner> {
-        let on_host = || Venue::Host { node_folder: self.node_folder(entry, project, notices) };
+        let on_host = || self.host_venue(entry, project, notices);
         Some(Runner {
             site: entry.name.clone(),
             venue: server_of(entry, entry.backend()?).map_or_else(on_host, Venue::Container),
@@ -43,7 +45,7 @@ impl Builder<'_> {
             Venue::Host { .. }
                 if project.manifest.dev_server().is_some_and(|proxy| proxy.command.is_none())
                     && entry.workers.is_empty() => {}
-            Venue::Host { .. } => needs.extend(self.add_js_install(project, runner.clone(), needs.clone())),
+            Venue::Host { .. } => needs.extend(self.add_js_install(project, runner.clone(), needs.clone(), notices)),
         }
         if let Some(composer) =
             project.composer.as_ref().filter(|_| entry.php().is_some() && project.framework.installs_with_composer())
@@ -57,13 +59,13 @@ impl Builder<'_> {
         }
 
         let is_own = entry.borrowed_database.is_none();
-        let is_foreign =
-            matches!(project.manifest.migrations, Migrations::Own(_)) || project.manifest.framework_def.is_some();
+        let is_foreign_command = matches!(project.manifest.migrations, Migrations::Own(_));
+        let is_foreign = is_foreign_command || project.manifest.framework_def.is_some();
         // A site's own image need not have PHP, so the framework's command may not run there.
-        let migrator =
-            tasks.migrator.clone().filter(|_| !tasks.migrations.is_empty() && (is_foreign || entry.php().is_some()));
+        let migrator = tasks.migrator.clone().filter(|_| is_foreign || entry.php().is_some());
         match (migrator.zip(database.clone()).filter(|_| is_own), &env.diverted_by) {
             (None, _) => {}
+            (Some(_), Some(_)) if tasks.migrations.is_empty() && tasks.schemas.is_empty() => {}
             (Some(_), Some(key)) => {
                 let message =
                     format!("migrations are left to you: {key} sends the app to a database that lerd does not manage");
@@ -79,7 +81,12 @@ impl Builder<'_> {
                 let needed: Vec<Address> = needs.iter().cloned().chain([database.address()]).collect();
                 let origins = Origins::mostly(&migrator.dir).with("database", declared.origins.of(databases::ORIGIN));
                 let snapshots = self.inputs.config.snapshots;
+                let has_packages =
+                    !is_foreign_command && project.composer.is_some() && project.framework.installs_with_composer();
                 let spec = MigrateSpec {
+                    schema: schema(&migrator, project, env, notices),
+                    has_packages,
+                    linked_packages: project.linked_packages(),
                     runner: runner.clone(),
                     database,
                     migrator,
@@ -112,11 +119,15 @@ impl Builder<'_> {
             if !is_requested && !(step.default == Some(true) && (may_touch_data || step.creates.is_some())) {
                 continue;
             }
-            let identity = Digest::of_parts([project.root.as_str(), &name]);
+
             let proof = match &step.creates {
                 Some(path) => Proof::Creates(project.root.join(path)),
                 None => Proof::Marker {
-                    path: inputs.paths.setup_markers().join(format!("{}.json", identity.prefix(16))),
+                    path: setup_marker(&project.root, &name, inputs),
+                    before_move: inputs
+                        .former_paths
+                        .get(&runner.site)
+                        .map(|former| setup_marker(former, &name, inputs)),
                     database: database.clone().map(|database| (database.clone(), database.birth_marker(&inputs.paths))),
                     snapshots: inputs.config.snapshots,
                 },
@@ -139,4 +150,23 @@ impl Builder<'_> {
         }
         needs
     }
+}
+
+/// The squashed schema that the app will load on its database.
+fn schema(migrator: &Migrator, project: &Project, env: &SiteEnv, notices: &mut Vec<Problem>) -> Option<String> {
+    let value = |key: &str| env.values.get(key).cloned().or_else(|| project.env.text(key).map(Into::into));
+    let wanted = words::fill(migrator.schema.as_ref()?, value);
+    let mut files = project.tasks.schemas.iter().filter(|path| path.ends_with(".sql") || path.ends_with(".dump"));
+    let first = files.clone().next()?;
+    let is_wanted =
+        |path: &&String| path.trim_start_matches("./").rsplit_once('.').is_some_and(|(stem, _)| stem == wanted);
+    files.find(is_wanted).cloned().or_else(|| {
+        let message = format!("{first} is not loaded, because the app looks for {wanted}.sql on this site's database");
+        notices.push(Problem::warning("schema_not_loaded", message).help("choose the service that it was dumped from"));
+        None
+    })
+}
+
+pub(super) fn setup_marker(root: &Utf8Path, step: &str, inputs: &Inputs) -> Utf8PathBuf {
+    inputs.paths.setup_markers().join(format!("{}.json", Digest::of_parts([root.as_str(), step]).prefix(16)))
 }

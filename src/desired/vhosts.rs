@@ -82,7 +82,7 @@ pub(super) fn default(services: &[ServiceDefinition], inputs: &Inputs, ports: &P
 }
 
 /// The site's domains, and then the same under `.localhost`.
-pub(super) fn hosts(entry: &SiteEntry, inputs: &Inputs) -> Vec<Domain> {
+pub fn hosts(entry: &SiteEntry, inputs: &Inputs) -> Vec<Domain> {
     let mut hosts = entry.domains.clone();
     for alias in entry.domains.iter().map(|domain| domain.with_tld(&inputs.config.tld(), "localhost")) {
         hosts.extend((!hosts.contains(&alias)).then_some(alias));

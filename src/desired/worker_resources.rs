@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::assemble::Builder;
 use super::env::SiteEnv;
 use super::sites::Declared;
-use super::{Origins, containers, containers_in_use, host, mounts, own_container, php, php_runtime, processes_in_use};
-use crate::base::{ContainerName, Problem, ProcessName, words};
+use super::{
+    Origins, containers, containers_in_use, host, mounts, own_container, php, php_runtime, processes_in_use, vite,
+};
+use crate::base::{ContainerName, Digest, Problem, ProcessName, words};
 use crate::format::process::Job;
 use crate::format::registry::{Runs, SiteEntry};
 use crate::project::Project;
@@ -15,6 +17,8 @@ use crate::resource::{Address, ContainerSpec, ImageSpec, Kind, ProcessSpec, Reso
 
 /// Holds a digest of the env file. An app reads that once, so a worker must not outlive it.
 const ENV_STAMP: &str = "LERD_ENV";
+/// Holds a digest of Vite's settings, so that it starts anew with the site's new address.
+const VITE_STAMP: &str = "LERD_VITE";
 /// One path on each line. The worker's script restarts its command when a file there changes.
 const WATCHED_PATHS: &str = "LERD_RELOAD";
 
@@ -33,19 +37,13 @@ impl Builder<'_> {
         let stamp = BTreeMap::from([(ENV_STAMP.to_owned(), env.stamp.prefix(12).to_owned())]);
         let mut job = Job { folder: project.root.clone(), env: stamp.clone(), ..Job::default() };
         let mut host_needs = needs.clone();
-        if let Venue::Host { node_folder } = &runner.venue {
-            job.node_folder.clone_from(node_folder);
-        } else if entry.workers.values().any(|worker| worker.runs == Runs::OnHost)
-            || project.worktree.as_ref().is_some_and(|worktree| worktree.uses_javascript)
-            || self.inputs.amendment_at(&entry.path).is_some_and(|amendment| amendment.build_script.is_some())
-        {
-            job.node_folder = self.node_folder(entry, project, notices);
-            let runner = Runner { venue: Venue::Host { node_folder: job.node_folder.clone() }, ..runner.clone() };
-            if host::has_node(entry, self.inputs, self.machine)
-                || project.javascript.as_ref().is_some_and(|found| found.manager == "bun")
-            {
-                host_needs.extend(self.add_javascript(entry, project, runner, &needs));
-            }
+        let (venue, install) = match &runner.venue {
+            Venue::Host { .. } => (Some(runner.venue.clone()), None),
+            Venue::Container(_) => self.add_front_end(entry, project, env, runner, &needs, notices).unzip(),
+        };
+        host_needs.extend(install.flatten());
+        if let Some(Venue::Host { node_folder, shims }) = venue {
+            (job.node_folder, job.shims) = (node_folder, shims);
         }
         // Vite refuses requests for a name that it has not been told of.
         job.env.extend(
@@ -55,9 +53,7 @@ impl Builder<'_> {
 
         for (name, settled) in &entry.workers {
             let Some(worker) = project.tasks.workers.get(name) else { continue };
-            let reloads = project.manifest.reload_workers.contains(name);
-            let reloading = worker.reload_command.as_ref().filter(|_| reloads);
-            let command = reloading.or(worker.command.as_ref()).map_or("", |command| command.trim());
+            let command = project.command_of(name, worker);
             let origin = project.origin(&format!("/custom_workers/{name}"));
             let origins =
                 Origins::mostly(origin.unwrap_or_else(|| format!("the {} definition", project.framework.label())));
@@ -67,14 +63,21 @@ impl Builder<'_> {
             let port = port_key.zip(settled.port.map(|port| port.to_string()));
 
             if settled.runs == Runs::OnHost {
-                let command = host::adapted(command, project);
+                let mut command = host::adapted(command, project);
                 let approval = Some(host::approval(&project.root, &["host", &command]));
+                let (mut needs, mut settings_stamp) = (host_needs.clone(), None);
+                if let Some((vite, port)) = vite::of(name, worker, project).zip(settled.port) {
+                    let file = vite::settings_file(&vite, &container, entry, self.inputs, &self.ports);
+                    command = vite::command(&command, &vite, &file, port);
+                    settings_stamp = Some((VITE_STAMP.to_owned(), Digest::of(&file.content).prefix(12).to_owned()));
+                    needs.push(self.add(Resource::File(file), None, origins.clone()));
+                }
                 let (restart, schedule, ports) =
                     (worker.restart(), worker.schedule.clone(), settled.port.into_iter().collect());
                 let mut job = Job { command: Some(command), restart, schedule, ports, ..job.clone() };
-                job.env.extend(port);
+                job.env.extend(port.into_iter().chain(settings_stamp));
                 let spec = ProcessSpec::new(ProcessName::like(&container), format!("the worker {name}"), job);
-                self.add_process(ProcessSpec { approval, is_restart_asked, ..spec }, host_needs.clone(), origins);
+                self.add_process(ProcessSpec { approval, is_restart_asked, ..spec }, needs, origins);
                 continue;
             }
             let Some((mut spec, image)) = self.site_container(container.clone(), entry, project, env) else { continue };
@@ -82,7 +85,10 @@ impl Builder<'_> {
             if entry.php().is_some() {
                 spec = php_runtime::with_loopback(spec, &self.ports, settled.port);
             }
-            if reloads && reloading.is_none() && !worker.reload_on.is_empty() {
+            if project.manifest.reload_workers.contains(name)
+                && worker.reload_command.is_none()
+                && !worker.reload_on.is_empty()
+            {
                 let paths = worker.reload_on.iter().map(|path| project.root.join(path).into_string());
                 spec.env.insert(WATCHED_PATHS.into(), paths.collect::<Vec<_>>().join("\n"));
             }

@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::host;
+use super::vhosts::VITE_PREFIX;
+use super::{Inputs, host, vite};
 use crate::base::{ContainerName, Problem, ProcessName, ServiceName};
 use crate::format::framework::Worker;
 use crate::format::registry::{Runs, SiteEntry, WorkerEntry};
 use crate::project::Project;
+use crate::resource::Machine;
 
 const DEFAULT_PORT: u16 = 8080;
 
@@ -16,7 +18,8 @@ pub(super) fn settle(
     project: &Project,
     entry: &SiteEntry,
     others: &[&SiteEntry],
-    has_node: bool,
+    inputs: &Inputs,
+    machine: &Machine,
     notices: &mut Vec<Problem>,
 ) -> BTreeMap<String, WorkerEntry> {
     let mut chosen: BTreeMap<&str, &Worker> = BTreeMap::new();
@@ -37,6 +40,7 @@ pub(super) fn settle(
     notices.extend(project.manifest.reload_workers.iter().filter_map(|name| cannot_reload(name, project)));
     let mut taken: BTreeSet<u16> =
         others.iter().flat_map(|other| other.workers.values()).filter_map(|worker| worker.port).collect();
+    taken.extend(others.iter().map(|other| other.host_port));
     let mut workers = BTreeMap::<String, WorkerEntry>::new();
     for (name, worker) in chosen {
         let container = ContainerName::worker(name, &entry.name);
@@ -57,7 +61,9 @@ pub(super) fn settle(
             (false, Some(_)) => Runs::OnSchedule,
             (false, None) => Runs::InContainer,
         };
-        if runs == Runs::OnHost && !has_node && host::needs_node(worker.command.as_deref().unwrap_or_default(), project)
+        if runs == Runs::OnHost
+            && !host::has_node(entry, inputs, machine)
+            && host::needs_node(worker.command.as_deref().unwrap_or_default(), project)
         {
             let problem = Problem::warning(
                 "no_node",
@@ -71,7 +77,10 @@ pub(super) fn settle(
             .as_ref()
             .and_then(|proxy| proxy.path.as_ref())
             .map(|path| path.trim_end_matches('/').to_owned());
-        let port = port(worker, project, entry.workers.get(name), &taken);
+        let (path, port) = match vite::of(name, worker, project) {
+            Some(_) => (Some(VITE_PREFIX.into()), vite_port(&container, entry.workers.get(name), &taken, machine)),
+            None => (path, port(worker, project, entry.workers.get(name), &taken)),
+        };
         taken.extend(port);
         let websockets_only = worker.proxy.as_ref().is_some_and(|proxy| proxy.websockets_only);
         workers.insert(name.into(), WorkerEntry { runs, path, port, websockets_only });
@@ -107,4 +116,17 @@ fn cannot_reload(name: &str, project: &Project) -> Option<Problem> {
         Problem::warning("ignored_key", format!("`reload_workers` has no effect on the worker {name}"))
             .help("give it a `reload_command`, or in a container `reload_on`")
     })
+}
+
+/// The one that it had, unless another program has taken that, else the first free one.
+fn vite_port(
+    worker: &ContainerName,
+    before: Option<&WorkerEntry>,
+    taken: &BTreeSet<u16>,
+    machine: &Machine,
+) -> Option<u16> {
+    let declared = machine.runtime.declarations.get(&**worker).filter(|declaration| declaration.enabled);
+    let is_own = |port: &u16| declared.is_some_and(|declaration| declaration.job.ports.contains(port));
+    let candidates = before.and_then(|before| before.port).into_iter().chain(vite::FIRST_PORT..=u16::MAX);
+    candidates.into_iter().find(|port| !taken.contains(port) && (is_own(port) || !machine.listening.contains(port)))
 }

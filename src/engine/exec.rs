@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use tokio::io::AsyncWriteExt;
 
 use super::{Engine, failure};
-use crate::base::{ContainerName, Problem, Result, secret};
+use crate::base::{ContainerName, Lines, Problem, Result, secret};
 
 const KEPT_OUTPUT_BYTES: usize = 16 << 10;
 const CHUNK_BYTES: usize = 256 << 10;
@@ -64,14 +64,15 @@ impl Engine {
         input: Option<&mut dyn Read>,
         on_line: impl Fn(&str),
     ) -> Result<Finished> {
-        let mut output = Vec::new();
+        let (mut output, mut unfinished) = (Vec::new(), Lines::default());
         let keep = |_, chunk: &[u8]| {
-            String::from_utf8_lossy(chunk).lines().map(str::trim).filter(|line| !line.is_empty()).for_each(&on_line);
+            unfinished.add(chunk).iter().for_each(|line| on_line(line.trim()));
             output.extend_from_slice(chunk);
             output.drain(..output.len().saturating_sub(KEPT_OUTPUT_BYTES));
             Ok(())
         };
         let exit_code = self.stream(container, exec, input, keep).await?;
+        unfinished.finish().iter().for_each(|line| on_line(line.trim()));
         let output = String::from_utf8_lossy(&output);
         let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).collect();
         let shown = lines[lines.len().saturating_sub(SHOWN_LINES)..].join("\n");

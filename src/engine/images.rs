@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use tokio_util::io::ReaderStream;
 
 use super::{Engine, ImageInfo, Labels, describe, failure, read};
-use crate::base::{ImageRef, Problem, Result};
+use crate::base::{ImageRef, Lines, Problem, Result};
 
 const CONTAINERFILE: &str = ".lerd.Containerfile";
 const KEPT_BUILD_LINES: usize = 20;
@@ -91,23 +91,24 @@ impl Engine {
             None,
             Some(bollard::body_try_stream(ReaderStream::new(tokio::fs::File::from_std(archive)))),
         );
-        let mut last_lines = VecDeque::new();
+        let (mut unfinished, mut last_lines) = (Lines::default(), VecDeque::new());
         while let Some(event) = events.next().await {
-            let event = event.map_err(|error| {
-                let output = Vec::from(last_lines.clone()).join("\n");
-                // Engines quote the whole of the failed command.
-                let why = describe(&error);
-                Problem::error(
-                    "build",
-                    format!("cannot build {image}: {}\n{output}", console::truncate_str(&why, MAX_LINE_WIDTH, "...")),
-                )
-            })?;
-            for line in event.stream.unwrap_or_default().lines().filter(|line| !line.trim().is_empty()) {
-                on_line(line);
+            let lines = match &event {
+                Ok(event) => unfinished.add(event.stream.as_deref().unwrap_or_default().as_bytes()),
+                Err(_) => unfinished.finish(),
+            };
+            for line in lines {
+                on_line(&line);
                 last_lines.drain(..last_lines.len().saturating_sub(KEPT_BUILD_LINES));
                 last_lines.push_back(
-                    console::truncate_str(&console::strip_ansi_codes(line), MAX_LINE_WIDTH, "...").into_owned(),
+                    console::truncate_str(&console::strip_ansi_codes(&line), MAX_LINE_WIDTH, "...").into_owned(),
                 );
+            }
+            if let Err(error) = event {
+                // Engines quote the whole of the failed command.
+                let why = console::truncate_str(&describe(&error), MAX_LINE_WIDTH, "...").into_owned();
+                let output = Vec::from(last_lines).join("\n");
+                return Err(Problem::error("build", format!("cannot build {image}: {why}\n{output}")).into());
             }
         }
         self.require(image, "build").await

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
 use serde_yaml::Value;
 
+use super::framework_check::check_choice;
 use super::manifest::check_php_version;
 use super::php_settings::{self, Extensions, Mirrors};
 use super::{Document, require_version};
@@ -39,8 +40,7 @@ pub struct Config {
     pub parked_directories: Vec<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub auto_cleanup: bool,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub node: Option<Any>,
+    pub node: NodeSettings,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub share: Option<Any>,
     #[schemars(extend("x-lerd-inactive" = true))]
@@ -164,6 +164,20 @@ pub struct ServiceSettings {
     pub pre_migrate_backup: Option<String>,
 }
 
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct NodeSettings {
+    /// For projects that ask for no version. Written by `lerd node:use`.
+    pub default_version: Option<String>,
+    /// Which of `fnm`, `nvm` and `mise` installs a version, where there are several.
+    pub manager: Option<String>,
+    /// nvm's folder, where neither `NVM_DIR` nor the usual place has it.
+    pub nvm_dir: Option<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub managed: Option<Any>,
+}
+
 /// The snapshots that lerd takes by itself, before migrations and imports.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -198,6 +212,7 @@ impl Config {
             });
         }
         php_settings::check(&mut document);
+        document.check("/node/manager", |manager| check_choice(manager, &["fnm", "nvm", "mise"]));
         Error::check(document.problems())?;
         let config: Self = document.typed()?;
         require_version(name, config.format_version, VERSION)?;

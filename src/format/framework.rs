@@ -36,6 +36,8 @@ pub struct Framework {
     pub config_cache: Option<String>,
     pub logs: Vec<LogSource>,
     pub tinker: Option<Tinker>,
+    /// PHP code that starts the app, for Tinker in a project that lacks the framework's REPL.
+    pub boot: Option<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub color: Option<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
@@ -105,6 +107,50 @@ pub struct Env {
     pub worktree_url_keys: Vec<String>,
     /// Lines for a git worktree with a database of its own, to keep its queues and caches apart too.
     pub isolated_vars: Vec<String>,
+    /// By service family: the keys that keep this site's data apart from that of others on the same service.
+    pub prefixes: BTreeMap<String, Vec<Prefix>>,
+    /// For an app whose tests do not read `file`.
+    pub test: Option<TestRules>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct Prefix {
+    pub key: String,
+    /// `{{site}}_` unless set. `{{number}}` is the first from 2 that no other site has.
+    pub value: Option<String>,
+    /// The key from which the app makes a prefix while `key` is not set.
+    pub default_from: Option<String>,
+    /// The app has this key only where this holds.
+    pub check: Option<Rule>,
+}
+
+impl Prefix {
+    pub fn template(&self) -> &str {
+        self.value.as_deref().unwrap_or("{{site}}_")
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct TestRules {
+    /// The env file that lerd writes for the tests.
+    pub file: String,
+    /// A committed file that they read beneath it.
+    pub beneath: Option<String>,
+    /// Their database has the name of the site's, with this after it.
+    pub suffix: String,
+    /// The settings that make the app add the suffix by itself.
+    #[serde(default)]
+    pub suffix_added_by: Mention,
+}
+
+/// Text in one of some files.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct Mention {
+    pub files: Vec<String>,
+    pub containing: String,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -236,8 +282,16 @@ impl Framework {
     }
 
     pub fn installs_with_composer(&self) -> bool {
-        !self.composer.as_deref().is_some_and(|mode| ["false", "no", "off"].contains(&mode.to_lowercase().as_str()))
+        !is_off(self.composer.as_deref())
     }
+
+    pub fn installs_with_npm(&self) -> bool {
+        !is_off(self.npm.as_deref())
+    }
+}
+
+fn is_off(mode: Option<&str>) -> bool {
+    mode.is_some_and(|mode| ["false", "no", "off"].contains(&mode.to_lowercase().as_str()))
 }
 
 impl Env {

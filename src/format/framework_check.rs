@@ -3,13 +3,22 @@
 use super::calendar::Calendar;
 use super::manifest::stays_inside;
 use super::{Document, dotenv};
-use crate::base::{Level, Problem, words};
+use crate::base::{DatabaseName, Level, Problem, words};
 
 const FORMATS: [&str; 4] = ["dotenv", "php-const", "php-array", "php-vars"];
 
 /// Checks the definition at the pointer `at`.
 pub fn check(document: &mut Document, at: &str) {
-    let paths = ["public_dir", "config_cache", "env/file", "env/example_file", "env/fallback_file", "env/app_file"];
+    let paths = [
+        "public_dir",
+        "config_cache",
+        "env/file",
+        "env/example_file",
+        "env/fallback_file",
+        "env/app_file",
+        "env/test/file",
+        "env/test/beneath",
+    ];
     for key in paths {
         document.check(&format!("{at}/{key}"), check_path);
     }
@@ -25,6 +34,18 @@ pub fn check(document: &mut Document, at: &str) {
     for (source, _) in document.children(&format!("{at}/logs")) {
         document.check(&format!("{source}/path"), check_path);
         document.check(&format!("{source}/format"), |format| check_choice(format, &["monolog", "raw"]));
+    }
+    for (path, _) in document.children(&format!("{at}/env/test/suffix_added_by/files")) {
+        document.check(&path, check_path);
+    }
+    document.check(&format!("{at}/env/test/suffix"), |suffix| {
+        let problem = Problem::error("invalid_value", "this cannot follow a database's name");
+        (!DatabaseName::is_valid(suffix)).then(|| problem.help("write it like `_test`"))
+    });
+    for (family, _) in document.children(&format!("{at}/env/prefixes")) {
+        for (prefix, _) in document.children(&family) {
+            document.check(&format!("{prefix}/key"), check_key);
+        }
     }
     for key in ["url_key", "key_generation/env_key"] {
         document.check(&format!("{at}/env/{key}"), check_key);
@@ -93,9 +114,19 @@ pub fn check_tasks(document: &mut Document, at: &str) {
     for (step, _) in document.children(&format!("{at}/setup")) {
         document.check(&format!("{step}/creates"), check_path);
     }
-    document.check(&format!("{at}/migrations/dir"), check_path);
-    document.check(&format!("{at}/migrations/files"), |glob| {
-        globset::Glob::new(glob).err().map(|error| Problem::error("invalid_value", error.to_string()))
+    for key in ["dir", "schema"] {
+        document.check(&format!("{at}/migrations/{key}"), check_path);
+    }
+    let others = document.children(&format!("{at}/migrations/others")).into_iter().map(|(pointer, _)| pointer);
+    let loaders =
+        document.children(&format!("{at}/migrations/loaders")).into_iter().map(|(pointer, _)| pointer + "/files");
+    for pointer in others.chain(loaders).chain([format!("{at}/migrations/files")]) {
+        document.check(&pointer, |glob| {
+            globset::Glob::new(glob).err().map(|error| Problem::error("invalid_value", error.to_string()))
+        });
+    }
+    document.check(&format!("{at}/migrations/name_pattern"), |pattern| {
+        regex::Regex::new(pattern).err().map(|error| Problem::error("invalid_value", error.to_string()))
     });
 }
 

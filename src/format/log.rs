@@ -53,7 +53,9 @@ const SPELLINGS: [(&str, Severity); 13] = [
 
 static HEADING: LazyLock<Option<Regex>> = LazyLock::new(|| {
     let words = SPELLINGS.map(|(word, _)| word).join("|");
-    Regex::new(&format!(r"(?-u)^\[([0-9][^\]\n]{{7,40}})\] (?:([^ \n]+)\.|PHP )({words}): *")).ok()
+    let usual = format!(r"\[(?<time>[0-9][^\]\n]{{7,40}})\] (?:(?<channel>[^ \n]+)\.|PHP )(?<level>{words}): *");
+    let of_codeigniter = format!(r"(?<first_level>{words}) - (?<later_time>[0-9][^\n]{{7,40}}?) --> ");
+    Regex::new(&format!("(?-u)^(?:{usual}|{of_codeigniter})")).ok()
 });
 
 fn heading(bytes: &[u8]) -> Option<Captures<'_>> {
@@ -76,14 +78,15 @@ pub struct Entry {
 impl Severity {
     /// That of the entry which `bytes` start with.
     pub fn of(bytes: &[u8]) -> Option<Self> {
-        let word = heading(bytes)?.get(3)?.as_bytes();
+        let heading = heading(bytes)?;
+        let word = heading.name("level").or(heading.name("first_level"))?.as_bytes();
         SPELLINGS.into_iter().find(|(known, _)| known.as_bytes() == word).map(|(_, level)| level)
     }
 
     /// A pattern for text that every entry of this level or a higher one has.
     pub fn pattern(self) -> String {
         let words = SPELLINGS.iter().filter(|(_, level)| *level >= self).map(|(word, _)| *word);
-        format!("(?:{}):", words.collect::<Vec<_>>().join("|"))
+        format!("(?:{})(?::| - )", words.collect::<Vec<_>>().join("|"))
     }
 }
 
@@ -91,7 +94,8 @@ impl LogFormat {
     fn starts_entry(self, text: &[u8]) -> bool {
         let start = &text[..text.len().min(HEADING_BYTES)];
         self == Self::Raw
-            || (start.starts_with(b"[") && HEADING.as_ref().is_some_and(|heading| heading.is_match(start)))
+            || (start.first().is_some_and(|first| *first == b'[' || first.is_ascii_uppercase())
+                && HEADING.as_ref().is_some_and(|heading| heading.is_match(start)))
     }
 
     /// The start of the first entry that begins on a line after `position`.
@@ -124,7 +128,7 @@ impl Entry {
     /// `None` for a blank one. `clean` sees the text before any of it is split off.
     pub fn parse(bytes: &[u8], offset: u64, clean: impl Fn(&str) -> String) -> Option<Self> {
         let heading = heading(bytes);
-        let part = |index| Some(String::from_utf8_lossy(heading.as_ref()?.get(index)?.as_bytes()).into_owned());
+        let part = |name| Some(String::from_utf8_lossy(heading.as_ref()?.name(name)?.as_bytes()).into_owned());
         let body = &bytes[heading.as_ref().map_or(0, |found| found[0].len())..];
         let mut text = clean(String::from_utf8_lossy(&body[..body.len().min(MAX_ENTRY_BYTES)]).trim_end());
         if body.len() > MAX_ENTRY_BYTES {
@@ -137,8 +141,8 @@ impl Entry {
         let [message, detail] = [&text[..end], &text[end..]].map(|part| part.trim_end_matches(" []"));
         (heading.is_some() || !text.is_empty()).then(|| Self {
             offset,
-            time: part(1),
-            channel: part(2),
+            time: part("time").or_else(|| part("later_time")),
+            channel: part("channel"),
             level: Severity::of(bytes),
             message: message.into(),
             detail: detail.trim_start().into(),

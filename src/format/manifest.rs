@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
 
 use super::framework::{Command, Framework, Worker};
+use super::health::{self, Health};
 use super::service::Service;
 use super::service_check::PLACEHOLDERS;
 use super::task::{Migrations, SetupStep};
@@ -18,6 +19,7 @@ use crate::base::{DatabaseName, Domain, PhpVersion, Problem, Result, names, word
 
 pub const FILE: &str = ".lerd.yaml";
 pub const LOCAL_FILE: &str = ".lerd.local.yaml";
+pub const JS_RUNTIMES: [&str; 6] = ["auto", "npm", "node", "pnpm", "yarn", "bun"];
 
 /// A project's environment, committed as `.lerd.yaml`.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
@@ -71,8 +73,12 @@ pub struct Manifest {
     pub runtime: Option<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub runtime_worker: bool,
-    /// `bun`, or `npm` or `node` for npm. By the lock file unless set.
+    /// `npm` or `node` for npm, `pnpm`, `yarn` or `bun`. By the project's files unless set.
     pub js_runtime: Option<String>,
+    /// With `manual`, apply does not build the front end.
+    pub assets: Assets,
+    /// A page that must answer after an apply, or `false` to ask for none.
+    pub health: Health,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub commands: Vec<Command>,
     /// More keys for the env file of each git worktree.
@@ -81,6 +87,14 @@ pub struct Manifest {
     pub stripe: Option<Stripe>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub mcp_inject: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Assets {
+    #[default]
+    Auto,
+    Manual,
 }
 
 /// Which database is the site's own.
@@ -176,6 +190,14 @@ impl Manifest {
         let mut document = Document::parse::<Self>(name, bytes);
         document.check("/php_version", check_php_version);
         document.check("/db/database", check_database);
+        document.check("/js_runtime", |runtime| framework_check::check_choice(runtime, &JS_RUNTIMES));
+        document.check("/node_version", |version| {
+            let name = version.trim().trim_start_matches('v').to_lowercase();
+            let is_known = name.starts_with(|c: char| c.is_ascii_digit())
+                || ["lts", "node", "latest", "current", "stable"].iter().any(|known| name.starts_with(known));
+            (!is_known).then(|| framework_check::ignored(version).help("write it like `22` or `lts/*`"))
+        });
+        health::check(&mut document);
         document.check("/public_dir", |dir| {
             let message = "`public_dir` is ignored because it leaves the project";
             let problem = Problem::warning("public_dir", message).help("use a path inside it, such as `public`");

@@ -11,6 +11,7 @@ pub mod framework;
 pub mod framework_check;
 #[cfg(test)]
 mod fuzz;
+pub mod health;
 pub mod lock;
 pub mod log;
 pub mod manifest;

@@ -32,6 +32,9 @@ pub struct Job {
     pub env: BTreeMap<String, String>,
     /// Goes before the rest of `PATH`.
     pub node_folder: Option<Utf8PathBuf>,
+    /// The folder with lerd's `php` and `composer`, which comes next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shims: Option<Utf8PathBuf>,
     pub restart: Restart,
     /// An `OnCalendar` expression, for a command that does not stay.
     pub schedule: Option<String>,

@@ -53,6 +53,11 @@ pub struct SiteEntry {
     pub databases: Vec<DatabaseRef>,
     /// A database that this site uses but does not own.
     pub borrowed_database: Option<DatabaseRef>,
+    /// Each database that it owns has one more for the tests, with this after its name.
+    pub test_suffix: Option<String>,
+    /// The git checkout around the project, which containers mount because the project needs files from it.
+    #[schemars(with = "Option<String>")]
+    pub repository: Option<Utf8PathBuf>,
     /// The images that run at a digest because this site's lock file says so.
     pub locked_images: BTreeMap<String, ImageRef>,
     /// Keys that the manifest set, which return to their default when it drops them.

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use globset::{GlobBuilder, GlobSet};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
@@ -54,6 +55,21 @@ pub struct Migrator {
     pub table: Option<String>,
     /// The column of `table` that holds each file's name without its ending. `migration` unless set.
     pub column: Option<String>,
+    /// A regular expression for a migration's name. Its first group is what that column holds.
+    pub name_pattern: Option<String>,
+    /// A squashed schema, without its ending. `{{KEY}}` stands for that key of the env file.
+    pub schema: Option<String>,
+    /// Globs for files outside `dir` that may be migrations too, such as a module's.
+    #[serde(default)]
+    pub others: Vec<String>,
+    /// Files that tell the app to load further migrations. The command runs when one changes.
+    #[serde(default)]
+    pub loaders: Vec<Loader>,
+    /// A command that prints the names of the migrations that the app passed over on purpose.
+    pub declined: Option<String>,
+    /// Text in the command's output that means failure, whatever its exit code.
+    #[serde(default)]
+    pub fails_with: Vec<String>,
     #[serde(default)]
     pub environment: BTreeMap<String, String>,
     /// Env keys that, when set, send the app to a database that lerd does not manage.
@@ -63,7 +79,31 @@ pub struct Migrator {
     pub check: Option<Rule>,
 }
 
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(deny_unknown_fields)]
+pub struct Loader {
+    /// A glob, relative to the project.
+    pub files: String,
+    /// Only the files with this text count.
+    pub containing: Option<String>,
+}
+
+/// Matches the paths that any of `globs` does. `*` stays within one folder.
+pub fn any_of<'a>(globs: impl IntoIterator<Item = &'a String>) -> GlobSet {
+    let globs = globs.into_iter().filter_map(|glob| GlobBuilder::new(glob).literal_separator(true).build().ok());
+    GlobSet::new(globs).unwrap_or_default()
+}
+
 impl Migrator {
+    /// Turns a file's name without its ending into what the table lists. `None` for a name that the app passes over.
+    pub fn name_in_table(&self) -> impl Fn(&str) -> Option<&str> {
+        let pattern = self.name_pattern.as_deref().and_then(|pattern| regex::Regex::new(pattern).ok());
+        move |name| match &pattern {
+            Some(pattern) => Some(pattern.captures(name)?.iter().take(2).flatten().last()?.as_str()),
+            None => Some(name),
+        }
+    }
+
     /// Of the files in `dir`, each migration's name and its path in the project.
     pub fn among(&self, files: Vec<String>) -> BTreeMap<String, String> {
         let glob = globset::Glob::new(self.files.as_deref().unwrap_or("*")).map(|glob| glob.compile_matcher());

@@ -9,7 +9,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use tempfile::NamedTempFile;
 
-use crate::base::{Error, Problem, Result};
+use crate::base::{Digest, Error, Problem, Result};
 
 /// For what is read whole. Dumps and logs are streamed.
 const MAX_BYTES: u64 = 32 << 20;
@@ -81,6 +81,19 @@ pub fn folder_identity(path: &Utf8Path) -> Option<String> {
     Some(format!("{}-{}", metadata.ino(), born.unwrap_or_default().as_nanos()))
 }
 
+/// Changes when the file does. One over 1 MiB counts by its size and time, not its content.
+pub fn state_of(path: &Utf8Path) -> io::Result<String> {
+    const MAX_HASHED_BYTES: u64 = 1 << 20;
+    let found = path.symlink_metadata()?;
+    let content = match found.len() {
+        _ if found.is_symlink() => path.read_link()?.to_string_lossy().into_owned(),
+        _ if !found.is_file() => return Ok(String::new()),
+        ..=MAX_HASHED_BYTES => Digest::of(fs::read(path)?).to_string(),
+        size => format!("{size} {} {}", found.mtime(), found.mtime_nsec()),
+    };
+    Ok(format!("{content} {}", found.mode() & 0o100))
+}
+
 /// The permission bits.
 pub fn mode(path: &Utf8Path) -> Option<u32> {
     fs::metadata(path).ok().map(|found| found.mode() & 0o777)
@@ -120,6 +133,14 @@ pub fn create_folder(path: &Utf8Path) -> Result<()> {
 
 pub fn remove(path: &Utf8Path) -> Result<()> {
     match fs::remove_file(path) {
+        Err(error) if !is_absent(&error) => Err(failure("remove", path, &error)),
+        _ => Ok(()),
+    }
+}
+
+/// With all that is in it. Of a link, only the link goes.
+pub fn remove_folder(path: &Utf8Path) -> Result<()> {
+    match fs::remove_dir_all(path) {
         Err(error) if !is_absent(&error) => Err(failure("remove", path, &error)),
         _ => Ok(()),
     }

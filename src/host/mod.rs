@@ -17,6 +17,7 @@ pub mod registry;
 pub mod resolver;
 pub mod runtime;
 pub mod share;
+pub mod shims;
 pub mod units;
 pub mod watch;
 pub mod x509;

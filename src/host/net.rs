@@ -3,11 +3,17 @@
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::time::Duration;
 
 use camino::Utf8Path;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpStream, UnixListener};
+use tokio_rustls::client::TlsStream;
+
+use super::download;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_REPLY: u64 = 1 << 20;
@@ -15,6 +21,7 @@ const MAX_REPLY: u64 = 1 << 20;
 pub struct Response {
     pub status: u16,
     pub body: String,
+    pub location: Option<String>,
 }
 
 pub async fn http_get(port: u16, host: &str, path: &str) -> io::Result<Response> {
@@ -27,6 +34,30 @@ pub async fn http_get_over(
     path: &str,
 ) -> io::Result<Response> {
     http(stream, "GET", host, path, "").await
+}
+
+/// As a browser would ask `origin`, such as `https://shop.test:8443`, were its name to lead to loopback.
+pub async fn get_page(origin: &str, path: &str, authority: &Utf8Path) -> io::Result<Response> {
+    let (scheme, host) = origin.split_once("://").unwrap_or(("http", origin));
+    let (name, port) = host.split_once(':').unwrap_or((host, if scheme == "https" { "443" } else { "80" }));
+    let port = port.parse().map_err(io::Error::other)?;
+    let request = format!("GET {path} HTTP/1.0\r\nHost: {host}\r\nAccept: text/html,*/*\r\nUser-Agent: lerd\r\n\r\n");
+    if scheme == "https" {
+        converse(connect_securely(port, name, authority).await?, "GET", &request).await
+    } else {
+        converse(connect(port).await?, "GET", &request).await
+    }
+}
+
+/// To a loopback port, trusting only the certificate in the file `authority`.
+pub async fn connect_securely(port: u16, name: &str, authority: &Utf8Path) -> io::Result<TlsStream<TcpStream>> {
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(CertificateDer::from_pem_file(authority).map_err(io::Error::other)?).map_err(io::Error::other)?;
+    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(download::tls_provider()))
+        .with_safe_default_protocol_versions();
+    let config = builder.map_err(io::Error::other)?.with_root_certificates(roots).with_no_client_auth();
+    let name = ServerName::try_from(name.to_owned()).map_err(io::Error::other)?;
+    tokio_rustls::TlsConnector::from(Arc::new(config)).connect(name, connect(port).await?).await
 }
 
 /// To a server that is addressed as `127.0.0.1:<port>`.
@@ -46,18 +77,28 @@ pub async fn is_listening(port: u16) -> io::Result<()> {
 }
 
 async fn http(
-    mut stream: impl AsyncRead + AsyncWrite + Unpin,
+    stream: impl AsyncRead + AsyncWrite + Unpin,
     method: &str,
     host: &str,
     path: &str,
     body: &str,
 ) -> io::Result<Response> {
     let headers = format!("Host: {host}\r\nConnection: close\r\nContent-Length: {}", body.len());
-    let request = format!("{method} {path} HTTP/1.0\r\n{headers}\r\n\r\n{body}");
+    converse(stream, method, &format!("{method} {path} HTTP/1.0\r\n{headers}\r\n\r\n{body}")).await
+}
+
+async fn converse(
+    mut stream: impl AsyncRead + AsyncWrite + Unpin,
+    method: &str,
+    request: &str,
+) -> io::Result<Response> {
     stream.write_all(request.as_bytes()).await?;
     let (mut stream, mut reply) = (stream.take(MAX_REPLY), Vec::new());
     loop {
-        let is_closed = stream.read_buf(&mut reply).await? == 0;
+        // A TLS server may close without saying so.
+        let unsaid_close =
+            |error: io::Error| if error.kind() == io::ErrorKind::UnexpectedEof { Ok(0) } else { Err(error) };
+        let is_closed = stream.read_buf(&mut reply).await.or_else(unsaid_close)? == 0;
         match parse(&reply, method) {
             // Some servers linger before they close.
             Some((response, missing)) if is_closed || missing == Some(0) => return Ok(response),
@@ -69,14 +110,17 @@ async fn http(
 
 /// What has come so far, and how many bytes are still to come, if the server says.
 fn parse(reply: &[u8], method: &str) -> Option<(Response, Option<usize>)> {
-    let mut headers = [httparse::EMPTY_HEADER; 64];
+    let mut headers = [httparse::EMPTY_HEADER; 512];
     let mut response = httparse::Response::new(&mut headers);
     let httparse::Status::Complete(head) = response.parse(reply).ok()? else { return None };
     let body = &reply[head..];
-    let stated = response.headers.iter().find(|header| header.name.eq_ignore_ascii_case("content-length"));
-    let stated = stated.and_then(|header| str::from_utf8(header.value).ok()?.parse::<usize>().ok());
+    let header = |name: &str| {
+        str::from_utf8(response.headers.iter().find(|header| header.name.eq_ignore_ascii_case(name))?.value).ok()
+    };
+    let (stated, location) =
+        (header("content-length").and_then(|length| length.parse::<usize>().ok()), header("location").map(Into::into));
     let missing = if method == "HEAD" { Some(0) } else { stated.map(|length| length.saturating_sub(body.len())) };
-    Some((Response { status: response.code?, body: String::from_utf8_lossy(body).into() }, missing))
+    Some((Response { status: response.code?, body: String::from_utf8_lossy(body).into(), location }, missing))
 }
 
 /// Sends `request`, then reads `length` bytes or until the server closes.

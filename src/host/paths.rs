@@ -52,6 +52,11 @@ impl Paths {
         self.data.join("bin")
     }
 
+    /// Those that a site's host processes get, whether or not `lerd install` has run.
+    pub fn process_shims(&self) -> Utf8PathBuf {
+        self.data.join("run/bin")
+    }
+
     pub fn php_settings(&self, version: PhpVersion) -> Utf8PathBuf {
         self.data.join(format!("php/{version}"))
     }

@@ -1,6 +1,6 @@
 //! Which loopback ports are taken, read from `/proc` so that looking binds nothing.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
 #[derive(Clone, Debug, Default)]
@@ -13,8 +13,7 @@ pub struct PortTable {
 
 impl PortTable {
     pub fn read() -> Self {
-        let text = |path: &str| fs::read_to_string(path).unwrap_or_default();
-        let sockets = listeners(&(text("/proc/net/tcp") + &text("/proc/net/tcp6")));
+        let sockets = listening_sockets();
         let programs = if sockets.is_empty() { BTreeMap::new() } else { programs_by_socket() };
         let holder = |inode| programs.get(&inode).cloned().unwrap_or_else(|| "another program".to_owned());
         Self {
@@ -30,6 +29,29 @@ impl PortTable {
             .parse()
             .unwrap_or(1024)
     }
+}
+
+/// Without who listens there, which takes much longer to find.
+pub fn listening() -> BTreeSet<u16> {
+    listening_sockets().into_iter().map(|(port, _)| port).collect()
+}
+
+pub fn opened_by(pids: impl Iterator<Item = i32>) -> BTreeSet<u16> {
+    let own: BTreeSet<u64> = pids.flat_map(sockets_of).collect();
+    listening_sockets().into_iter().filter(|(_, inode)| own.contains(inode)).map(|(port, _)| port).collect()
+}
+
+fn listening_sockets() -> Vec<(u16, u64)> {
+    let text = |path: &str| fs::read_to_string(path).unwrap_or_default();
+    listeners(&(text("/proc/net/tcp") + &text("/proc/net/tcp6")))
+}
+
+fn sockets_of(pid: i32) -> Vec<u64> {
+    let inode = |descriptor: fs::DirEntry| {
+        let target = fs::read_link(descriptor.path()).ok()?;
+        target.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?.parse().ok()
+    };
+    fs::read_dir(format!("/proc/{pid}/fd")).into_iter().flatten().flatten().filter_map(inode).collect()
 }
 
 /// The port and inode of each socket that listens where `localhost` would reach it.
@@ -50,14 +72,9 @@ fn listeners(table: &str) -> Vec<(u16, u64)> {
 fn programs_by_socket() -> BTreeMap<u64, String> {
     let mut programs = BTreeMap::new();
     for process in fs::read_dir("/proc").into_iter().flatten().flatten() {
-        let Ok(pid) = process.file_name().to_string_lossy().parse::<u32>() else { continue };
-        let Ok(descriptors) = fs::read_dir(process.path().join("fd")) else { continue };
+        let Ok(pid) = process.file_name().to_string_lossy().parse::<i32>() else { continue };
         let name = fs::read_to_string(process.path().join("comm")).unwrap_or_default();
-        let inodes = descriptors.flatten().filter_map(|descriptor| {
-            let target = fs::read_link(descriptor.path()).ok()?;
-            target.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?.parse::<u64>().ok()
-        });
-        for inode in inodes {
+        for inode in sockets_of(pid) {
             programs.entry(inode).or_insert_with(|| format!("{} (pid {pid})", name.trim()));
         }
     }

@@ -22,6 +22,8 @@ pub struct Launch<'a> {
     pub folder: &'a Utf8Path,
     pub env: &'a BTreeMap<String, String>,
     pub node_folder: Option<&'a Utf8Path>,
+    /// The folder with lerd's `php` and `composer`.
+    pub shims: Option<&'a Utf8Path>,
     pub path: &'a str,
 }
 
@@ -47,6 +49,7 @@ impl Launch<'_> {
             .node_folder
             .into_iter()
             .chain([own_programs.as_path()])
+            .chain(self.shims)
             .map(Utf8Path::as_str)
             .chain([self.path])
             .collect();
@@ -87,8 +90,28 @@ pub fn boot_id() -> String {
 
 /// Tells a living process from any other that has had its id.
 pub fn birth(pid: i32) -> Option<String> {
-    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
-    let fields: Vec<&str> = stat.rsplit_once(") ")?.1.split(' ').collect();
+    let fields = status_fields(pid)?;
     let (state, started) = (fields.first()?, fields.get(19)?);
-    (*state != "Z").then(|| format!("{} {started}", boot_id()))
+    (state != "Z").then(|| format!("{} {started}", boot_id()))
+}
+
+pub struct Member {
+    pub pid: i32,
+    /// The processor time that it and its ended children have used, in hundredths of a second.
+    pub ticks: u64,
+}
+
+pub fn members_of(group: i32) -> Vec<Member> {
+    let member = |entry: std::fs::DirEntry| {
+        let pid = entry.file_name().to_str()?.parse().ok()?;
+        let fields = status_fields(pid).filter(|fields| fields.get(2) == Some(&group.to_string()))?;
+        Some(Member { pid, ticks: fields.get(11..15)?.iter().filter_map(|time| time.parse::<u64>().ok()).sum() })
+    };
+    std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(member).collect()
+}
+
+/// Those of `/proc/PID/stat` that follow the program's name.
+fn status_fields(pid: i32) -> Option<Vec<String>> {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+    Some(stat.rsplit_once(") ")?.1.split(' ').map(Into::into).collect())
 }

@@ -110,7 +110,7 @@ impl Tool for VendorRun {
             let message = format!("vendor/bin has no `{}`", self.bin.escape_debug());
             return Err(Problem::error("unknown_program", message).help(help).into());
         };
-        run(&workspace, [vec![program.into()], self.args].concat(), self.timeout_seconds, cancel).await
+        run(&workspace, [program, self.args].concat(), self.timeout_seconds, cancel).await
     }
 
     fn has_failed(output: &Ran) -> bool {

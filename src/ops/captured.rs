@@ -67,7 +67,7 @@ impl Workspace {
         let lock = lock_for_apply(|| {}).await?;
         let planned = Self::open(&site.path)?.plan_state(SiteGoal::Woken, Connect::Require).await?;
         let planned = planned.restrained(Restraint::Unattended);
-        let applied = planned.apply(&lock, "wake", &CancellationToken::new(), &|_| {}).await?;
+        let applied = planned.apply(lock, "wake", &CancellationToken::new(), &|_| {}).await?;
         applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
     }
 

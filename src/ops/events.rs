@@ -47,6 +47,8 @@ pub enum Line {
         failed: usize,
         skipped: usize,
         errors: Vec<Notice>,
+        /// Such as a front page that answers with an error.
+        warnings: Vec<Notice>,
         sites: Vec<Answering>,
     },
     /// The last line where no step could start.
@@ -94,7 +96,16 @@ impl Line {
         let [done, failed, skipped] =
             [StepStatus::Done, StepStatus::Failed, StepStatus::Skipped].map(|status| applied.count(status));
         let errors = applied.errors.iter().flat_map(notices).collect();
-        Self::Summary { outcome: Outcome::of(applied), done, failed, skipped, errors, sites: answering(plan, applied) }
+        let warnings = applied.warnings.iter().map(Into::into).collect();
+        Self::Summary {
+            outcome: Outcome::of(applied),
+            done,
+            failed,
+            skipped,
+            errors,
+            warnings,
+            sites: answering(plan, applied),
+        }
     }
 
     pub fn text(&self) -> String {

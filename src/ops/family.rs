@@ -37,10 +37,8 @@ impl Workspace {
     /// Adds what goes with each target. Also returns the roots of the worktrees that came along.
     pub(super) fn with_families(&mut self, targets: Vec<Target>) -> Result<(Vec<Target>, BTreeSet<Utf8PathBuf>)> {
         let (mut all, mut along, mut branches) = (Vec::new(), BTreeSet::new(), Vec::new());
-        let mut planned: BTreeSet<Utf8PathBuf> = targets
-            .iter()
-            .filter_map(|target| if let Target::Declared(project) = target { Some(project.root.clone()) } else { None })
-            .collect();
+        let mut planned: BTreeSet<Utf8PathBuf> =
+            targets.iter().filter_map(Target::project).map(|project| project.root.clone()).collect();
         let mut families = BTreeSet::new();
         for target in targets {
             match &target {

@@ -10,11 +10,10 @@ use crate::host::files::Access;
 use crate::host::ports::PortTable;
 use crate::host::programs::Rights;
 use crate::host::resolver::{self, DNS_PORT, Resolver};
-use crate::host::{User, env_var, files, programs, units};
+use crate::host::{User, env_var, files, programs, shims, units};
 use crate::resource::ownership::FILE_MARKER;
 use crate::resource::{Action, DaemonSpec, Resource, Spec, SystemFile, SystemSpec};
 
-const SHIMS: [&str; 2] = ["php", "composer"];
 const PORT_SETTING: &str = "net.ipv4.ip_unprivileged_port_start";
 const PORT_FILE: &str = "etc/sysctl.d/99-lerd-ports.conf";
 
@@ -155,7 +154,7 @@ impl Workspace {
     }
 
     pub async fn plan_uninstall(mut self, installation: &Installation) -> Result<Planned> {
-        for name in SHIMS.into_iter().filter(|_| installation.has(Part::Shims)) {
+        for name in shims::NAMES.into_iter().filter(|_| installation.has(Part::Shims)) {
             self.edit(self.paths.shims().join(name), &format!("bin/{name}"), "remove the shim", |_| Ok(None))?;
         }
         let changes = self.fixtures(installation)?.into_iter().map(|fixture| installation.change(fixture, false));
@@ -167,9 +166,8 @@ impl Workspace {
     }
 
     fn add_shims(&mut self) -> Result<()> {
-        let lerd = programs::spell(&[programs::own_path()?.into()]);
-        for name in SHIMS {
-            let script = format!("#!/bin/sh\n# Written by `lerd install`.\nexec {lerd} {name} \"$@\"\n");
+        for name in shims::NAMES {
+            let script = format!("#!/bin/sh\n# Written by `lerd install`.\n{}", shims::command(name)?);
             self.edit(
                 self.paths.shims().join(name),
                 &format!("bin/{name}"),

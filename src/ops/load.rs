@@ -11,8 +11,9 @@ use crate::format::config::Config;
 use crate::format::registry::{Registry, SiteEntry};
 use crate::format::service_list::List;
 use crate::format::{Document, manifest, text};
-use crate::host::node::Node;
+
 use crate::host::{self, Paths, User, files};
+use crate::project::env::EnvFiles;
 use crate::project::git::Repository;
 use crate::project::root::{self, Root};
 use crate::project::{Checkout, Edited, Folder, InWorktree, Project};
@@ -172,6 +173,9 @@ impl Workspace {
         project.image.as_mut().map(|image| image.fingerprint(root, &root.join(&project.env.name))).transpose()?;
         let env_target = files::link_target(&root.join(&project.env.name));
         project.env.outside_target = Some(env_target).filter(|target| !target.starts_with(root));
+        project.look_around(&self.paths);
+        // With no time of birth, a later folder may get the same identity.
+        project.folder_identity = files::folder_identity(root).filter(|identity| !identity.ends_with("-0"));
         Ok(project)
     }
 
@@ -218,7 +222,8 @@ impl Workspace {
         self.into_inputs_for(targets, scope)
     }
 
-    pub fn into_inputs_for(mut self, targets: Vec<Target>, scope: Scope) -> Result<(Inputs, Vec<Problem>)> {
+    pub fn into_inputs_for(mut self, mut targets: Vec<Target>, scope: Scope) -> Result<(Inputs, Vec<Problem>)> {
+        let former_paths = self.follow_moves(&mut targets)?;
         let (targets, along) = self.with_families(targets)?;
         let mut snippets = BTreeMap::new();
         for folder in ["custom.d", "http.d"] {
@@ -232,7 +237,8 @@ impl Workspace {
             ini_files.insert(version, texts);
         }
         let notices = self.notices.clone();
-        Ok((Inputs { snippets, ini_files, along, ..self.inputs_for(targets, scope) }, notices))
+        let env_files = self.env_files_beside(&targets);
+        Ok((Inputs { snippets, ini_files, along, former_paths, env_files, ..self.inputs_for(targets, scope) }, notices))
     }
 
     pub fn inputs_for(self, targets: Vec<Target>, scope: Scope) -> Inputs {
@@ -250,7 +256,7 @@ impl Workspace {
                 .into_iter()
                 .map(ServiceName::new)
                 .collect(),
-            node: Node::find(&self.paths.home),
+            node: self.node(),
             lists: self.lists,
             edits: self.edits,
             paths: self.paths,
@@ -264,6 +270,8 @@ impl Workspace {
             catalog: self.catalog,
             snippets: BTreeMap::new(),
             along: BTreeSet::new(),
+            former_paths: BTreeMap::new(),
+            env_files: BTreeMap::new(),
             ini_files: BTreeMap::new(),
             amendment: self.amendment,
             requested_steps: self.requested_steps,
@@ -325,14 +333,27 @@ impl Workspace {
         files::list(folder)?.into_iter().map(read).chain(edited).collect()
     }
 
+    /// Those of the sites whose keys could clash with a target's. One that cannot be read blocks no other.
+    fn env_files_beside(&self, targets: &[Target]) -> BTreeMap<SiteName, EnvFiles> {
+        let has_prefixes =
+            targets.iter().filter_map(Target::project).any(|project| !project.tasks.prefix_keys.is_empty());
+        let read = |site: &SiteEntry| {
+            let rules = self.catalog.frameworks.require(site.framework.as_ref()?, None).ok()?.env?;
+            Some((site.name.clone(), EnvFiles::read(&Folder(&site.path), &rules).ok()?))
+        };
+        self.registry.sites.iter().filter(|site| has_prefixes && !site.ignored).filter_map(read).collect()
+    }
+
     fn existing_folders(&self, targets: &[Target]) -> BTreeSet<Utf8PathBuf> {
-        let declared = targets.iter().filter_map(|target| match target {
-            Target::Declared(project) => Some(&project.root),
-            _ => None,
+        let declared = targets.iter().filter_map(Target::project).flat_map(|project| {
+            [mounts::folder_for(&project.root, &self.paths)].into_iter().chain(project.surroundings.repository.clone())
         });
-        let roots = self.registry.sites.iter().map(|site| &site.path).chain(declared);
-        let folders = roots
-            .map(|root| mounts::folder_for(root, &self.paths))
+        let folders = self
+            .registry
+            .sites
+            .iter()
+            .flat_map(|site| mounts::of_site(site, &self.paths))
+            .chain(declared)
             .chain(mounts::configured(&self.config, &self.paths));
         folders.filter(|folder| folder.exists()).collect()
     }

@@ -50,7 +50,7 @@ impl Workspace {
     /// The version for commands in this folder. A project whose files are broken still gets one, to mend them with.
     pub async fn php_here(&self, engine: Option<&Engine>) -> Result<PhpVersion> {
         let project = self.root().and_then(|root| self.read_project(root)).ok();
-        let settled = project.as_ref().and_then(desired::php::pinned).or_else(|| self.site_here()?.php());
+        let settled = project.as_ref().and_then(desired::php_version::pinned).or_else(|| self.site_here()?.php());
         let Some(project) = project.filter(|project| settled.is_none() && project.composer.is_some()) else {
             return Ok(settled.unwrap_or(self.config.php.default_version()));
         };
@@ -59,7 +59,7 @@ impl Workspace {
             None => Machine::default(),
         };
         let inputs = Self::open(&project.root)?.inputs_for(Vec::new(), Scope::Site);
-        Ok(desired::php::for_command(&project, &inputs, &machine).unwrap_or(self.config.php.default_version()))
+        Ok(desired::php_version::for_command(&project, &inputs, &machine).unwrap_or(self.config.php.default_version()))
     }
 
     pub async fn php_or_here(&self, typed: Option<PhpVersion>) -> Result<PhpVersion> {
@@ -115,10 +115,7 @@ impl Workspace {
         let served =
             self.registry.sites.iter().filter(|site| !site.ignored && site.php().is_some_and(|own| own != version));
         let mut projects: Vec<_> = served.filter_map(|site| self.read_project(&site.path).ok()).collect();
-        projects.retain(|project| {
-            desired::php::pinned(project).is_none()
-                && project.composer.as_ref().is_none_or(|composer| composer.php.is_none())
-        });
+        projects.retain(desired::php_version::follows_default);
         let followers = projects.into_iter().map(|project| Target::Declared(Box::new(project)));
         self.plan_for(followers.chain([Target::Php(version, PhpGoal::Current)]).collect(), connect).await
     }

@@ -60,7 +60,7 @@ impl Proposer {
         }
         report(Line::Plan { plan: plan.report() });
         let command = format!("{} ({})", approval.intent.command(), self.name);
-        let applied = planned.apply(&lock, &command, interrupt, &|event| report(Line::of(&event, plan))).await?;
+        let applied = planned.apply(lock, &command, interrupt, &|event| report(Line::of(&event, plan))).await?;
         Ok(Line::summary(plan, &applied))
     }
 }

@@ -53,12 +53,10 @@ pub struct Planned {
 }
 
 /// Proof that no other apply runs. Take it before planning, so that the plan stays true.
-pub struct ApplyLock {
-    _held: Lock,
-}
+pub struct ApplyLock(Lock);
 
 pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
-    Ok(ApplyLock { _held: Lock::acquire(&Paths::from_env()?.apply_lock(), on_wait).await? })
+    Lock::acquire(&Paths::from_env()?.apply_lock(), on_wait).await.map(ApplyLock)
 }
 
 impl Workspace {
@@ -172,7 +170,7 @@ impl Planned {
     /// `command` is its name in the journal.
     pub async fn apply(
         &self,
-        _lock: &ApplyLock,
+        lock: ApplyLock,
         command: &str,
         interrupt: &CancellationToken,
         report: &dyn Fn(Event<'_>),
@@ -180,7 +178,8 @@ impl Planned {
         let (engine, paths) = (&self.engine.clone().unwrap_or_else(Engine::none), &self.inputs.paths);
         let entry =
             (!self.plan.changes.is_empty()).then(|| journal::Entry::begin(command, &self.plan, paths)).transpose()?;
-        let mut applied = reconcile::execute(&self.plan, engine, paths, interrupt, report).await;
+        let mut applied = reconcile::execute(&self.plan, lock.0, engine, paths, interrupt, report).await;
+        interrupt.run_until_cancelled(self.check_health(&mut applied)).await;
         let unrecorded = entry.and_then(|entry| entry.finish(&applied, paths).err());
         applied.errors.extend(unrecorded);
         Ok(applied)

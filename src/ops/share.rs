@@ -119,7 +119,8 @@ impl Workspace {
 
         let (reader, writer) = std::io::pipe().map_err(failure)?;
         let (command, path) = (&tunnel.command(&port.to_string())?, &env_var("PATH").unwrap_or_default());
-        let launch = Launch { command, folder: &inputs.paths.home, env: &BTreeMap::new(), node_folder: None, path };
+        let launch =
+            Launch { command, folder: &inputs.paths.home, env: &BTreeMap::new(), node_folder: None, shims: None, path };
         let mut group = launch.start(OwnedFd::from(writer).into()).await.map_err(failure)?;
         let mut lines =
             BufReader::new(tokio::net::unix::pipe::Receiver::from_owned_fd(reader.into()).map_err(failure)?)

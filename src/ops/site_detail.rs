@@ -11,7 +11,7 @@ use super::worktrees::DatabaseChoice;
 use super::{Workspace, events, tinker};
 use crate::base::{Result, ServiceName};
 use crate::format::registry::{DatabaseRef, SiteEntry};
-use crate::host::node::Node;
+
 use crate::plan::Notice;
 use crate::project::Project;
 use crate::project::git::Repository;
@@ -80,11 +80,11 @@ impl Workspace {
         let (project, row) = (self.read_project(&site.path), self.site_row(site));
         let problems = project.as_ref().err().map(events::notices).unwrap_or_default();
         let project = project.ok();
-        let node_version = project.as_ref().and_then(|project| project.node_version.clone());
+        let node_version = project.as_ref().and_then(|project| project.node.as_ref()?.version());
         let workers = project.iter().flat_map(|project| &project.tasks.workers);
         let parent = site.parent().and_then(|name| self.site_named(name).ok());
         let inherited = parent.map(|parent| {
-            let node = self.read_project(&parent.path).ok().and_then(|project| project.node_version);
+            let node = self.read_project(&parent.path).ok().and_then(|project| project.node?.version());
             [("php_version", parent.php() == site.php()), ("node_version", node == node_version)]
         });
         let qr_code = |url: &String| Some(QrCode::new(url).ok()?.render::<svg::Color<'_>>().build());
@@ -94,7 +94,7 @@ impl Workspace {
             services: site.services.clone(),
             used_database: site.borrowed_database.as_ref().or(site.databases.last()).cloned(),
             node_version,
-            node_majors: Node::find(&self.paths.home).majors(),
+            node_majors: self.node().majors(),
             tinker_mode: project.as_ref().filter(|_| site.php().is_some()).map(|project| tinker::mode(project).into()),
             parent: parent.map(|parent| self.site_row(parent)),
             main_branch: Repository::around(&parent.unwrap_or(site).path).and_then(|repository| repository.branch()),

@@ -4,9 +4,11 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+use super::status::SiteState;
 use super::{Connect, Goal, Layer, Planned, Selector, Workspace};
 use crate::base::{Domain, Problem, Result, SiteName, words};
 use crate::desired::{self, Amendment, Data, SiteGoal};
+use crate::format::config::Config;
 use crate::format::registry::SiteEntry;
 use crate::format::{framework_check, manifest};
 use crate::project::root::Root;
@@ -23,7 +25,11 @@ pub struct SiteRow {
     pub php_version: Option<String>,
     pub framework: Option<String>,
     pub secured: bool,
+    /// What was asked of it: `active`, `paused`, `stopped`, `missing`, `ignored` or `removed`.
     pub state: &'static str,
+    /// How it is doing, as `lerd status` has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub status: Option<SiteState>,
     pub path: String,
     /// Of a worktree, unless its head is detached.
     pub branch: Option<String>,
@@ -209,9 +215,24 @@ impl Workspace {
         Ok(())
     }
 
+    /// Every site by name, with its worktrees, and with what a look at the machine says of each.
+    pub async fn site_rows(self) -> Vec<SiteRow> {
+        let sites = self.registry.sites.iter().filter(|site| site.worktree.is_none());
+        let mut rows: Vec<SiteRow> = sites.map(|site| self.site_row(site)).collect();
+        rows.sort_by(|a, b| a.name.cmp(&b.name));
+        // The list is still of use where no plan can be made.
+        let Ok(planned) = self.plan(&Selector::All, Goal::AsDeclared, Connect::Try).await else { return rows };
+        let observed = planned.status().await.sites;
+        let state_of = |name: &SiteName| observed.iter().find(|site| site.name == *name).map(|site| site.state);
+        for row in &mut rows {
+            row.status = state_of(&row.name);
+            row.worktrees.iter_mut().for_each(|worktree| worktree.status = state_of(&worktree.name));
+        }
+        rows
+    }
+
     pub fn site_row(&self, site: &SiteEntry) -> SiteRow {
-        let primary = site.domains.first().filter(|_| site.backend().is_some());
-        let url = |domain: &Domain| desired::applied_url(site, domain, &self.config);
+        let (url, local_url) = urls(site, &self.config).unzip();
         let states = [
             (site.is_removed(), "removed"),
             (site.ignored, "ignored"),
@@ -222,8 +243,9 @@ impl Workspace {
         SiteRow {
             name: site.name.clone(),
             domains: site.domains.clone(),
-            url: primary.map(url),
-            local_url: primary.map(|domain| url(&domain.with_tld(&self.config.tld(), "localhost"))),
+            url,
+            local_url,
+            status: None,
             php_version: site.php().map(|version| version.to_string()),
             framework: site.framework.clone(),
             secured: site.secured,
@@ -242,4 +264,11 @@ impl Workspace {
                 .collect(),
         }
     }
+}
+
+/// The site's address as it was last applied, and the same under `.localhost`.
+pub(super) fn urls(site: &SiteEntry, config: &Config) -> Option<(String, String)> {
+    let primary = site.domains.first().filter(|_| site.backend().is_some())?;
+    let url = |domain: &Domain| desired::applied_url(site, domain, config);
+    Some((url(primary), url(&primary.with_tld(&config.tld(), "localhost"))))
 }

@@ -6,11 +6,11 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::workers::{WorkerState, WorkerStatus};
-use super::{Planned, Restraint};
+use super::{Planned, Restraint, sites};
 use crate::base::{ContainerName, SiteName};
-use crate::desired::{self, Origins, Scope, SiteView};
+use crate::desired::{self, Scope, Serving, SiteView};
 use crate::engine::State;
-use crate::format::registry::Runs;
+use crate::format::registry::{Runs, SiteEntry};
 use crate::plan::Notice;
 use crate::resource::{Spec, container};
 
@@ -57,6 +57,8 @@ pub enum SiteState {
     Paused,
     /// Never applied on this machine.
     New,
+    /// Its folder is gone.
+    Missing,
     Unknown,
 }
 
@@ -80,7 +82,7 @@ impl Planned {
             .sites
             .iter()
             .filter(|site| !site.entry.is_removed())
-            .map(|site| site_status(site, self.site_state(site)))
+            .map(|site| self.site_status(&site.entry, site.serving.as_ref(), self.site_state(site)))
             .collect();
         if self.inputs.scope == Scope::Machine {
             names.extend(
@@ -97,10 +99,12 @@ impl Planned {
                 .iter()
                 .filter(|entry| !entry.ignored && self.desired.bystanders.contains(&entry.name));
             sites.extend(unreadable.map(|entry| {
-                site_status(
-                    &SiteView { entry: entry.clone(), serving: None, origins: Origins::default() },
-                    SiteState::Unknown,
-                )
+                let state = match entry {
+                    _ if self.inputs.vanished.contains(&entry.name) => SiteState::Missing,
+                    SiteEntry { stopped: true, .. } => SiteState::Stopped,
+                    _ => SiteState::Unknown,
+                };
+                self.site_status(entry, None, state)
             }));
         }
         let is_down = |worker: &&WorkerStatus| matches!(worker.state, WorkerState::Failing | WorkerState::Stopped);
@@ -120,6 +124,23 @@ impl Planned {
             containers: names.into_iter().map(|name| self.container_status(name)).collect(),
             pending_changes: self.plan.changes.len(),
             notices: self.plan.notices.iter().map(Into::into).collect(),
+        }
+    }
+
+    /// A site that was applied has the addresses that it got then, whatever the plan would make of them.
+    fn site_status(&self, entry: &SiteEntry, serving: Option<&Serving>, state: SiteState) -> SiteStatus {
+        let applied = self.inputs.registry.sites.iter().find(|old| old.name == entry.name);
+        let planned = || serving.map(|serving| (serving.url.clone(), serving.local_url.clone()));
+        let (url, local_url) =
+            applied.map_or_else(planned, |applied| sites::urls(applied, &self.inputs.config)).unzip();
+        SiteStatus {
+            name: entry.name.clone(),
+            path: entry.path.to_string(),
+            state,
+            url,
+            local_url,
+            php_version: entry.php_version.clone(),
+            parent: entry.parent().cloned(),
         }
     }
 
@@ -160,17 +181,5 @@ impl Planned {
         };
         let ports = found.into_iter().flat_map(|found| &found.ports).map(ToString::to_string).collect();
         ContainerStatus { name, state, image: found.map(|found| found.image.short().into()), ports }
-    }
-}
-
-fn site_status(site: &SiteView, state: SiteState) -> SiteStatus {
-    SiteStatus {
-        name: site.entry.name.clone(),
-        path: site.entry.path.to_string(),
-        state,
-        url: site.serving.as_ref().map(|serving| serving.url.clone()),
-        local_url: site.serving.as_ref().map(|serving| serving.local_url.clone()),
-        php_version: site.entry.php_version.clone(),
-        parent: site.entry.parent().cloned(),
     }
 }

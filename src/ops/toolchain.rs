@@ -1,6 +1,7 @@
 //! Runs PHP's tools as if they were installed on this machine.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io::{BufRead, BufReader, Read};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
@@ -94,10 +95,10 @@ impl Workspace {
     pub async fn run_apart(&self, engine: &Engine, version: PhpVersion, mut invocation: Invocation) -> Result<i64> {
         let (inputs, _) = Self::open(&invocation.folder)?.into_inputs_for(Vec::new(), Scope::Site)?;
         // A site's siblings are in view, as they are for FPM, since Composer may link to them.
-        let project = self
-            .site_here()
-            .map(|site| mounts::folder_for(&site.path, &self.paths))
-            .or_else(|| self.root().ok().map(Into::into));
+        let project: Vec<Utf8PathBuf> = match self.site_here() {
+            Some(site) => mounts::of_site(site, &self.paths).collect(),
+            None => self.root().into_iter().map(Into::into).collect(),
+        };
         let mut folders: BTreeSet<Utf8PathBuf> =
             project.into_iter().chain(mounts::configured(&self.config, &self.paths)).collect();
         folders.insert(invocation.folder.clone());
@@ -143,26 +144,46 @@ impl Workspace {
         Ok(if folder == project.root { console.clone() } else { project.root.join(console).into() })
     }
 
-    /// A program that Composer has installed for the project.
-    pub fn vendor_program(&self, name: &str) -> Option<Utf8PathBuf> {
+    /// The command for a program that Composer has installed for the project.
+    pub fn vendor_program(&self, name: &str) -> Option<Vec<String>> {
         let root = self.root().ok()?;
         let composer = self.read_project(root).ok().and_then(|project| project.composer);
         let path = root.join(composer.map_or("vendor".into(), |composer| composer.vendor_dir)).join("bin").join(name);
-        (!name.contains('/') && path.is_file()).then_some(path)
+        (!name.contains('/') && path.is_file()).then(|| command_for(&path))
     }
 
-    /// The framework's own test command, else Pest, else PHPUnit.
+    /// The framework's own test command, else Pest, else PHPUnit, else Symfony's wrapper for it.
     pub fn test_command(&self, folder: &Utf8Path) -> Result<Vec<String>> {
-        if let Some(artisan) = self.console(folder).ok().filter(|console| console.ends_with("artisan")) {
+        let root = self.root()?;
+        let runner = ["pest", "phpunit"].into_iter().find_map(|name| self.vendor_program(name));
+        // `artisan test` comes with this package.
+        let has_artisan_test = runner.is_none() || root.join("vendor/nunomaduro/collision").exists();
+        if let Some(artisan) =
+            self.console(folder).ok().filter(|console| console.ends_with("artisan") && has_artisan_test)
+        {
             return Ok(vec!["php".into(), artisan, "test".into()]);
         }
-        let runner = ["pest", "phpunit"].into_iter().find_map(|name| self.vendor_program(name));
+        let runner = runner
+            .or_else(|| Some(root.join("bin/phpunit")).filter(|path| path.is_file()).map(|path| command_for(&path)));
         let problem = || {
             Problem::error("no_tests", "this project has neither Pest nor PHPUnit")
                 .help("install one with `lerd composer require --dev`")
         };
-        Ok(vec![runner.ok_or_else(problem)?.into()])
+        Ok(runner.ok_or_else(problem)?)
     }
+}
+
+/// A checkout from Windows or from an archive loses a script's run bit, or ends its first line with a CR.
+fn command_for(script: &Utf8Path) -> Vec<String> {
+    let mut first_line = String::new();
+    let _ = std::fs::File::open(script).map(|file| BufReader::new(file.take(200)).read_line(&mut first_line));
+    let is_runnable = files::mode(script).is_some_and(|mode| mode & 0o100 != 0) && !first_line.contains('\r');
+    let interpreter = match first_line.strip_prefix("#!") {
+        _ if is_runnable && !first_line.starts_with("<?php") => Vec::new(),
+        Some(line) => line.split_whitespace().map(Into::into).collect(),
+        None => vec!["php".into()],
+    };
+    [interpreter, vec![script.to_string()]].concat()
 }
 
 fn belongs_to_image(path: &Utf8Path) -> bool {

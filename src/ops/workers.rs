@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{Connect, Layer, LogSource, Planned, Workspace};
+use super::{Connect, Layer, LogSource, Planned, Restraint, Workspace};
 use crate::base::{ContainerName, Level, Problem, ProcessName, Result, SiteName, secret};
 use crate::engine::State;
 use crate::format::calendar::Calendar;
@@ -113,6 +113,16 @@ impl Workspace {
 }
 
 impl Planned {
+    /// Whether a command that runs no task leaves this worker as it is, though the plan would start it.
+    pub fn holds_back_worker(&self, name: &str) -> bool {
+        let plan = &self.plan;
+        let Some(site) = plan.sites.first().map(|site| &site.entry) else { return false };
+        let own = ContainerName::worker(name, &site.name);
+        let starts = plan.changes.iter().filter(|change| *change.address.name == *own);
+        let mut needed = starts.flat_map(|change| plan.prerequisites(&change.address));
+        needed.any(|index| Restraint::NoTasks.holds(&plan.changes[index], &self.machine.record))
+    }
+
     /// For each site of the plan: the workers that it lists or could list, and its dev server.
     pub async fn worker_statuses(&self) -> Vec<WorkerStatus> {
         let mut statuses = Vec::new();

@@ -122,7 +122,7 @@ impl Workspace {
             is_on_sqlite: parent.is_some_and(is_on_sqlite),
             databases,
             build_scripts,
-            has_migrations: !project.tasks.migrations.is_empty(),
+            has_migrations: !(project.tasks.migrations.is_empty() && project.tasks.schemas.is_empty()),
         })
     }
 
@@ -255,6 +255,7 @@ impl Planned {
                 Step::Branch(_) | Step::Install(_) | Step::JsInstall(_) | Step::SiteInit(_) => true,
                 Step::Migrate(spec) => migrates && (is_known || !spec.is_foreign),
                 Step::Setup(spec) => is_known || spec.is_requested,
+                Step::Assets(spec) => spec.is_requested,
                 _ => false,
             }
         })

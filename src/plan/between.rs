@@ -107,7 +107,7 @@ fn changed(
         Resource::Setup(_) | Resource::SiteInit(_) if fields.iter().all(|field| field.path != "command") => {
             return None;
         }
-        Resource::JsInstall(_) => return Some(ReportedChange { fields, ..creation }),
+        Resource::JsInstall(_) | Resource::Assets(_) => return Some(ReportedChange { fields, ..creation }),
         Resource::Install(_) => {
             return Some(ReportedChange { description: "composer install".into(), fields, ..creation });
         }

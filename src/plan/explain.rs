@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::target;
 use crate::base::{ContainerName, Result, SiteName, secret};
-use crate::desired::{Desired, Origins, php};
+use crate::desired::{Desired, Origins, php_version};
 use crate::format::registry::SiteEntry;
 use crate::resource::{Address, Kind};
 
@@ -143,6 +143,6 @@ fn sites(address: &Address, desired: &Desired) -> Vec<SiteNeed> {
 fn container_origin(container: &ContainerName, site: &SiteEntry, origins: &Origins) -> Option<String> {
     let service = site.services.iter().find(|service| service.container() == *container);
     let is_php = site.php().is_some_and(|version| ContainerName::fpm(version) == *container);
-    let path = service.map(|service| format!("services.{service}")).or(is_php.then(|| php::ORIGIN.into()))?;
+    let path = service.map(|service| format!("services.{service}")).or(is_php.then(|| php_version::ORIGIN.into()))?;
     Some(origins.of(&path).into())
 }

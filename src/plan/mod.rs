@@ -33,6 +33,8 @@ pub struct Plan {
     pub settled: Vec<(String, Digest)>,
     /// For each resource, the nearest changes that must be done before it is as declared.
     frontiers: BTreeMap<Address, BTreeSet<usize>>,
+    /// The sites for which a change was left out.
+    unfinished: BTreeSet<SiteName>,
 }
 
 #[derive(Clone, Debug)]
@@ -74,6 +76,17 @@ impl Plan {
 
     pub fn is_destructive(&self) -> bool {
         self.changes.iter().any(|change| change.difference.destructive)
+    }
+
+    /// Whether it changes the site, or anything that the site needs.
+    pub fn changes_site(&self, site: &SiteView) -> bool {
+        site.resources.iter().any(|address| self.frontiers.get(address).is_some_and(|changes| !changes.is_empty()))
+    }
+
+    /// Whether the site is as declared once the changes that `is_done` picks are.
+    pub fn completes(&self, site: &SiteView, is_done: impl Fn(usize) -> bool) -> bool {
+        let mut nearest = site.resources.iter().filter_map(|address| self.frontiers.get(address)).flatten();
+        !self.unfinished.contains(&site.entry.name) && nearest.all(|index| is_done(*index))
     }
 
     /// The changes that `address` waits for, its own included.

@@ -56,6 +56,8 @@ impl Plan {
 
     /// `kept` must hold the prerequisites of all that it holds.
     pub fn only(mut self, kept: &BTreeSet<usize>) -> Self {
+        let unfinished = self.sites.iter().filter(|site| !self.completes(site, |index| kept.contains(&index)));
+        self.unfinished = unfinished.map(|site| site.entry.name.clone()).collect();
         for site in &mut self.sites {
             site.serving.take_if(|serving| {
                 self.frontiers.get(&serving.vhost.address()).is_some_and(|needed| !needed.is_subset(kept))

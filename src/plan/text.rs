@@ -125,9 +125,12 @@ fn brief(change: &ReportedChange) -> Vec<String> {
             let command = change
                 .fields
                 .iter()
-                .filter(|field| is_foreign && field.path == "command")
+                .filter(|field| is_foreign && ["command", "declined"].contains(&field.path.as_str()))
                 .filter_map(|field| field.after.as_deref());
             files.extend(command.map(|command| format!("$ {}", printable(command.trim_end()))));
+            let script =
+                change.fields.iter().filter(|field| field.path == "script").filter_map(|field| field.after.as_deref());
+            files.extend(script.map(|script| format!("which runs: {}", printable(script))));
             files.extend((hidden > 0).then(|| format!("and {hidden} more, which -v lists")));
             files
         }

@@ -1,6 +1,7 @@
 //! What `composer.json` and `composer.lock` say.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -8,7 +9,7 @@ use serde_json::Value;
 
 use super::Checkout;
 use super::constraint::PhpConstraint;
-use crate::base::{Digest, Problem, Result, Source};
+use crate::base::{Digest, PhpVersion, Problem, Result, Source};
 use crate::format::{manifest, text};
 
 #[derive(Clone, Debug)]
@@ -24,6 +25,28 @@ pub struct Composer {
     /// The same for a plan to show, however `composer.json` was saved.
     pub shown_input: Digest,
     pub locked: Option<Packages>,
+    /// From `config.platform.php`: the version for which Composer chooses packages.
+    pub platform_php: Option<PhpVersion>,
+    /// The folders that it names as repositories, as written.
+    pub path_repositories: Vec<String>,
+}
+
+/// A constraint on PHP's version, and whose it is.
+pub struct PhpNeed {
+    who: String,
+    pub constraint: PhpConstraint,
+}
+
+impl PhpNeed {
+    pub fn allows(&self, version: PhpVersion) -> bool {
+        self.constraint.matches.contains(&version)
+    }
+}
+
+impl fmt::Display for PhpNeed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} requires {}", self.who, self.constraint.text)
+    }
 }
 
 /// A set of packages as `composer.lock` or `installed.json` lists it.
@@ -43,14 +66,27 @@ struct Package {
     r#type: Option<String>,
     dist: Option<Origin>,
     source: Option<Origin>,
+    require: Option<Requirements>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct Requirements {
+    php: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
 struct Origin {
     reference: Option<String>,
+    r#type: Option<String>,
+    url: Option<String>,
 }
 
 impl Packages {
+    pub fn parse(json: &[u8]) -> Option<Self> {
+        serde_json::from_slice(json).ok()
+    }
+
     fn all(&self) -> impl Iterator<Item = &Package> {
         self.packages.iter().chain(self.dev_packages.iter().flatten())
     }
@@ -63,6 +99,14 @@ impl Packages {
         self.all()
             .filter(move |package| !has_plugins && package.r#type.as_deref() == Some("library"))
             .map(|package| package.name.as_str())
+    }
+
+    /// The packages from path repositories, each with its folder as written.
+    pub fn at_paths(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.all().filter_map(|package| {
+            let dist = package.dist.as_ref().filter(|dist| dist.r#type.as_deref() == Some("path"))?;
+            Some((package.name.as_str(), dist.url.as_deref()?))
+        })
     }
 
     pub fn version_of(&self, name: &str) -> Option<&str> {
@@ -80,6 +124,18 @@ impl Packages {
 }
 
 impl Composer {
+    /// The project's own first, then one for each different constraint of a locked package.
+    pub fn php_needs(&self) -> Vec<PhpNeed> {
+        let own = self.php.clone().map(|constraint| PhpNeed { who: "composer.json".into(), constraint });
+        let mut seen = BTreeSet::new();
+        let locked = self.locked.iter().flat_map(Packages::all).filter_map(|package| {
+            let text = package.require.as_ref()?.php.as_ref().filter(|text| seen.insert(*text))?;
+            let who = format!("{} {} in composer.lock", package.name, package.version);
+            Some(PhpNeed { who, constraint: PhpConstraint::parse(text)? })
+        });
+        own.into_iter().chain(locked).collect()
+    }
+
     pub fn read(checkout: &dyn Checkout, problems: &mut Vec<Problem>) -> Result<Option<Self>> {
         let Some(bytes) = checkout.read("composer.json")? else { return Ok(None) };
         let json_text = text::decode(&bytes);
@@ -101,8 +157,17 @@ impl Composer {
         }
         let lock = checkout.read("composer.lock")?;
         let vendor_dir = json["config"]["vendor-dir"].as_str().filter(|dir| manifest::stays_inside(dir));
+        // A list, or a map by name.
+        let repositories = &json["repositories"];
+        let by_name = repositories.as_object().into_iter().flat_map(|named| named.values());
+        let of_paths =
+            repositories.as_array().into_iter().flatten().chain(by_name).filter(|found| found["type"] == "path");
+        let platform = json["config"]["platform"]["php"].as_str();
         Ok(Some(Self {
             php,
+            path_repositories: of_paths.filter_map(|found| found["url"].as_str()).map(Into::into).collect(),
+            platform_php: platform
+                .and_then(|text| PhpVersion::parse(text).or_else(|| PhpVersion::parse(&format!("{text}.0")))),
             php_origin: place.to_string(),
             requires,
             vendor_dir: vendor_dir.unwrap_or("vendor").into(),

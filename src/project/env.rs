@@ -5,7 +5,8 @@ use camino::Utf8PathBuf;
 use super::Checkout;
 use crate::base::Result;
 use crate::format::dotenv::{Dotenv, Syntax};
-use crate::format::framework::Env;
+use crate::format::framework::{Env, TestRules};
+use crate::format::text;
 
 pub const OVERRIDE_FILE: &str = ".env.lerd_override";
 pub const EXTERNAL_SERVICES_KEY: &str = "LERD_EXTERNAL_SERVICES";
@@ -24,6 +25,28 @@ pub struct EnvFiles {
     pub overrides: Dotenv,
     /// Where a link leads, if out of the project.
     pub outside_target: Option<Utf8PathBuf>,
+}
+
+/// The files that a framework's tests read in place of the env file.
+#[derive(Clone, Debug)]
+pub struct TestEnv {
+    pub files: EnvFiles,
+    /// Whether the app itself adds the suffix to the database's name.
+    pub adds_suffix: bool,
+}
+
+impl TestEnv {
+    pub fn read(checkout: &dyn Checkout, rules: &TestRules) -> Result<Self> {
+        let (file, example_file) = (Some(rules.file.clone()), rules.beneath.clone());
+        let files = EnvFiles::read(checkout, &Env { file, example_file, layered: true, ..Env::default() })?;
+        let mut adds_suffix = false;
+        for path in &rules.suffix_added_by.files {
+            let settings = text::decode(&checkout.read(path)?.unwrap_or_default());
+            let mut lines = settings.lines().filter(|line| !line.trim_start().starts_with(['#', '/', '*']));
+            adds_suffix |= lines.any(|line| line.contains(&rules.suffix_added_by.containing));
+        }
+        Ok(Self { files, adds_suffix })
+    }
 }
 
 impl EnvFiles {

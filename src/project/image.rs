@@ -1,8 +1,5 @@
 //! What goes into the image of a site that has a container of its own.
 
-use std::io;
-use std::os::unix::fs::MetadataExt;
-
 use camino::{Utf8Path, Utf8PathBuf};
 use globset::{GlobBuilder, GlobMatcher};
 use walkdir::WalkDir;
@@ -20,8 +17,6 @@ const SUMMARISED: [(&str, &[&str]); 3] = [
     ("node_modules", &[".package-lock.json", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml"]),
     (".git", &[]),
 ];
-/// A larger file counts by its size and time, not its content.
-const MAX_HASHED_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub struct ImageInputs {
@@ -106,7 +101,7 @@ impl ImageInputs {
             let whole = self.context.join(&path);
             if whole != written && !path.file_name().is_some_and(|name| name.starts_with(".lerd")) {
                 let summaries = summary_files(&path).into_iter().flatten().map(|name| whole.join(name));
-                let states = summaries.chain([whole.clone()]).filter_map(|file| state_of(&file).ok());
+                let states = summaries.chain([whole.clone()]).filter_map(|file| files::state_of(&file).ok());
                 parts.extend(states.chain([path.into_string()]));
             }
         }
@@ -146,17 +141,6 @@ impl ImageInputs {
 
 fn summary_files(folder: &Utf8Path) -> Option<&'static [&'static str]> {
     SUMMARISED.iter().find(|(name, _)| folder.file_name() == Some(name)).map(|(_, files)| *files)
-}
-
-fn state_of(path: &Utf8Path) -> io::Result<String> {
-    let found = path.symlink_metadata()?;
-    let content = match found.len() {
-        _ if found.is_dir() => return Ok(String::new()),
-        _ if found.is_symlink() => path.read_link()?.to_string_lossy().into_owned(),
-        ..=MAX_HASHED_BYTES => Digest::of(std::fs::read(path)?).to_string(),
-        size => format!("{size} {} {}", found.mtime(), found.mtime_nsec()),
-    };
-    Ok(format!("{content} {}", found.mode() & 0o100))
 }
 
 /// The sources in the build context that a Containerfile names. One with a variable stands for all.

@@ -8,20 +8,23 @@ mod framework;
 pub mod git;
 mod image;
 mod javascript;
+pub mod outside;
 mod revision;
 pub mod root;
 mod tasks;
+pub mod walk;
 mod worktree;
 
 use std::sync::LazyLock;
 
 use camino::{Utf8Path, Utf8PathBuf};
 pub use checkout::{Checkout, Edited, Folder, Without};
-pub use composer::{Composer, Packages};
-use env::EnvFiles;
+pub use composer::{Composer, Packages, PhpNeed};
+use env::{EnvFiles, TestEnv};
 use framework::Evidence;
 pub use image::ImageInputs;
-pub use javascript::JavaScript;
+pub use javascript::{JavaScript, NodeWish, PACKAGE_FILE, PackageManager, Vite};
+use outside::Surroundings;
 pub use revision::{Revision, is_tracked};
 use tasks::Tasks;
 pub use worktree::{InWorktree, Worktree};
@@ -57,10 +60,14 @@ pub struct Project {
     /// Of the folders that could be its document root, those that lack an index file.
     without_index: Vec<String>,
     pub env: EnvFiles,
+    pub test_env: Option<TestEnv>,
+    pub surroundings: Surroundings,
+    /// Tells its folder from any other, also after a move.
+    pub folder_identity: Option<String>,
     pub tasks: Tasks,
 
     pub javascript: Option<JavaScript>,
-    pub node_version: Option<String>,
+    pub node: Option<NodeWish>,
     pub worktree: Option<Worktree>,
     pub has_cached_config: bool,
     pub notices: Vec<Problem>,
@@ -85,6 +92,8 @@ impl Project {
         let (framework, framework_major) =
             or_report(evidence.framework(&usable, &documents, &catalog.frameworks), &mut problems);
         let env = or_report(EnvFiles::read(checkout, &framework.env.clone().unwrap_or_default()), &mut problems);
+        let test_rules = framework.env.as_ref().and_then(|env| env.test.as_ref());
+        let test_env = or_report(test_rules.map(|rules| TestEnv::read(checkout, rules)).transpose(), &mut problems);
         let tasks = or_report(Tasks::read(&usable, &framework, &evidence), &mut problems);
         let javascript = or_report(JavaScript::read(checkout, usable.js_runtime.as_deref()), &mut problems);
         let image = usable.own_container().map(|container| ImageInputs::read(root, checkout, container));
@@ -109,11 +118,14 @@ impl Project {
             without_index,
             worktree: None,
             env,
+            test_env,
+            surroundings: Surroundings::default(),
+            folder_identity: None,
             tasks,
             image,
             framework_major,
+            node: NodeWish::read(checkout, &usable, javascript.as_ref()),
             javascript,
-            node_version: javascript::node_version(checkout, &usable),
             has_cached_config: framework.config_cache.as_ref().is_some_and(|file| checkout.exists(file)),
             framework,
             notices,
@@ -148,6 +160,13 @@ impl Project {
             Some(_) => ("worker_unavailable", "the project does not meet its checks".into()),
         };
         Problem::warning(code, format!("the worker {name} does not run: {why}"))
+    }
+
+    /// What the worker of this name runs.
+    pub fn command_of<'a>(&self, name: &str, worker: &'a Worker) -> &'a str {
+        let reloading =
+            worker.reload_command.as_ref().filter(|_| self.manifest.reload_workers.iter().any(|listed| listed == name));
+        reloading.or(worker.command.as_ref()).map_or("", |command| command.trim())
     }
 
     /// The workers that cannot run beside this one, whichever of the two says so.

@@ -1,6 +1,6 @@
 //! The commands that apply to a project.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::framework::Evidence;
 use crate::base::Result;
@@ -14,8 +14,12 @@ pub struct Tasks {
     pub migrator: Option<Migrator>,
     /// Each migration's name and its file's path in the project.
     pub migrations: BTreeMap<String, String>,
+    /// The paths of the files in the folder of squashed schemas.
+    pub schemas: Vec<String>,
     /// In the order in which they run, each with its `default` settled.
     pub setup: Vec<SetupStep>,
+    /// The keys of the framework's prefixes that the app has.
+    pub prefix_keys: BTreeSet<String>,
     /// Those that the project can run, whether or not it asks for them.
     pub workers: BTreeMap<String, Worker>,
 }
@@ -30,6 +34,14 @@ impl Tasks {
         let migrator = migrator.filter(|migrator| evidence.allows(migrator.check.as_ref()));
         let listed = migrator.as_ref().map(|found| evidence.checkout.list(&found.dir).map(|files| found.among(files)));
 
+        let mut schemas = Vec::new();
+        if let Some((folder, _)) = migrator
+            .as_ref()
+            .and_then(|found| found.schema.as_ref())
+            .map(|path| path.rsplit_once('/').unwrap_or((".", path)))
+        {
+            schemas.extend(evidence.checkout.list(folder)?.iter().map(|file| format!("{folder}/{file}")));
+        }
         let are_migrations_settled = migrator.is_some() || matches!(manifest.migrations, Migrations::Manual);
         let of_framework = framework.setup.iter().filter(|step| !(are_migrations_settled && step.is_migration()));
         let written = of_framework.map(|step| (step, false)).chain(manifest.setup.iter().map(|step| (step, true)));
@@ -46,6 +58,9 @@ impl Tasks {
                 && evidence.allows(worker.check.as_ref())
                 && !worker.exclude_check.as_ref().is_some_and(|rule| evidence.holds(rule))
         });
-        Ok(Self { workers, migrations: listed.transpose()?.unwrap_or_default(), migrator, setup })
+        let prefixes = framework.env.iter().flat_map(|env| env.prefixes.values().flatten());
+        let prefix_keys =
+            prefixes.filter(|rule| evidence.allows(rule.check.as_ref())).map(|rule| rule.key.clone()).collect();
+        Ok(Self { prefix_keys, workers, migrations: listed.transpose()?.unwrap_or_default(), schemas, migrator, setup })
     }
 }

@@ -66,7 +66,7 @@ impl Project {
         let is_same = |path: &str| own.read(path).ok() == parent.read(path).ok();
         let is_installed = |composer: &&Composer| {
             let installed = parent.read(&format!("{}/composer/installed.json", composer.vendor_dir)).ok().flatten();
-            let installed = installed.and_then(|bytes| serde_json::from_slice::<Packages>(&bytes).ok());
+            let installed = installed.and_then(|bytes| Packages::parse(&bytes));
             installed
                 .zip(composer.locked.as_ref())
                 .is_some_and(|(installed, locked)| installed.digest() == locked.digest())

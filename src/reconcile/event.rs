@@ -5,7 +5,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Error, SiteName};
+use crate::base::{Error, Problem, SiteName};
 
 /// `change` is an index into the plan's changes.
 pub enum Event<'a> {
@@ -32,11 +32,19 @@ pub struct Applied {
     pub errors: Vec<Error>,
     /// The sites whose PHP was reached through nginx.
     pub answering: Vec<SiteName>,
+    /// Those among them whose app did not give the page that it was asked for.
+    pub unhealthy: Vec<SiteName>,
+    /// What is amiss, and yet no failure of the apply.
+    pub warnings: Vec<Problem>,
 }
 
 impl Applied {
     pub fn count(&self, status: StepStatus) -> usize {
         self.statuses.iter().filter(|found| **found == status).count()
+    }
+
+    pub fn is_done(&self, change: usize) -> bool {
+        self.statuses.get(change) == Some(&StepStatus::Done)
     }
 
     pub fn is_success(&self) -> bool {

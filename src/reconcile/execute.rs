@@ -13,9 +13,10 @@ use crate::engine::Engine;
 use crate::format::record::Record;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
+use crate::host::lock::Lock;
 use crate::plan::{Change, Plan};
 use crate::resource::data::Fence;
-use crate::resource::{Action, Context, Kind, Outcome, Spec, nginx};
+use crate::resource::{Action, Context, Kind, Outcome, PortWait, Spec, nginx};
 
 /// Many steps hold a connection, and a server takes only about a hundred.
 const MAX_RUNNING: usize = 16;
@@ -27,6 +28,8 @@ enum Phase {
     /// A vhost that is on disk, and waits for the one reload.
     Staged,
     Reloading,
+    /// A process that runs, and has yet to open its port.
+    Opening,
     Ended(StepStatus),
 }
 
@@ -35,9 +38,10 @@ enum Finished {
     Reload(Result<()>),
 }
 
-/// The caller holds the apply lock.
+/// `lock` is the apply lock. It is given up once nothing is left but to wait.
 pub async fn execute(
     plan: &Plan,
+    lock: Lock,
     engine: &Engine,
     paths: &Paths,
     interrupt: &CancellationToken,
@@ -56,21 +60,30 @@ pub async fn execute(
         fences: Vec::new(),
     };
     run.record.digests.extend(plan.settled.iter().cloned());
-    let mut jobs = FuturesUnordered::new();
+    let (mut jobs, mut port_waits) = (FuturesUnordered::new(), Vec::new());
     loop {
         jobs.extend(run.start_what_is_ready());
         run.save_record();
         match jobs.next().await {
             Some(Finished::Step(index, Ok(_))) if run.is_vhost(index) => run.phases[index] = Phase::Staged,
+            Some(Finished::Step(index, Ok(Outcome { port_wait: Some(wait), .. }))) => {
+                run.phases[index] = Phase::Opening;
+                remember(&mut run.record, &plan.changes[index], Outcome::default());
+                port_waits.push((index, wait));
+            }
             Some(Finished::Step(index, result)) => run.end(index, result),
             Some(Finished::Reload(result)) => {
                 for index in run.in_phase(Phase::Reloading) {
                     run.end(index, result.clone().map(|()| Outcome::default()));
                 }
             }
-            None => return run.conclude().await,
+            None => break,
         }
     }
+    run.release_fences().await;
+    drop(lock);
+    run.await_ports(port_waits).await;
+    run.conclude().await
 }
 
 struct Run<'a> {
@@ -103,6 +116,7 @@ impl<'a> Run<'a> {
             let change = &plan.changes[index];
             let is_met = |earlier: &usize| match self.phases[*earlier] {
                 Phase::Staged => self.is_vhost(index),
+                Phase::Opening => true,
                 phase => phase == Phase::Ended(StepStatus::Done),
             };
             let blocker = change.after.iter().find(|earlier| {
@@ -184,11 +198,24 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Success means that the next request reaches the app, so see that it does.
-    async fn conclude(mut self) -> Applied {
+    /// The record is not saved after this, as the lock is no longer held.
+    async fn await_ports(&mut self, waits: Vec<(usize, PortWait)>) {
+        let quiet = self.quiet;
+        let wait =
+            async |(index, wait): (usize, PortWait)| (index, quiet.unless_interrupted(wait.run(quiet.paths)).await);
+        let mut waiting: FuturesUnordered<_> = waits.into_iter().map(wait).collect();
+        while let Some((index, result)) = waiting.next().await {
+            self.end(index, result.map(|()| Outcome::default()));
+        }
+    }
+
+    fn statuses(&self) -> Vec<StepStatus> {
         let status = |phase: &Phase| if let Phase::Ended(status) = phase { *status } else { StepStatus::Skipped };
-        let statuses: Vec<StepStatus> = self.phases.iter().map(status).collect();
-        let (plan, quiet) = (self.plan, self.quiet);
+        self.phases.iter().map(status).collect()
+    }
+
+    async fn release_fences(&mut self) {
+        let (plan, statuses) = (self.plan, self.statuses());
         for (copy, fence) in std::mem::take(&mut self.fences) {
             let switches = |change: &Change| {
                 matches!(change.address.kind, Kind::Site | Kind::Env)
@@ -202,6 +229,11 @@ impl<'a> Run<'a> {
                     .all(|(change, status)| *status == StepStatus::Done || !switches(change));
             fence.release(has_switched).await.unwrap_or_else(|error| self.fail(error));
         }
+    }
+
+    /// Success means that the next request reaches the app, so see that it does.
+    async fn conclude(mut self) -> Applied {
+        let (plan, quiet, statuses) = (self.plan, self.quiet, self.statuses());
         let served = plan.sites.iter().filter_map(|site| Some((&site.entry.name, &site.serving.as_ref()?.vhost)));
         let whole = served.filter(|(_, vhost)| {
             plan.prerequisites(&vhost.address()).iter().all(|index| statuses[*index] == StepStatus::Done)
@@ -220,7 +252,7 @@ impl<'a> Run<'a> {
         let done = plan.changes.iter().zip(&statuses).filter(|(_, status)| **status == StepStatus::Done);
         let witnesses = done.filter_map(|(change, _)| plan.witnesses.get(&change.address));
         join_all(witnesses.map(|domain| nginx::await_new_address(domain, &quiet))).await;
-        Applied { statuses, errors: self.errors, answering }
+        Applied { statuses, errors: self.errors, answering, ..Applied::default() }
     }
 }
 

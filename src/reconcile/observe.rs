@@ -59,7 +59,7 @@ pub async fn observe(
             match names {
                 // What was noted about a database that is gone has gone with it.
                 Ok(_) if table_holders(task, desired).iter().all(|holder| holder.exists(machine) == Some(false)) => {
-                    drop(machine.pending.insert(task.address(), task.files.keys().cloned().collect()))
+                    drop(machine.pending.insert(task.address(), task.pending_on_empty()?))
                 }
                 Ok(names) => drop(machine.pending.insert(task.address(), task.pending(&names, paths)?)),
                 Err(error) => notices.push(Problem::warning(
@@ -113,6 +113,9 @@ fn read_files(desired: &Desired, machine: &mut Machine, paths: &Paths) -> Result
     }
     for resource in desired.graph.resources() {
         machine.present.extend(resource.spec().looks_for().into_iter().filter(|path| path.exists()));
+        if let Resource::Assets(spec) = resource {
+            machine.builds.insert(spec.address(), spec.observe()?);
+        }
     }
     machine.present.extend(desired.purged.iter().flat_map(Spec::looks_for).filter(|path| path.exists()));
     Ok(())

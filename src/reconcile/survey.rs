@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use futures_util::future::try_join_all;
 
 use crate::base::{ContainerName, ImageRef, PhpVersion, Result};
-use crate::desired::{Inputs, Target, php};
+use crate::desired::{Inputs, Target, php_version};
 use crate::engine::{Engine, State};
 use crate::format::record::Record;
 use crate::host::files;
-use crate::host::ports::PortTable;
+use crate::host::ports::{self, PortTable};
 use crate::host::runtime::Runtime;
 use crate::resource::{Machine, network, ownership};
 
@@ -30,6 +30,10 @@ pub async fn survey(inputs: &Inputs, engine: Option<&Engine>) -> Result<Survey> 
         },
         published: BTreeMap::new(),
     };
+    let has_javascript = inputs.targets.iter().filter_map(Target::project).any(|project| project.javascript.is_some());
+    if has_javascript || survey.machine.runtime.declarations.values().any(|found| !found.job.ports.is_empty()) {
+        survey.machine.listening = ports::listening();
+    }
     let Some(engine) = engine else { return Ok(survey) };
 
     let containers = async {
@@ -39,7 +43,7 @@ pub async fn survey(inputs: &Inputs, engine: Option<&Engine>) -> Result<Survey> 
         Ok((listed, inspected))
     };
     let is_unpinned = |target: &Target| match target {
-        Target::Declared(project) => php::pinned(project).is_none(),
+        Target::Declared(project) => php_version::pinned(project).is_none(),
         other => matches!(other, Target::Php(..)),
     };
     let versions = if inputs.targets.iter().any(is_unpinned) { &PhpVersion::SUPPORTED[..] } else { &[] };

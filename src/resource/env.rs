@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 use camino::Utf8PathBuf;
 
 use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
-use crate::base::{Digest, Problem, Result, SiteName};
+use crate::base::{Digest, Problem, Result};
 use crate::format::dotenv::{Dotenv, EnvValue};
 use crate::format::framework::KeyGeneration;
 use crate::host::files::{self, Access};
@@ -15,7 +15,8 @@ const GENERATED: &str = "(generated)";
 
 #[derive(Clone, Debug)]
 pub struct EnvSpec {
-    pub site: SiteName,
+    /// In its address: the site's name.
+    pub name: String,
     pub path: Utf8PathBuf,
     pub files: EnvFiles,
     /// In the order in which new keys are added.
@@ -36,7 +37,7 @@ pub struct EnvStep {
 
 impl Spec for EnvSpec {
     fn address(&self) -> Address {
-        Kind::Env.named(&self.site)
+        Kind::Env.named(&self.name)
     }
 
     fn settings(&self) -> Settings {

@@ -158,5 +158,5 @@ impl InstallSpec {
 }
 
 fn packages(installed_json: &[u8]) -> Option<Digest> {
-    serde_json::from_slice::<Packages>(installed_json).ok().map(|packages| packages.digest())
+    Packages::parse(installed_json).map(|packages| packages.digest())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use camino::Utf8PathBuf;
+use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::seed::Seed;
@@ -11,7 +11,10 @@ use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Re
 use crate::base::{Digest, Result};
 use crate::host::files;
 use crate::host::files::Access;
-use crate::project::{Folder, JavaScript};
+use crate::project::{Folder, JavaScript, PACKAGE_FILE};
+
+/// Where `node_modules` waits during an install.
+const SET_ASIDE: &str = ".lerd-previous-node_modules";
 
 #[derive(Clone, Debug)]
 pub struct JsInstallSpec {
@@ -27,11 +30,14 @@ pub struct JsInstallSpec {
 struct Marker {
     format_version: u32,
     input: Digest,
+    /// The dependencies that got a folder there. A workspace's may be elsewhere.
+    #[serde(default)]
+    folders: Vec<String>,
 }
 
 impl Marker {
-    fn bytes(input: &Digest) -> Vec<u8> {
-        serde_json::to_vec(&Self { format_version: 1, input: input.clone() }).unwrap_or_default()
+    fn bytes(input: &Digest, folders: Vec<String>) -> Vec<u8> {
+        serde_json::to_vec(&Self { format_version: 1, input: input.clone(), folders }).unwrap_or_default()
     }
 }
 
@@ -50,43 +56,107 @@ impl Spec for JsInstallSpec {
     }
 
     fn reads(&self) -> Vec<Utf8PathBuf> {
-        vec![self.marker()]
+        self.list_and_lock().into_iter().flatten().chain([self.marker()]).collect()
+    }
+
+    fn looks_for(&self) -> Vec<Utf8PathBuf> {
+        self.javascript.dependencies.iter().map(|name| self.modules().join(name)).chain([self.set_aside()]).collect()
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let (file, digest) = &self.javascript.input;
+        let ((file, digest), machine) = (&self.javascript.input, with.machine);
         if let Some(from) = self.seed.clone() {
-            let (to, marker) = (self.runner.root.join("node_modules"), (self.marker(), Marker::bytes(digest)));
-            return Ok(Some(Seed { from, to, marker }.difference(with)));
+            let marker = (self.marker(), Marker::bytes(digest, Vec::new()));
+            return Ok(Some(Seed { from, to: self.modules(), marker }.difference(with)));
         }
-        let marker =
-            with.machine.files.get(&self.marker()).and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok());
-        let (reason, why) = match marker {
-            Some(marker) if marker.input == *digest => return Ok(None),
+        let is_there = |name: &String| machine.present.contains(&self.modules().join(name));
+        let marker = machine.files.get(&self.marker()).and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok());
+        let is_installed_by_hand = || {
+            let is_as_locked = match self.list_and_lock() {
+                Some([list, lock]) => (machine.files.get(&list).zip(machine.files.get(&lock)))
+                    .is_some_and(|(list, lock)| self.javascript.matches_lock(list, lock)),
+                // With no lock file, any version is as good as another.
+                None => *file == PACKAGE_FILE && marker.is_none(),
+            };
+            is_as_locked && self.javascript.dependencies.iter().all(is_there)
+        };
+        let (reason, why) = match &marker {
+            _ if machine.present.contains(&self.set_aside()) => (Reason::Missing, "the last one did not finish".into()),
+            Some(marker) if marker.input == *digest => {
+                let mut installed = self.javascript.dependencies.iter().filter(|name| marker.folders.contains(name));
+                let Some(gone) = installed.find(|name| !is_there(name)) else { return Ok(None) };
+                (Reason::Drift, format!("node_modules lacks {gone}"))
+            }
+            _ if is_installed_by_hand() => return Ok(None),
             Some(_) => (Reason::Declared, format!("{file} changed")),
             None => (with.reason_for_absence(), format!("install what {file} lists")),
         };
-        let run = Difference::new(Action::Run, reason, format!("{why}, on the host"), Step::JsInstall(self.clone()));
+        let run = Difference::new(
+            Action::Run,
+            reason,
+            format!("{why}, on the host"),
+            Step::JsInstall(Box::new(self.clone())),
+        );
         Ok(Some(run.with_fields(Field::created(&self.settings()))))
     }
 }
 
 impl JsInstallSpec {
     pub(super) fn inputs(&self) -> Vec<Utf8PathBuf> {
-        ["package.json", self.javascript.input.0].map(|name| self.runner.root.join(name)).into()
+        [PACKAGE_FILE, self.javascript.input.0].map(|name| self.runner.root.join(name)).into()
+    }
+
+    fn modules(&self) -> Utf8PathBuf {
+        self.runner.root.join("node_modules")
+    }
+
+    fn set_aside(&self) -> Utf8PathBuf {
+        self.runner.root.join(SET_ASIDE)
     }
 
     fn marker(&self) -> Utf8PathBuf {
-        self.runner.root.join("node_modules/.lerd-install.json")
+        self.modules().join(".lerd-install.json")
     }
 
+    /// The package manager's own list of what it installed, and the lock file.
+    fn list_and_lock(&self) -> Option<[Utf8PathBuf; 2]> {
+        let lock = Some(self.javascript.input.0).filter(|file| *file != PACKAGE_FILE)?;
+        Some([self.javascript.installed_list()?, lock].map(|name| self.runner.root.join(name)))
+    }
+
+    /// The old folder is kept until the new one is whole, since `npm ci` and others begin by emptying it.
     pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        files::remove(&self.marker())?;
-        self.runner.run(self.javascript.install, &BTreeMap::new(), OnInterrupt::Stop, context).await?;
+        let (modules, aside) = (self.modules(), self.set_aside());
+        let is_folder = |path: &Utf8Path| path.symlink_metadata().is_ok_and(|found| found.is_dir());
+        if is_folder(&aside) {
+            // A run that was killed left half of an install.
+            files::remove_folder(&modules)?;
+        } else if is_folder(&modules) {
+            files::remove(&aside)?;
+            files::rename(&modules, &aside)?;
+        }
+        if let Err(error) = self.runner.run(self.javascript.install, &BTreeMap::new(), OnInterrupt::Stop, context).await
+        {
+            if is_folder(&aside) {
+                files::remove_folder(&modules)
+                    .and_then(|()| files::rename(&aside, &modules))
+                    .map_err(|also| error.clone().and(also))?;
+            }
+            return Err(error);
+        }
+
         // The install writes a lock file where there was none.
         let written = JavaScript::read(&Folder(&self.runner.root), self.js_runtime.as_deref())?;
-        let marker = Marker::bytes(&written.as_ref().unwrap_or(&self.javascript).input.1);
+        let javascript = written.as_ref().unwrap_or(&self.javascript);
+        let folders = javascript.dependencies.iter().filter(|name| modules.join(name).exists()).cloned().collect();
         files::remove(&self.marker())?;
-        files::write(&self.marker(), &marker, Access::Shared).map(|()| Outcome::default())
+        files::write(&self.marker(), &Marker::bytes(&javascript.input.1, folders), Access::Shared)?;
+        if is_folder(&aside) {
+            // Under another name first, so that half of it is never taken for the old one.
+            let spent = modules.join(SET_ASIDE);
+            files::remove_folder(&spent)?;
+            files::rename(&aside, &spent).and_then(|()| files::remove_folder(&spent))?;
+        }
+        Ok(Outcome::default())
     }
 }

@@ -6,7 +6,7 @@ use camino::Utf8PathBuf;
 use jiff::Timestamp;
 
 use super::data::version::Stored;
-use super::{Action, Address, Reason};
+use super::{Action, Address, Build, Pending, Reason};
 use crate::base::{ContainerName, DatabaseName, Digest, ImageRef, ServiceName};
 use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege};
 use crate::format::record::Record;
@@ -22,6 +22,8 @@ pub struct Machine {
     pub containers: BTreeMap<ContainerName, ContainerInfo>,
     pub images: BTreeMap<ImageRef, ImageInfo>,
     pub ports: PortTable,
+    /// The loopback ports that something listens on. Read only where a host process may need one.
+    pub listening: BTreeSet<u16>,
     /// Why a running container failed its probe.
     pub unready: BTreeMap<ContainerName, String>,
     /// A server whose databases could not be seen has no entry.
@@ -35,7 +37,8 @@ pub struct Machine {
     /// Services that will start with no data.
     pub without_data: BTreeSet<ContainerName>,
     /// Migrations still to run. A task whose database could not be read has no entry.
-    pub pending: BTreeMap<Address, Vec<String>>,
+    pub pending: BTreeMap<Address, Pending>,
+    pub builds: BTreeMap<Address, Build>,
     pub files: BTreeMap<Utf8PathBuf, Vec<u8>>,
     /// What tells each mounted folder from a later one of its name. A missing folder has no entry.
     pub folders: BTreeMap<Utf8PathBuf, String>,

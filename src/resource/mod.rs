@@ -1,6 +1,7 @@
 //! The kinds of resource: each with its declaration, its comparison and its steps.
 
 mod address;
+mod assets;
 mod bucket;
 pub mod certificate;
 pub mod container;
@@ -21,6 +22,7 @@ mod moved_ports;
 pub mod network;
 pub mod nginx;
 pub mod ownership;
+mod port_wait;
 pub mod process;
 mod seed;
 mod setup;
@@ -33,6 +35,7 @@ pub mod vhost;
 mod waiting;
 
 pub use address::{Address, Kind};
+pub use assets::{AssetsSpec, Build};
 pub use bucket::BucketSpec;
 use camino::Utf8PathBuf;
 pub use certificate::CertificateSpec;
@@ -48,9 +51,10 @@ pub use image::{ImageSource, ImageSpec};
 pub use install::{COMPOSER_HOME, InstallSpec};
 pub use js_install::JsInstallSpec;
 pub use machine::{Comparison, Machine};
-pub use migrate::MigrateSpec;
+pub use migrate::{MigrateSpec, Pending};
 pub use moved_ports::MovedPortsSpec;
 pub use network::NetworkSpec;
+pub use port_wait::PortWait;
 pub use process::ProcessSpec;
 pub use setup::{Proof, SetupSpec};
 pub use site::SiteSpec;
@@ -113,7 +117,8 @@ pub enum Resource {
     Edit(EditSpec),
     Env(Box<EnvSpec>),
     Install(InstallSpec),
-    JsInstall(JsInstallSpec),
+    JsInstall(Box<JsInstallSpec>),
+    Assets(Box<AssetsSpec>),
     Daemon(DaemonSpec),
     Process(Box<ProcessSpec>),
     Migrate(Box<MigrateSpec>),
@@ -140,7 +145,8 @@ impl Resource {
             Self::Edit(spec) => spec,
             Self::Env(spec) => &**spec,
             Self::Install(spec) => spec,
-            Self::JsInstall(spec) => spec,
+            Self::JsInstall(spec) => &**spec,
+            Self::Assets(spec) => &**spec,
             Self::Daemon(spec) => spec,
             Self::Process(spec) => &**spec,
             Self::Migrate(spec) => &**spec,

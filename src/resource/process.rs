@@ -6,17 +6,16 @@ use jiff::Timestamp;
 
 use super::waiting::eventually;
 use super::{
-    Action, Address, Comparison, Context, DaemonSpec, Difference, Field, Kind, Machine, Outcome, Reason, Settings,
-    Spec, Step,
+    Action, Address, Comparison, Context, DaemonSpec, Difference, Field, Kind, Machine, Outcome, PortWait, Reason,
+    Settings, Spec, Step,
 };
 use crate::base::{Digest, Error, Problem, ProcessName, Result, words};
 use crate::format::process::{Declaration, Job, Phase, Vitals};
 use crate::host::process::group_exists;
-use crate::host::{Paths, env_var, files, logs, net, runtime};
+use crate::host::{Paths, env_var, files, logs, runtime, shims};
 
 const PATIENCE: Duration = Duration::from_secs(30);
-/// A dev server may compile before it listens.
-const PORT_PATIENCE: Duration = Duration::from_secs(120);
+
 /// How long a command with no port must stay up to count as started.
 pub(super) const TRIAL: Duration = Duration::from_millis(1200);
 
@@ -29,6 +28,8 @@ pub struct ProcessSpec {
     /// What the user must have approved before it runs unasked.
     pub approval: Option<Digest>,
     pub is_restart_asked: bool,
+    /// Whether later steps talk to its port, as they do to a service's.
+    pub is_needed_at_once: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -42,7 +43,7 @@ pub enum ProcessStep {
 
 impl ProcessSpec {
     pub fn new(name: ProcessName, role: impl Into<String>, job: Job) -> Self {
-        Self { name, job, role: role.into(), approval: None, is_restart_asked: false }
+        Self { name, job, role: role.into(), approval: None, is_restart_asked: false, is_needed_at_once: false }
     }
 
     /// With another program on its port, it would seem ready and never be.
@@ -73,13 +74,17 @@ impl Spec for ProcessSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let Machine { runtime, now, .. } = with.machine;
+        let Machine { runtime, now, listening, .. } = with.machine;
         if !runtime.is_enabled(&self.name) {
             self.require_ports(with.machine)?;
         }
         let launch = Step::Process(ProcessStep::Launch(Box::new(self.clone())));
         let state = |before: &str| vec![Field::changed("state", before, "running")];
-        let failure = runtime.vitals.get(&self.name).and_then(|vitals| vitals.failure(*now));
+        let failure = runtime.vitals.get(&self.name).and_then(|vitals| {
+            let port = self.job.ports.first().filter(|_| self.job.command.is_some() && self.job.schedule.is_none());
+            let closed = port.filter(|port| vitals.phase == Phase::Running && !listening.contains(port));
+            vitals.failure(*now).or_else(|| closed.map(|port| format!("nothing listens on port {port}")))
+        });
         let (action, reason, fields, step) = match runtime.declarations.get(&self.name) {
             None => (Action::Create, with.reason_for_absence(), Field::created(&self.settings()), launch),
             Some(old) if old.job != self.job => (
@@ -114,6 +119,7 @@ fn settings(job: &Job) -> Settings {
         ("command", job.command.clone().unwrap_or_default()),
         ("folder", job.folder.to_string()),
         ("node", job.node_folder.as_ref().map(ToString::to_string).unwrap_or_default()),
+        ("php", job.shims.as_ref().map(ToString::to_string).unwrap_or_default()),
         ("restart", job.restart.word().into()),
         ("schedule", job.schedule.clone().unwrap_or_default()),
         ("ports", words::list(&job.ports)),
@@ -159,11 +165,14 @@ impl ProcessStep {
                 if job.folder.starts_with(&paths.data) {
                     files::create_folder(&job.folder)?;
                 }
+                if job.shims.is_some() {
+                    shims::write_for_processes(&context.engine.host, paths)?;
+                }
                 let path = env_var("PATH").unwrap_or_default();
                 runtime::write(&paths.declaration(&spec.name), &Declaration { job, path, enabled: true, generation })?;
-                context.unless_interrupted(await_ready(spec, context)).await?;
+                return context.unless_interrupted(await_ready(spec, context)).await;
             }
-            Self::Await(spec) => context.unless_interrupted(await_ready(spec, context)).await?,
+            Self::Await(spec) => return context.unless_interrupted(await_ready(spec, context)).await,
             Self::Stop(name) => stop(name, paths).await?,
             Self::Remove(name) => {
                 stop(name, paths).await?;
@@ -186,7 +195,7 @@ async fn stop(name: &ProcessName, paths: &Paths) -> Result<()> {
     if eventually(PATIENCE, has_ended).await { Ok(()) } else { Err(failure(name, "does not stop", paths)) }
 }
 
-async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<()> {
+async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<Outcome> {
     let (name, job, paths) = (&spec.name, &spec.job, context.paths);
     let generation = runtime::read::<Declaration>(&paths.declaration(name)).unwrap_or_default().generation;
     let vitals = || {
@@ -207,13 +216,14 @@ async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<()> {
         }
         Some(port) => {
             (context.progress)(&format!("waiting for port {port}"));
-            let listens = async || net::connect_to_localhost(*port).await.is_ok();
-            eventually(PORT_PATIENCE, async || has_ended() || listens().await).await;
-            let why = if has_ended() { "it exited before it listened on" } else { "nothing listens on" };
-            (has_ended() || !listens().await).then(|| format!("{why} port {port}"))
+            let wait = PortWait { name: name.clone(), port: *port, generation: generation.clone() };
+            if !spec.is_needed_at_once {
+                return Ok(Outcome { port_wait: Some(wait), ..Outcome::default() });
+            }
+            wait.run(paths).await.map(|()| None)?
         }
     };
-    why.map_or(Ok(()), |why| Err(failure(name, &format!("is failing: {why}"), paths)))
+    why.map_or(Ok(Outcome::default()), |why| Err(failure(name, &format!("is failing: {why}"), paths)))
 }
 
 fn failure(name: &ProcessName, what: &str, paths: &Paths) -> Error {

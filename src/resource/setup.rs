@@ -32,6 +32,8 @@ pub enum Proof {
     Creates(Utf8PathBuf),
     Marker {
         path: Utf8PathBuf,
+        /// Where that file is until the site's own step has followed the project to its new folder.
+        before_move: Option<Utf8PathBuf>,
         /// The site's database, and the file that says when lerd last made it empty.
         database: Option<(DatabaseSpec, Utf8PathBuf)>,
         snapshots: Snapshots,
@@ -57,8 +59,8 @@ impl Spec for SetupSpec {
     fn reads(&self) -> Vec<Utf8PathBuf> {
         match &self.proof {
             Proof::Creates(_) => Vec::new(),
-            Proof::Marker { path, database, .. } => {
-                database.iter().map(|(_, birth)| birth).chain([path]).cloned().collect()
+            Proof::Marker { path, before_move, database, .. } => {
+                database.iter().map(|(_, birth)| birth).chain([path]).chain(before_move).cloned().collect()
             }
         }
     }
@@ -85,7 +87,9 @@ impl SetupSpec {
         let machine = with.machine;
         let (path, database) = match &self.proof {
             Proof::Creates(path) => return (!machine.present.contains(path)).then(|| with.reason_for_absence()),
-            Proof::Marker { path, database, .. } => (path, database.as_ref()),
+            Proof::Marker { path, before_move, database, .. } => {
+                (before_move.as_ref().filter(|old| machine.files.contains_key(*old)).unwrap_or(path), database.as_ref())
+            }
         };
         let birth = database.and_then(|(_, birth)| machine.files.get(birth));
         let reason = self.judge(machine.files.get(path), birth).map(|reason| match reason {
@@ -117,13 +121,13 @@ impl SetupSpec {
                 let problem = Problem::error("task_failed", format!("`{}` did not make {path}", self.name));
                 path.exists().then(Outcome::default).ok_or_else(|| problem.help("correct the step's `creates`").into())
             }
-            Proof::Marker { path, database, snapshots } => {
+            Proof::Marker { path, database, snapshots, .. } => {
                 let birth = database.as_ref().map(|(_, birth)| files::read(birth)).transpose()?.flatten();
                 if !self.is_requested && self.judge(files::read(path)?.as_ref(), birth.as_ref()).is_none() {
                     return Ok(Outcome::default());
                 }
                 let database = database.as_ref().map(|(database, _)| (database, *snapshots));
-                let note = self.runner.run_on_data(&self.command, &no_env, database, context).await?;
+                let note = self.runner.run_on_data(&self.command, &no_env, database, context).await?.snapshot;
                 let marker =
                     Marker { format_version: 1, command: Digest::of(&self.command), finished: Timestamp::now() };
                 files::write(path, &serde_json::to_vec(&marker).unwrap_or_default(), Access::Shared)?;

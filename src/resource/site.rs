@@ -1,16 +1,24 @@
 //! A site's entry in `sites.yaml`.
 
+use camino::Utf8PathBuf;
 use serde_yaml::Value;
 
 use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
-use crate::base::{Result, SiteName, words};
+use crate::base::{Digest, Result, SiteName, words};
+use crate::format::record::Record;
 use crate::format::registry::{self, SiteEntry};
 use crate::host::files::{self, Access};
+
+/// The part of the record by which a site's folder is known again after a move.
+const FOLDER_PART: &str = "folder";
 
 #[derive(Clone, Debug)]
 pub struct SiteSpec {
     pub entry: SiteEntry,
     pub registered: Option<SiteEntry>,
+    pub folder_identity: Option<String>,
+    /// For a project that has moved: the notes about its tasks, each with its new name.
+    pub carried: Vec<(Utf8PathBuf, Utf8PathBuf)>,
 }
 
 #[derive(Clone, Debug)]
@@ -20,6 +28,7 @@ pub struct SiteStep {
     former_name: Option<SiteName>,
     /// `None` removes it.
     entry: Option<SiteEntry>,
+    carried: Vec<(Utf8PathBuf, Utf8PathBuf)>,
 }
 
 impl Spec for SiteSpec {
@@ -31,12 +40,17 @@ impl Spec for SiteSpec {
         settings(&self.entry)
     }
 
+    fn parts(&self) -> Vec<(String, Digest)> {
+        self.folder_identity.iter().map(|identity| (FOLDER_PART.into(), Digest::of(identity))).collect()
+    }
+
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let former_name = self.registered.as_ref().map(|old| old.name.clone()).filter(|old| *old != self.entry.name);
         let step = Step::Site(Box::new(SiteStep {
             former_name,
             name: self.entry.name.clone(),
             entry: Some(self.entry.clone()),
+            carried: self.carried.clone(),
         }));
         let fields = Field::between(&self.registered.as_ref().map(settings).unwrap_or_default(), &self.settings());
         let difference = match &self.registered {
@@ -53,13 +67,21 @@ impl Spec for SiteSpec {
     }
 }
 
+/// Whether the site was last applied in the folder with this identity.
+pub fn was_in(name: &SiteName, folder_identity: Option<&String>, record: &Record) -> bool {
+    let recorded = record.digests.get(&Kind::Site.named(name).part(FOLDER_PART));
+    folder_identity.is_some_and(|identity| recorded == Some(&Digest::of(identity)))
+}
+
 pub fn removal(name: &SiteName) -> Difference {
-    let step = Step::Site(Box::new(SiteStep { name: name.clone(), former_name: None, entry: None }));
+    let step =
+        Step::Site(Box::new(SiteStep { name: name.clone(), former_name: None, entry: None, carried: Vec::new() }));
     Difference::new(Action::Delete, Reason::Orphaned, "unregister; the project's files stay", step)
 }
 
 impl SiteStep {
     pub(super) fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        self.carried.iter().filter(|(old, _)| old.exists()).try_for_each(|(old, new)| files::rename(old, new))?;
         let path = context.paths.registry();
         let mut current = files::read(&path)?.unwrap_or_default();
         if let Some(former) = &self.former_name {

@@ -17,8 +17,8 @@ use super::seed::Seed;
 use super::site::SiteStep;
 use super::vhost::VhostStep;
 use super::{
-    BranchSpec, BucketSpec, CopySpec, EditSpec, FileSpec, ImageSpec, InstallSpec, JsInstallSpec, MigrateSpec,
-    MovedPortsSpec, SetupSpec, SiteInitSpec, SystemSpec,
+    AssetsSpec, BranchSpec, BucketSpec, CopySpec, EditSpec, FileSpec, ImageSpec, InstallSpec, JsInstallSpec,
+    MigrateSpec, MovedPortsSpec, PortWait, SetupSpec, SiteInitSpec, SystemSpec,
 };
 use crate::base::{Digest, Problem, Result};
 use crate::engine::Engine;
@@ -44,7 +44,8 @@ pub enum Step {
     Edit(EditSpec),
     Env(Box<EnvStep>),
     Install(InstallSpec),
-    JsInstall(JsInstallSpec),
+    JsInstall(Box<JsInstallSpec>),
+    Assets(Box<AssetsSpec>),
     Daemon(DaemonStep),
     Process(ProcessStep),
     Migrate(Box<MigrateSpec>),
@@ -71,6 +72,8 @@ pub struct Outcome {
     pub parts: Vec<(String, Digest)>,
     /// To be released when the apply ends.
     pub fence: Option<Fence>,
+    /// What is left of the step. It changes nothing, so it waits until the apply lock is free again.
+    pub port_wait: Option<PortWait>,
 }
 
 impl Outcome {
@@ -108,6 +111,7 @@ impl Step {
             Self::Env(step) => step.run(context),
             Self::Install(spec) => spec.run(context).await,
             Self::JsInstall(spec) => spec.run(context).await,
+            Self::Assets(spec) => spec.run(context).await,
             Self::Daemon(step) => step.run(context).await,
             Self::Process(step) => step.run(context).await,
             Self::Migrate(spec) => spec.run(context).await,
@@ -123,7 +127,9 @@ impl Step {
         match self {
             Self::Install(spec) => spec.inputs(),
             Self::JsInstall(spec) => spec.inputs(),
-            Self::Migrate(spec) => spec.files.values().map(|path| spec.runner.root.join(path)).collect(),
+            Self::Migrate(spec) => {
+                spec.files.values().chain(&spec.schema).map(|path| spec.runner.root.join(path)).collect()
+            }
             Self::Env(step) => step.example().into_iter().collect(),
             _ => Vec::new(),
         }

@@ -6,12 +6,12 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::data::snapshot;
 use super::{Address, Context, DatabaseSpec, Kind};
-use crate::base::{ContainerName, Digest, Problem, Result, SiteName, secret};
+use crate::base::{ContainerName, Digest, Error, Problem, Result, SiteName, secret};
 use crate::engine::{Exec, Finished};
 use crate::format::config::Snapshots;
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::host::process::Launch;
-use crate::host::{env_var, files, logs};
+use crate::host::{env_var, files, logs, shims};
 
 /// An engine cannot end an exec, which also outlives a killed lerd. The lock keeps a later
 /// apply from running beside it, and the pid file lets an interrupt reach it.
@@ -35,7 +35,11 @@ pub struct Runner {
 #[derive(Clone, Debug)]
 pub enum Venue {
     Container(ContainerName),
-    Host { node_folder: Option<Utf8PathBuf> },
+    /// Each folder goes before the rest of `PATH`.
+    Host {
+        node_folder: Option<Utf8PathBuf>,
+        shims: Option<Utf8PathBuf>,
+    },
 }
 
 impl Venue {
@@ -54,39 +58,63 @@ pub enum OnInterrupt {
     Finish,
 }
 
+/// A command that has run on the site's data, and exited with 0.
+pub(super) struct RanOnData {
+    pub last_lines: String,
+    /// A note about the snapshot from before it.
+    pub snapshot: Option<String>,
+}
+
+impl RanOnData {
+    pub fn with_snapshot(&self, error: Error) -> Error {
+        self.snapshot.iter().fold(error, |error, note| error.and(Problem::info("snapshot", note).into()))
+    }
+}
+
 impl Runner {
-    pub(super) fn address(&self, task: &str) -> Address {
+    pub fn address(&self, task: &str) -> Address {
         Kind::Task.named(format!("{}.{task}", self.site))
     }
 
-    /// After a snapshot of `database`, and to its end. Returns a note about the snapshot.
+    /// After a snapshot of `database`, and to its end.
     pub(super) async fn run_on_data(
         &self,
         command: &str,
         env: &BTreeMap<String, String>,
         database: Option<(&DatabaseSpec, Snapshots)>,
         context: &Context<'_>,
-    ) -> Result<Option<String>> {
-        let mut note = None;
+    ) -> Result<RanOnData> {
+        let mut ran = RanOnData { last_lines: String::new(), snapshot: None };
         if let Some((database, limits)) = database {
             (context.progress)("taking a snapshot");
-            note = context
+            ran.snapshot = context
                 .unless_interrupted(snapshot::take_automatic(database, limits, Some(context.engine), context.paths))
                 .await?;
         }
-        match self.run(command, env, OnInterrupt::Finish, context).await {
-            Ok(()) => Ok(note),
-            Err(error) => Err(note.iter().fold(error, |error, note| error.and(Problem::info("snapshot", note).into()))),
-        }
+        ran.last_lines =
+            self.run(command, env, OnInterrupt::Finish, context).await.map_err(|error| ran.with_snapshot(error))?;
+        Ok(ran)
     }
 
+    /// All that `command` prints. It may exit with an error, as `grep` does where it finds nothing.
+    pub(super) async fn ask(
+        &self,
+        command: &str,
+        env: &BTreeMap<String, String>,
+        context: &Context<'_>,
+    ) -> Result<String> {
+        // On one line, since only the last lines of a command are kept.
+        self.run(&format!("(\n{command}\n) | tr '\\n' ' '; echo"), env, OnInterrupt::Stop, context).await
+    }
+
+    /// Returns its last lines.
     pub(super) async fn run(
         &self,
         command: &str,
         env: &BTreeMap<String, String>,
         on_interrupt: OnInterrupt,
         context: &Context<'_>,
-    ) -> Result<()> {
+    ) -> Result<String> {
         let name = command.split_whitespace().take_while(|word| !word.starts_with('-')).take(4).collect::<Vec<_>>();
         let name = secret::mask_text(&name.join(" "));
         (context.progress)(&name);
@@ -100,7 +128,12 @@ impl Runner {
         let handle = format!("/tmp/lerd-task-{}", Digest::of(self.root.as_str()).prefix(16));
         let run = async {
             let mut finished = match &self.venue {
-                Venue::Host { node_folder } => self.run_on_host(command, env, node_folder.as_deref()).await?,
+                Venue::Host { node_folder, shims } => {
+                    if shims.is_some() {
+                        shims::write_for_processes(&context.engine.host, context.paths)?;
+                    }
+                    self.run_on_host(command, env, node_folder.as_deref(), shims.as_deref()).await?
+                }
                 Venue::Container(container) => {
                     let exec = Exec {
                         folder: Some(self.root.to_string()),
@@ -111,7 +144,9 @@ impl Runner {
                 }
             };
             finished.last_lines = secrets.mask(&finished.last_lines);
-            Ok(finished.or_fail("task_failed", &format!("`{name}` failed"))?)
+            let last_lines = finished.last_lines.clone();
+            finished.or_fail("task_failed", &format!("`{name}` failed"))?;
+            Ok(last_lines)
         };
         if on_interrupt == OnInterrupt::Finish {
             return run.await;
@@ -128,12 +163,13 @@ impl Runner {
         command: &str,
         env: &BTreeMap<String, String>,
         node_folder: Option<&Utf8Path>,
+        shims: Option<&Utf8Path>,
     ) -> Result<Finished> {
         let run = async {
             let output = tempfile::NamedTempFile::new()?;
             // A task has nobody to answer its questions.
             let (command, path) = (&format!("exec </dev/null\n{command}"), &env_var("PATH").unwrap_or_default());
-            let mut group = Launch { command, folder: &self.root, env, node_folder, path }
+            let mut group = Launch { command, folder: &self.root, env, node_folder, shims, path }
                 .start(output.as_file().try_clone()?)
                 .await?;
             let exit_code = group.wait().await.into();

@@ -61,7 +61,7 @@ type ApplyEvent =
   | { event: "progress"; address: string; detail: string }
   | { event: "done"; address: string; note: string | null; duration_ms: number }
   | { event: "skipped"; address: string; because: string }
-  | { event: "summary"; outcome: string; errors: Notice[] }
+  | { event: "summary"; outcome: string; errors: Notice[]; warnings: Notice[] }
   | { event: "error"; errors: Notice[] };
 
 interface StepState {

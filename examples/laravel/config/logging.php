@@ -3,8 +3,9 @@
 declare(strict_types=1);
 
 return [
-    'default' => 'file',
+    'default' => env('LOG_CHANNEL', 'stack'),
     'channels' => [
-        'file' => ['driver' => 'single', 'path' => storage_path('logs/laravel.log')],
+        'stack' => ['driver' => 'stack', 'channels' => ['single']],
+        'single' => ['driver' => 'single', 'path' => storage_path('logs/laravel.log'), 'level' => env('LOG_LEVEL', 'debug')],
     ],
 ];

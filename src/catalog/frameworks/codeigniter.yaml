@@ -11,7 +11,15 @@ console: spark
 migrations:
   dir: app/Database/Migrations
   files: "*.php"
-  command: php spark migrate
+  table: migrations
+  column: version
+  name_pattern: '^(\d{4}[_-]?\d{2}[_-]?\d{2}[_-]?\d{6})_\w+$'
+  # On a failure it prints the exception and a long backtrace, and exits with 0.
+  command: php spark migrate --all 2>&1 | sed '/Backtrace:/,$d'
+  fails_with: ["Exception]", "Error]"]
+  declined: grep -rlE "DBGroup\s*=\s*.tests." app/Database/Migrations
+  others: ["**/Database/Migrations/**/*.php"]
+  loaders: [{files: app/Config/Autoload.php}]
   diverted_by: [database.default.DSN, database.defaultGroup]
 workers:
   queue:
@@ -19,7 +27,7 @@ workers:
     command: php spark queue:work default
     check: {composer: codeigniter4/queue}
 logs:
-  - {path: writable/logs/*.log}
+  - {path: writable/logs/*.log, format: monolog}
 env:
   file: .env
   example_file: env

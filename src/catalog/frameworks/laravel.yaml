@@ -21,6 +21,13 @@ migrations:
   files: "*_*.php"
   table: migrations
   command: php artisan migrate --force --no-interaction --no-ansi
+  declined: php artisan migrate:status --no-ansi | grep -E 'Pending *$|^\| No '
+  schema: database/schema/{{DB_CONNECTION}}-schema
+  others: ["**/[0-9][0-9][0-9][0-9]_[0-9][0-9]_[0-9][0-9]_*.php", "**/[Mm]igrations/**/[0-9]*_*.php"]
+  loaders:
+    - {files: "**/*Provider.php", containing: loadMigrationsFrom}
+    - {files: bootstrap/providers.php}
+    - {files: modules_statuses.json}
   environment:
     # A cached config could name a database that the plan never looked at.
     APP_CONFIG_CACHE: /nonexistent/config.php
@@ -75,15 +82,24 @@ workers:
 logs:
   - {path: storage/logs/*.log, format: monolog}
 tinker: {command: [artisan, tinker], execute_flag: --execute, requires_package: laravel/tinker, requires_file: artisan}
+boot: (require 'bootstrap/app.php')->make(Illuminate\Contracts\Console\Kernel::class)->bootstrap();
 env:
   file: .env
   example_file: .env.example
   url_key: APP_URL
   key_generation: {env_key: APP_KEY, fallback_prefix: "base64:"}
   isolated_vars: ["REDIS_PREFIX={{site}}_", "CACHE_PREFIX={{site}}_", "SCOUT_PREFIX={{site}}_"]
+  prefixes:
+    redis:
+      - {key: REDIS_PREFIX, default_from: APP_NAME}
+      - {key: HORIZON_PREFIX, default_from: APP_NAME, value: "{{site}}_horizon:", check: {composer: laravel/horizon}}
+    memcached: [{key: CACHE_PREFIX, default_from: APP_NAME}]
+    meilisearch: [{key: SCOUT_PREFIX}]
+    typesense: [{key: SCOUT_PREFIX}]
+  # Laravel 10 and 11 take the path as it is, and PHP-FPM runs in public/.
   sqlite:
     detect: [{key: DB_CONNECTION, value_prefix: sqlite}]
-    vars: [DB_CONNECTION=sqlite, "DB_DATABASE={{site}}"]
+    vars: [DB_CONNECTION=sqlite, "DB_DATABASE={{sqlite_path}}"]
   # A service without `vars` gets its preset's.
   services:
     mysql:

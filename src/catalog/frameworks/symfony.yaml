@@ -18,6 +18,9 @@ migrations:
   table: doctrine_migration_versions
   column: version
   command: php bin/console doctrine:migrations:migrate --no-interaction --allow-no-migration --no-ansi
+  declined: php bin/console doctrine:migrations:list --no-ansi | grep 'not migrated'
+  others: ["**/Version[0-9]*.php"]
+  loaders: [{files: config/bundles.php}, {files: "config/packages/doctrine_migrations.*"}]
 # Composer's scripts already run the first two after an install.
 setup:
   - name: cache-clear
@@ -36,12 +39,21 @@ workers:
     command: php bin/console messenger:consume async --time-limit=3600
     check: {composer: symfony/messenger}
 logs:
-  - {path: var/log/*.log}
+  - {path: var/log/*.log, format: monolog}
 env:
   file: .env.local
   example_file: .env
   layered: true
   url_key: DEFAULT_URI
+  # The test environment reads these two in place of .env.local.
+  test:
+    file: .env.test.local
+    beneath: .env.test
+    suffix: _test
+    suffix_added_by: {files: [config/packages/doctrine.yaml, config/packages/test/doctrine.yaml, config/packages/doctrine.php], containing: dbname_suffix}
+  prefixes:
+    redis: [{key: REDIS_URL, value: "redis://lerd-{{name}}:6379/{{number}}"}]
+    meilisearch: [{key: MEILISEARCH_PREFIX}]
   services:
     mysql:
       detect:

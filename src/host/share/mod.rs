@@ -16,15 +16,14 @@ use hyper::http::uri::Authority;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use rewrite::Rewriter;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName};
+
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::format::process::Share;
-use crate::host::{download, net};
+use crate::host::net;
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;
 
@@ -138,14 +137,7 @@ impl Proxy {
             return send(TcpStream::connect((Ipv4Addr::LOCALHOST, self.share.http_port)).await?, request).await;
         };
 
-        let mut roots = rustls::RootCertStore::empty();
-        roots.add(CertificateDer::from_pem_file(authority).map_err(io::Error::other)?).map_err(io::Error::other)?;
-        let builder = rustls::ClientConfig::builder_with_provider(Arc::new(download::tls_provider()))
-            .with_safe_default_protocol_versions();
-        let config = builder.map_err(io::Error::other)?.with_root_certificates(roots).with_no_client_auth();
-        let connector = tokio_rustls::TlsConnector::from(Arc::new(config));
-        let name = ServerName::try_from(domain.to_owned()).map_err(io::Error::other)?;
-        send(connector.connect(name, TcpStream::connect((Ipv4Addr::LOCALHOST, *port)).await?).await?, request).await
+        send(net::connect_securely(*port, domain, authority).await?, request).await
     }
 }
 

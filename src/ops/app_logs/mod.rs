@@ -16,7 +16,7 @@ use super::Workspace;
 use super::captured::Masker;
 use crate::base::{Problem, Result, words};
 use crate::format::framework::LogSource;
-use crate::format::log::{Entry, LogFormat};
+use crate::format::log::{Entry, LogFormat, Severity};
 use crate::host::files;
 use crate::project::Project;
 
@@ -97,6 +97,16 @@ impl AppLogs {
             before = page.before;
         }
         Ok(entries)
+    }
+
+    /// The message of the last error that was logged after the files were as in `known`.
+    pub fn newest_error_since(&self, known: &[LogFile]) -> Option<String> {
+        let filter = Filter { level: Some(Severity::Error), search: None };
+        self.files().iter().find_map(|file| {
+            let old = known.iter().find(|old| old.inode == file.inode && old.bytes <= file.bytes);
+            let page = self.page(file, &filter, old.map_or(0, |old| old.bytes)..file.bytes, 1).ok()?;
+            page.entries.into_iter().next().map(|entry| entry.message)
+        })
     }
 
     /// Passes on what is added to the files after they were as in `known`, across rotations. It ends only in an error.

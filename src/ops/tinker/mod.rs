@@ -24,7 +24,9 @@ const PLAIN_MODE: &str = "php";
 /// Errors go to the output once, where they happen.
 const PHP: [&str; 7] = ["php", "-d", "display_errors=1", "-d", "log_errors=0", "-d", "html_errors=0"];
 /// Through `eval`, so that nothing is written into the project.
-const PLAIN: &str = "if (is_file($argv[1])) require $argv[1]; eval(stream_get_contents(STDIN));";
+const PLAIN: &str = "if (is_file($argv[1])) { require $argv[1]; eval($argv[2]); } eval(stream_get_contents(STDIN));";
+/// Printed once the last statement has run. A REPL shows an uncaught error and may still exit with 0.
+const FINISHED: char = '\x1f';
 
 #[derive(Debug, Serialize)]
 pub struct Run {
@@ -76,6 +78,8 @@ pub enum Severity {
 struct Prepared {
     code: String,
     lines: Vec<u32>,
+    /// Whether the code ends by printing [`FINISHED`]. It does not where it may leave early on purpose.
+    says_finished: bool,
 }
 
 /// The framework's REPL, if the project has what it needs.
@@ -89,15 +93,19 @@ fn repl(project: &Project) -> Option<&Tinker> {
 
 /// The framework's name, or `php`.
 pub fn mode(project: &Project) -> &str {
-    repl(project).map_or(PLAIN_MODE, |_| &project.framework.name)
+    if repl(project).is_some() || project.framework.boot.is_some() { &project.framework.name } else { PLAIN_MODE }
 }
 
 pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -> Result<Run> {
     let site = workspace.site_php().await?;
     workspace.wake().await?;
-    let Prepared { code, lines } = ask(&site, include_str!("prepare.php"), without_tag(code)).await?;
+    let Prepared { code, lines, says_finished } = ask(&site, include_str!("prepare.php"), without_tag(code)).await?;
     let (arguments, input) = match repl(&site.project) {
-        None => (vec!["-r".into(), PLAIN.into(), vendor_folder(&site.project).join("autoload.php").into()], Some(code)),
+        None => {
+            let (autoloader, boot) =
+                (vendor_folder(&site.project).join("autoload.php"), site.project.framework.boot.clone());
+            (vec!["-r".into(), PLAIN.into(), autoloader.into(), boot.unwrap_or_default()], Some(code))
+        }
         Some(tinker) => match tinker.execute_flag.as_deref().filter(|flag| !flag.is_empty()) {
             Some(flag) => ([tinker.command.clone(), vec![format!("{flag}={code}")]].concat(), None),
             None if tinker.execute_positional => ([tinker.command.clone(), vec![code]].concat(), None),
@@ -110,8 +118,9 @@ pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -
     }
     let captured = site.run(php(arguments), input.as_deref(), &limits(cancel)).await?;
     Ok(Run {
-        ok: captured.ending == Ending::Exited(0),
-        stdout: without_noise(&captured.stdout),
+        ok: captured.ending == Ending::Exited(0)
+            && (!says_finished || captured.stdout.contains(FINISHED) || captured.stdout.len() >= MAX_OUTPUT_BYTES),
+        stdout: without_noise(&captured.stdout.replace(FINISHED, "")),
         stderr: without_noise(&captured.stderr),
         exit_code: captured.ending.exit_code().unwrap_or(-1),
         duration_ms: captured.elapsed.as_millis(),

@@ -68,9 +68,20 @@ function isBareExpression(array $tokens): bool
         && parses('(' . spell($tokens) . ');');
 }
 
+/** After a namespace in braces, no statement may follow either. */
+function mayLeaveEarly(array $tokens): bool
+{
+    $hasFunctions = in_array(T_FUNCTION, array_column($tokens, 'kind'), true);
+    $leaves = fn (array $token) => in_array($token['kind'], [T_EXIT, T_NAMESPACE, T_HALT_COMPILER, T_CLOSE_TAG], true)
+        || ($token['kind'] === T_RETURN && ($token['depth'] === 0 || !$hasFunctions))
+        || strtolower($token['text']) === 'dd';
+    return (bool) array_filter($tokens, $leaves);
+}
+
 $code = stream_get_contents(STDIN);
 $whole = parses($code) ? $code : spell(tokens($code)) . ';';
 $lines = [];
+$says_finished = false;
 // Code that does not parse is run as it is, so that PHP says why.
 if (parses($whole)) {
     $code = '';
@@ -86,5 +97,7 @@ if (parses($whole)) {
             $lines[] = $first['line'];
         }
     }
+    $says_finished = !mayLeaveEarly(tokens($whole));
+    $code .= $says_finished ? 'echo "\x1f";' : '';
 }
-echo "\n", json_encode(compact('code', 'lines'), JSON_INVALID_UTF8_SUBSTITUTE);
+echo "\n", json_encode(compact('code', 'lines', 'says_finished'), JSON_INVALID_UTF8_SUBSTITUTE);

@@ -14,7 +14,9 @@ use crate::format::registry::Registry;
 use crate::host::{Paths, User};
 use crate::plan::{self, Plan};
 use crate::project::Project;
-use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Machine, Resource, Spec, network, ownership};
+use crate::resource::{
+    Action, Address, DatabaseSpec, ImageSource, Kind, Machine, Pending, Resource, Spec, network, ownership,
+};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Mishap {
@@ -100,6 +102,13 @@ impl Model {
             has_dns: false,
             node: Default::default(),
             along: Default::default(),
+            former_paths: BTreeMap::new(),
+            env_files: self
+                .registry
+                .sites
+                .iter()
+                .map(|site| (site.name.clone(), read(&site.path.as_str()).env))
+                .collect(),
             restarted_workers: Default::default(),
             has_ipv6: false,
             config,
@@ -132,8 +141,11 @@ impl Model {
                     machine.databases.entry(server.service.clone()).or_default();
                 }
                 Resource::Migrate(task) => {
-                    let pending = task.files.keys().filter(|_| !self.migrated.contains(&task.database.address()));
-                    machine.pending.insert(task.address(), pending.cloned().collect());
+                    let is_migrated = self.migrated.contains(&task.database.address());
+                    machine.pending.insert(
+                        task.address(),
+                        if is_migrated { Pending::default() } else { Pending::everything(task) },
+                    );
                 }
                 _ => {}
             }
@@ -220,6 +232,7 @@ impl Model {
             | Resource::System(_)
             | Resource::Branch(_)
             | Resource::JsInstall(_)
+            | Resource::Assets(_)
             | Resource::Daemon(_)
             | Resource::Process(_) => panic!("no generated manifest has this"),
             Resource::Env(env) => {

@@ -86,7 +86,11 @@ async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -
     notes.retain(|note| !note.is_empty());
     let note = Some(notes.join("; ")).filter(|note| !note.is_empty());
     let folders = spec.mounted_folders().into_iter().map(|(path, identity)| (folder_part(&path), Digest::of(identity)));
-    Ok(Outcome { note, parts: folders.chain([(ID_PART.into(), Digest::of(container.id))]).collect(), fence: None })
+    Ok(Outcome {
+        note,
+        parts: folders.chain([(ID_PART.into(), Digest::of(container.id))]).collect(),
+        ..Outcome::default()
+    })
 }
 
 /// For going back to a server whose container may be gone.

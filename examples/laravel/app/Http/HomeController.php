@@ -17,7 +17,7 @@ final class HomeController
             'notes' => DB::table('notes')->orderBy('id')->pluck('body'),
             'php' => PHP_MAJOR_VERSION . '.' . PHP_MINOR_VERSION,
             'driver' => DB::getDriverName(),
-            // SQLite's name is a path: show it as .env has it.
+            // SQLite's name is a path, which is shown from the project's root.
             'database' => Str::after(DB::getDatabaseName(), base_path() . '/'),
             'hits' => Redis::incr('hits'),
         ]);

@@ -2,10 +2,10 @@
 <html lang="en">
 <head>
     <meta charset="utf-8">
-    <title>{{ config('app.name') }}</title>
+    <title>Notes</title>
 </head>
 <body>
-    <h1>{{ config('app.name') }}</h1>
+    <h1>Notes</h1>
     <ul>
         @foreach ($notes as $note)
             <li>{{ $note }}</li>

@@ -66,8 +66,9 @@ export async function act(title, intent, { review = false, shown } = {}) {
     own.problems = problemsOf(error);
   }
   await refresh();
-  const hasFailed = own.problems.length > 0;
-  const hasWarnings = !shown && own.proposal?.plan.notices.some(({ code }) => code === "lerd::held_back");
+  const hasFailed = own.problems.some(({ code, level }) => code !== "lerd::unhealthy" || level === "error");
+  const isHeldBack = !shown && own.proposal?.plan.notices.some(({ code }) => code === "lerd::held_back");
+  const hasWarnings = isHeldBack || own.problems.length > 0;
   if (hasFailed || hasWarnings) {
     set({ phase: hasFailed ? "failed" : "done", place: "dialog" });
   } else {
@@ -81,7 +82,8 @@ export async function act(title, intent, { review = false, shown } = {}) {
 /** Returns what went wrong. @param {Job} own @param {Proposal} proposal */
 async function apply({ intent, steps }, { plan_id }) {
   for await (const line of events("/api/apply", { intent, plan_id, allow_destroy: mayDestroy === plan_id })) {
-    if (line.event === "summary" || line.event === "error") return line.errors;
+    if (line.event === "summary") return [...line.errors, ...line.warnings];
+    if (line.event === "error") return line.errors;
     if (line.event === "started") steps.set(line.address, { state: "running", text: "" });
     if (line.event === "progress") steps.set(line.address, { state: "running", text: line.detail });
     if (line.event === "failed") steps.set(line.address, { state: "failed", text: "" });

@@ -1,0 +1,28 @@
+//! `php` and `composer` commands that run in lerd, for programs on this machine.
+
+use super::files::{self, Access};
+use super::{Paths, programs};
+use crate::base::Result;
+
+pub const NAMES: [&str; 2] = ["php", "composer"];
+
+/// The last line of such a script.
+pub fn command(name: &str) -> Result<String> {
+    Ok(format!("exec {} {name} \"$@\"\n", programs::spell(&[programs::own_path()?.into()])))
+}
+
+/// For a site's host processes. They name the engine, which the daemon's environment may not.
+pub fn write_for_processes(engine_host: &str, paths: &Paths) -> Result<()> {
+    let engine =
+        (!engine_host.is_empty()).then(|| format!("export DOCKER_HOST={}\n", programs::spell(&[engine_host.into()])));
+    for name in NAMES {
+        let (path, script) = (
+            paths.process_shims().join(name),
+            format!("#!/bin/sh\n{}{}", engine.clone().unwrap_or_default(), command(name)?),
+        );
+        if files::read(&path)?.as_deref() != Some(script.as_bytes()) {
+            files::write(&path, script.as_bytes(), Access::Executable)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,130 @@
+//! What `package.json` and its lock file say.
+
+mod installed;
+mod manager;
+mod vite;
+
+use std::collections::BTreeMap;
+
+pub use manager::PackageManager;
+use serde_json::Value;
+pub use vite::Vite;
+
+use super::Checkout;
+use crate::base::{Digest, Result};
+use crate::format::manifest::Manifest;
+use crate::format::text;
+
+pub const PACKAGE_FILE: &str = "package.json";
+const BUILD_SCRIPTS: [&str; 5] = ["build", "prod", "build:prod", "build-prod", "production"];
+/// Build tools that cannot run without a file of settings, and the names that it may have.
+const NEEDED_SETTINGS: [(&str, &[&str]); 2] = [
+    ("encore", &["webpack.config.js", "webpack.config.cjs", "webpack.config.mjs", "webpack.config.ts"]),
+    ("mix", &["webpack.mix.js", "webpack.mix.cjs"]),
+];
+
+#[derive(Clone, Debug)]
+pub struct JavaScript {
+    pub manager: PackageManager,
+    pub install: &'static str,
+    scripts: BTreeMap<String, String>,
+    /// The names in `dependencies` and `devDependencies`.
+    pub dependencies: Vec<String>,
+    /// Those of its scripts that make a production build.
+    pub build_scripts: Vec<&'static str>,
+    /// A file that the first of those needs, and that the project lacks.
+    pub missing_settings: Option<&'static str>,
+    /// The lock file, else `package.json`, and its digest.
+    pub input: (&'static str, Digest),
+    /// Whether its `.js` files are ES modules.
+    is_module: bool,
+    vite_settings: Option<&'static str>,
+    /// `engines.node`.
+    node_range: Option<String>,
+}
+
+/// The Node.js that a project asks for.
+#[derive(Clone, Debug)]
+pub enum NodeWish {
+    Manifest(String),
+    /// From `.nvmrc` or `.node-version`. Any release of the same major version will do.
+    File(String),
+    Range(String),
+}
+
+impl JavaScript {
+    pub fn read(checkout: &dyn Checkout, js_runtime: Option<&str>) -> Result<Option<Self>> {
+        let Some(bytes) = checkout.read(PACKAGE_FILE)? else { return Ok(None) };
+        let package: Value = serde_json::from_str(&text::decode(&bytes)).unwrap_or_default();
+        let section = |name: &str| package[name].as_object().into_iter().flatten();
+        let scripts: BTreeMap<String, String> =
+            section("scripts").filter_map(|(name, script)| Some((name.clone(), script.as_str()?.into()))).collect();
+
+        let asked = js_runtime.and_then(PackageManager::named);
+        let declared =
+            package["packageManager"].as_str().and_then(|text| PackageManager::named(text.split('@').next()?));
+        let has_lock = |manager: &PackageManager| manager.lock_files().iter().any(|name| checkout.exists(name));
+        let manager = asked.or(declared).or_else(|| PackageManager::ALL.into_iter().find(has_lock));
+        let manager = manager.unwrap_or(PackageManager::Npm);
+        let lock_name = manager.lock_files().iter().copied().find(|name| checkout.exists(name));
+        let lock = lock_name.map(|name| checkout.read(name)).transpose()?.flatten();
+
+        let mut javascript = Self {
+            manager,
+            install: manager.install(lock.as_deref()),
+            dependencies: section("dependencies")
+                .chain(section("devDependencies"))
+                .map(|(name, _)| name.clone())
+                .collect(),
+            build_scripts: BUILD_SCRIPTS.into_iter().filter(|name| scripts.contains_key(*name)).collect(),
+            missing_settings: None,
+            scripts,
+            input: (lock_name.unwrap_or(PACKAGE_FILE), Digest::of(lock.unwrap_or(bytes))),
+            is_module: package["type"] == "module",
+            vite_settings: vite::SETTINGS_FILES.into_iter().find(|name| checkout.exists(name)),
+            node_range: package["engines"]["node"].as_str().map(Into::into),
+        };
+        let build = javascript.build_scripts.first().and_then(|name| javascript.script(name)).unwrap_or_default();
+        let needed = NEEDED_SETTINGS.into_iter().find(|(tool, _)| build.split_whitespace().next() == Some(tool));
+        let missing =
+            needed.filter(|(_, names)| !build.contains("config") && !names.iter().any(|name| checkout.exists(name)));
+        javascript.missing_settings = missing.and_then(|(_, names)| names.first().copied());
+        Ok(Some(javascript))
+    }
+
+    pub fn script(&self, name: &str) -> Option<&str> {
+        self.scripts.get(name).map(|script| script.trim())
+    }
+
+    /// Whether an install runs a script of the project's own.
+    pub fn has_install_scripts(&self) -> bool {
+        ["preinstall", "install", "postinstall", "prepare"].iter().any(|name| self.scripts.contains_key(*name))
+    }
+
+    /// Definitions say `npm run`, whatever the project uses.
+    pub fn adapt(&self, command: &str) -> String {
+        command
+            .strip_prefix("npm run ")
+            .map_or_else(|| command.into(), |script| format!("{} run {script}", self.manager))
+    }
+}
+
+impl NodeWish {
+    pub(super) fn read(checkout: &dyn Checkout, manifest: &Manifest, javascript: Option<&JavaScript>) -> Option<Self> {
+        let in_file = |name| {
+            let text = text::decode(&checkout.read(name).ok()??);
+            text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#')).map(String::from)
+        };
+        (manifest.node_version.clone().map(Self::Manifest))
+            .or_else(|| [".nvmrc", ".node-version"].into_iter().find_map(in_file).map(Self::File))
+            .or_else(|| javascript?.node_range.clone().map(Self::Range))
+    }
+
+    /// `None` for a range.
+    pub fn version(&self) -> Option<String> {
+        match self {
+            Self::Manifest(version) | Self::File(version) => Some(version.clone()),
+            Self::Range(_) => None,
+        }
+    }
+}

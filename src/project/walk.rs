@@ -1,0 +1,29 @@
+//! Walks the project's own files, for inputs that may be anywhere among them.
+
+use camino::{Utf8Path, Utf8PathBuf};
+use walkdir::{DirEntry, WalkDir};
+
+/// At any depth.
+const DEPENDENCIES: [&str; 2] = ["vendor", "node_modules"];
+/// In the project's root: what the app writes while it runs, and its tests.
+const NOT_CODE: [&str; 6] = ["storage", "var", "writable", "tmp", "logs", "tests"];
+const MAX_DEPTH: usize = 12;
+
+/// Sorted, and relative to `root`. Hidden files, dependencies, links to folders and the `left_out` folders are passed over.
+pub fn own_files(root: &Utf8Path, left_out: &[&str]) -> Vec<Utf8PathBuf> {
+    let is_own = |entry: &DirEntry| {
+        let name = entry.file_name().to_str().unwrap_or(".");
+        let is_left_out = || {
+            DEPENDENCIES.contains(&name)
+                || (entry.depth() == 1 && NOT_CODE.contains(&name))
+                || left_out.iter().any(|folder| entry.path() == root.join(folder))
+        };
+        !(name.starts_with('.') || (entry.file_type().is_dir() && is_left_out()))
+    };
+    let entries = WalkDir::new(root).min_depth(1).max_depth(MAX_DEPTH).into_iter().filter_entry(is_own);
+    let files = entries.flatten().filter(|entry| !entry.file_type().is_dir());
+    let mut paths: Vec<_> =
+        files.filter_map(|entry| Utf8Path::from_path(entry.path().strip_prefix(root).ok()?).map(Into::into)).collect();
+    paths.sort();
+    paths
+}

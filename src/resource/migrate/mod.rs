@@ -1,0 +1,178 @@
+//! The app's migrations: those of its files that its migrations table does not list.
+
+mod pending;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use camino::Utf8PathBuf;
+pub use pending::{Loaders, Pending};
+
+use super::{
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Runner, Settings, Spec,
+    Step,
+};
+use crate::base::{Digest, Error, Problem, Result, words};
+use crate::database::{Column, Connection, sqlite};
+use crate::format::config::Snapshots;
+use crate::format::task::Migrator;
+use crate::host::files;
+
+#[derive(Clone, Debug)]
+pub struct MigrateSpec {
+    pub runner: Runner,
+    pub database: DatabaseSpec,
+    pub migrator: Migrator,
+    pub snapshots: Snapshots,
+    /// The command comes from the manifest, so even a brief plan must show it.
+    pub is_foreign: bool,
+    /// Each migration's name and its file's path in the project.
+    pub files: BTreeMap<String, String>,
+    /// The path of a squashed schema, which the command loads into a database that has run no migration.
+    pub schema: Option<String>,
+    /// Whether Composer installs packages, which may bring migrations of their own.
+    pub has_packages: bool,
+    /// The folders of packages that are linked in from outside the project.
+    pub linked_packages: Vec<Utf8PathBuf>,
+}
+
+impl Spec for MigrateSpec {
+    fn address(&self) -> Address {
+        self.runner.address("migrate")
+    }
+
+    fn settings(&self) -> Settings {
+        let mut settings = listed(self.schema.iter().chain(self.files.values()), "pending");
+        settings.insert("database".into(), self.database.address().name);
+        settings
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let everything = Pending::everything(self);
+        let (pending, reason) = match with.machine.pending.get(with.address) {
+            Some(pending) if with.recorded().is_none() => (pending, Reason::Missing),
+            Some(pending) if pending.own.is_empty() => (pending, Reason::Declared),
+            Some(pending) => (pending, with.reason_for_change()),
+            None => (&everything, Reason::Unobserved),
+        };
+        let comes_first = |address: Address| with.upstream.iter().any(|(earlier, _)| *earlier == address);
+        let awaits_install = comes_first(self.runner.address("composer"));
+        let may_have_more = match pending.loaders {
+            Loaders::Same => false,
+            Loaders::Changed => true,
+            Loaders::Unknown => self.has_packages && (awaits_install || comes_first(self.database.address())),
+        };
+        if pending.is_empty() && !may_have_more {
+            return Ok(None);
+        }
+
+        let mut fields = vec![Field::new("command", None, Some(&self.migrator.command))];
+        if self.is_foreign {
+            let (path, venue) = self.runner.venue.setting();
+            fields.push(Field::new(path, None, Some(&venue)));
+            fields.extend(self.migrator.declined.iter().map(|command| Field::new("declined", None, Some(command))));
+        }
+        let files = listed(&pending.own, "pending").into_iter().chain(listed(&pending.others, "if the app loads it"));
+        // Not through `Field::new`: a table named `password_resets` is no secret.
+        fields.extend(files.map(|(path, state)| Field { path, before: None, after: Some(state), sensitive: false }));
+        let summary = self.summary(pending, reason, pending.own.len() < everything.own.len());
+        let run = Difference::new(Action::Run, reason, summary, Step::Migrate(Box::new(self.clone())));
+        let foreign_question = self.migrator.declined.as_deref().filter(|_| self.is_foreign).unwrap_or_default();
+        Ok(Some(Difference {
+            conditional: run.conditional || awaits_install || pending.own.is_empty(),
+            command: Some(Digest::of(format!("{}{foreign_question}", self.migrator.command))),
+            ..run.with_fields(fields)
+        }))
+    }
+}
+
+fn listed<'a>(paths: impl IntoIterator<Item = &'a String>, state: &str) -> Settings {
+    let names = paths.into_iter().filter_map(|path| path.rsplit('/').next());
+    names.map(|name| (format!("migrations.{name}"), state.into())).collect()
+}
+
+impl MigrateSpec {
+    fn summary(&self, pending: &Pending, reason: Reason, has_rows: bool) -> String {
+        let loads_schema = self.schema.as_ref().is_some_and(|schema| pending.own.contains(schema));
+        let count = pending.own.len() - usize::from(loads_schema) + pending.others.len();
+        let limit = if reason == Reason::Unobserved || !pending.others.is_empty() { "up to " } else { "" };
+        let migrations = format!("{limit}{}", words::count(count, "migration"));
+        let what = match (loads_schema, count) {
+            (true, 0) => "the squashed schema".into(),
+            (true, _) => format!("the squashed schema, then {migrations}"),
+            (false, 0) => "any migration that a package or a module has added".into(),
+            (false, _) => migrations,
+        };
+        match self.snapshots.max_size_mb {
+            limit if has_rows && limit > 0 => format!("{what}, after a snapshot if under {limit} MB"),
+            _ => what,
+        }
+    }
+
+    pub fn column(&self) -> Option<Column> {
+        let name = self.migrator.column.as_deref().unwrap_or("migration").into();
+        Some(Column { table: self.migrator.table.clone()?, name })
+    }
+
+    async fn applied(&self) -> Result<BTreeSet<String>> {
+        let Some(column) = self.column() else { return Ok(BTreeSet::new()) };
+        match &self.database {
+            DatabaseSpec::Sqlite { path, .. } => sqlite::values(path, &column),
+            DatabaseSpec::OnServer { server, name } => {
+                let mut connection = Connection::open(&server.sql, server.port).await?;
+                let applied = connection.values(name, &column).await;
+                connection.close().await;
+                applied
+            }
+        }
+    }
+
+    pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        let pending = self.pending(&self.applied().await?, context.paths)?;
+        if pending.is_empty() && pending.loaders == Loaders::Same {
+            return Ok(Outcome::default());
+        }
+        let Migrator { command, environment, dir, .. } = &self.migrator;
+        let found = self.migrator.among(files::list(&self.runner.root.join(dir))?);
+        if let Some((_, file)) = found.iter().find(|(name, _)| !self.files.contains_key(*name)) {
+            return Err(Problem::error("stale_plan", format!("{file} appeared after the plan was made"))
+                .help("run apply again")
+                .into());
+        }
+
+        let ran =
+            self.runner.run_on_data(command, environment, Some((&self.database, self.snapshots)), context).await?;
+        let applied = self.applied().await?;
+        // With no table to ask, the command's word is all there is.
+        let left = if self.column().is_some() { self.unlisted(&applied) } else { BTreeMap::new() };
+        let declined = if left.is_empty() { String::new() } else { self.ask_about_declined(context).await? };
+        let undone: Vec<&String> = left.keys().filter(|name| !declined.contains(name.as_str())).copied().collect();
+        let said_to_fail = self.migrator.fails_with.iter().any(|words| ran.last_lines.contains(words));
+        if !undone.is_empty() || said_to_fail {
+            return Err(ran.with_snapshot(self.not_done(&undone, &ran.last_lines)));
+        }
+        self.remember(&applied, context.paths)?;
+        let declined = (!left.is_empty()).then(|| format!("declined to run: {}", words::list(left.keys())));
+        let note = ran.snapshot.into_iter().chain(declined).reduce(|all, next| format!("{all}; {next}"));
+        Ok(Outcome { note, ..Outcome::default() })
+    }
+
+    /// What the app prints about the migrations that it passed over on purpose.
+    async fn ask_about_declined(&self, context: &Context<'_>) -> Result<String> {
+        let Some(command) = &self.migrator.declined else { return Ok(String::new()) };
+        self.runner.ask(command, &self.migrator.environment, context).await
+    }
+
+    fn not_done(&self, undone: &[&String], last_lines: &str) -> Error {
+        let message = match undone {
+            [] => "the migrations failed, though their command exited with 0".into(),
+            _ => format!(
+                "the migrations' command exited with 0, but {} does not list {}",
+                self.database.address(),
+                words::list(undone)
+            ),
+        };
+        let help = "if no error is shown, the app may use another database: see that it reads its env file, \
+                    or set `migrations: manual`";
+        Problem::error("task_failed", format!("{message}\n{last_lines}")).help(help).into()
+    }
+}
