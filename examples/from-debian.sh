@@ -5,6 +5,7 @@ set -euo pipefail
 umask 022
 
 readonly marker=.from-debian
+suite=trixie
 example=$(dirname -- "$(realpath -- "$0")")
 
 die() {
@@ -42,9 +43,12 @@ unpack() {
     if ((EUID == 0)); then
         mode=root
     fi
-    echo "Downloading $* from Debian trixie" >&2
-    if ! mmdebstrap --mode="$mode" --variant=extract --include="$*" \
-        trixie "$root" </dev/null >"$download/log" 2>&1; then
+    echo "Downloading $* from Debian $suite" >&2
+    # A mirror's copy of sid can be older than the week for which its index is valid.
+    local options=()
+    [[ $suite != sid ]] || options=(--aptopt='Acquire::Check-Valid-Until "false"')
+    if ! mmdebstrap --mode="$mode" --variant=extract --include="$*" "${options[@]}" \
+        "$suite" "$root" </dev/null >"$download/log" 2>&1; then
         tail -n 30 "$download/log" >&2
         die "the download failed"
     fi

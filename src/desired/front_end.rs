@@ -105,7 +105,7 @@ impl Builder<'_> {
         {
             let problem =
                 Problem::warning("no_package_manager", format!("the project uses {program}, which this machine lacks"));
-            notices.push(problem.help(format!("run `lerd npm install --global {program}`")));
+            notices.push(problem.help(format!("install it, as `lerd npm i --global {program}` does")));
         }
         let seed = project.worktree.as_ref().and_then(|worktree| worktree.node_modules.clone());
         let spec = JsInstallSpec { seed, runner, javascript, js_runtime: project.manifest.js_runtime.clone() };

@@ -63,7 +63,7 @@ impl Planned {
                 let wanted = page.status.map(|status| format!(", not {status}")).unwrap_or_default();
                 let said = match app_logs.newest_error_since(&logged_before) {
                     None if response.status >= 500 => {
-                        self.server_error(entry, project).await.or_else(|| title(&response.body))
+                        self.server_error(entry, project).await.or_else(|| gist(&response.body))
                     }
                     logged => logged,
                 };
@@ -111,10 +111,8 @@ impl Planned {
             Backend::Php(version) => {
                 let log = self.engine.as_ref()?.last_log_lines(&ContainerName::fpm(version), SERVER_LOG_LINES).await;
                 // Every site of this PHP version writes there.
-                let is_error =
-                    |line: &&str| ["Fatal error", "Parse error", "[critical]"].iter().any(|word| line.contains(word));
-                let root = format!("{}/", project.root);
-                log.lines().rfind(is_error).filter(|line| line.contains(&root) || line.contains("[critical]"))?.into()
+                let (words, root) = (["Fatal error", "Parse error", "[critical]"], format!("{}/", project.root));
+                log.lines().rfind(|line| line.contains(&root) && words.iter().any(|word| line.contains(word)))?.into()
             }
         };
         Some(found).filter(|text| !text.trim().is_empty())
@@ -133,10 +131,11 @@ fn on_the_site(location: &str, origin: &str, own_origins: &[String]) -> Option<(
     })
 }
 
-/// An error page in debug mode has the exception there.
-fn title(page: &str) -> Option<String> {
-    let title = page.split_once("<title>")?.1.split_once("</title>")?.0.trim();
-    (!title.is_empty()).then(|| format!("Its page says: {title}"))
+/// An error page in debug mode has the exception as its title, and a plain one is the message.
+fn gist(page: &str) -> Option<String> {
+    let title = page.split_once("<title>").and_then(|(_, rest)| rest.split_once("</title>")).map(|(title, _)| title);
+    let gist = title.or_else(|| page.trim().lines().next().filter(|line| !line.starts_with('<')))?.trim();
+    (!gist.is_empty()).then(|| format!("Its page says: {gist}"))
 }
 
 fn shown(error: &str, project: &Project) -> String {

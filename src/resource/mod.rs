@@ -51,6 +51,8 @@ pub use image::{ImageSource, ImageSpec};
 pub use install::{COMPOSER_HOME, InstallSpec};
 pub use js_install::JsInstallSpec;
 pub use machine::{Comparison, Machine};
+#[cfg(test)]
+pub use migrate::Loaders;
 pub use migrate::{MigrateSpec, Pending};
 pub use moved_ports::MovedPortsSpec;
 pub use network::NetworkSpec;

@@ -13,6 +13,7 @@ ensure_node_packages() {
 ensure_clients() {
     ensure_packages chromium
     ensure_node_packages tests/clients
+    ensure_node_packages tests/clients/vite
     ensure_node_packages src/web/editor
 }
 

@@ -70,17 +70,47 @@ fn takes_over_from_the_go_tool_and_goes_back(home: &Home) {
     assert_eq!(psql("older", "SELECT count(*) FROM visits"), "2");
 }
 
-on_engines!(stored_state_still_gives_an_empty_plan: docker);
-fn stored_state_still_gives_an_empty_plan(home: &Home) {
+/// Makes the home and the engine as a release left them.
+fn restore(home: &Home, fixture: &str) -> Site {
     // Stored digests cover paths, so the fixture has a home of its own, inside the sandbox.
     let site = Site { home: "/run/lock/home".into(), ..home.folder("") };
-    site.sh(&format!("sh '{REPOSITORY}/tests/fixtures/state/restore.sh' '{REPOSITORY}/tests/fixtures/state/1'"));
-    let site = Site { path: site.home.join("code/shop"), ..site };
+    let fixtures = format!("{REPOSITORY}/tests/fixtures/state");
+    site.sh(&format!("sh '{fixtures}/restore.sh' '{fixtures}/{fixture}'"));
+    Site { path: site.home.join("code/shop"), ..site }
+}
+
+on_engines!(stored_state_still_gives_an_empty_plan: docker);
+fn stored_state_still_gives_an_empty_plan(home: &Home) {
+    let site = restore(home, "0.3.0");
     site.assert_clean();
     site.lerd("apply saved.json").exits(0).says("No changes.");
+    assert_has(&get("http://shop.localhost"), "Visit 1");
+}
+
+on_engines!(the_upgrade_from_0_2_restarts_php_and_discards_nothing: docker);
+fn the_upgrade_from_0_2_restarts_php_and_discards_nothing(home: &Home) {
+    let site = restore(home, "1");
+    assert_has(&get("http://shop.localhost"), "Visit 1");
+    let kept = || (["lerd-nginx", "lerd-postgres", "lerd-redis"].map(incarnation), site.read(".env"));
+    let before = kept();
     site.lerd("history").exits(0).says("succeeded");
     site.lerd("-C ../locked check --locked --strict").exits(0);
-    assert_has(&get("http://shop.localhost"), "Visit 1");
+    site.lerd("apply saved.json").exits(1).says("lerd::stale_plan");
+
+    let expected = [
+        "update file.nginx.conf declared",
+        "create file.php/8.4/10-lerd-mail.ini missing",
+        "create file.php/8.4/loopback.php missing",
+        "create file.php/8.4/sendmail.php missing",
+        "create container.lerd-nginx-relay missing",
+        "replace container.lerd-php84-fpm declared",
+        "update vhost._default declared",
+        "update vhost.shop.test declared",
+    ];
+    assert_eq!(site.plan().changes(), expected);
+    site.apply();
+    assert_eq!(kept(), before);
+    assert_has(&get("http://shop.localhost"), "Visit 2");
 }
 
 #[test]

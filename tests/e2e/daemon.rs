@@ -127,7 +127,7 @@ fn the_watcher_applies_only_what_is_safe(home: &Home) {
     };
     docker("stop lerd-php82-fpm");
     touch();
-    assert_eq!(running(), "lerd-nginx");
+    assert_eq!(running(), "lerd-nginx lerd-nginx-relay");
     site.lerd("stop").exits(0);
     touch();
     assert_eq!(running(), "");

@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-const CONTAINERS: [&str; 4] = ["lerd-nginx", "lerd-php84-fpm", "lerd-postgres", "lerd-redis"];
+const CONTAINERS: [&str; 5] = ["lerd-nginx", "lerd-nginx-relay", "lerd-php84-fpm", "lerd-postgres", "lerd-redis"];
 const REPEATED_PLANS: usize = if cfg!(feature = "extended") { 50 } else { 5 };
 const REDIS: &str = "docker.io/library/redis:7-alpine";
 

@@ -53,7 +53,10 @@ fn secured_sites_have_a_verified_chain_and_reach_each_other(home: &Home) {
     assert_eq!(api.read(".lerd.local.yaml"), "secured: false\n");
     assert_has(&get(&format!("http://api.localhost{plain}")), "scheme off");
     shop.lerd("unlink").exits(0);
-    assert_eq!((running(), certificates.sh("ls sites")), ("lerd-nginx lerd-php84-fpm".into(), String::new()));
+    assert_eq!(
+        (running(), certificates.sh("ls sites")),
+        ("lerd-nginx lerd-nginx-relay lerd-php84-fpm".into(), String::new())
+    );
     api.assert_clean();
 }
 

@@ -100,7 +100,7 @@ fn without_a_manifest_services_come_from_the_env_file() {
     let site = home.laravel("shop");
     site.sh("rm .lerd.yaml");
     assert_eq!(site.plan().after("site.shop", "services"), "redis");
-    assert_eq!(site.plan().after("env.shop", "DB_DATABASE"), "database/database.sqlite");
+    assert_eq!(site.plan().after("env.shop", "DB_DATABASE"), "~/shop/database/database.sqlite");
 
     site.write(
         ".env",

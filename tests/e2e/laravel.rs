@@ -13,12 +13,16 @@ fn from_nothing_to_a_page(home: &Home) {
     let moved_port = (engine() == "rootless").then_some("create file.config.yaml missing");
     let rest = [
         "create file.nginx.conf missing",
+        "create file.php/8.4/10-lerd-mail.ini missing",
+        "create file.php/8.4/loopback.php missing",
+        "create file.php/8.4/sendmail.php missing",
         "create network.lerd missing",
         "create image.docker.io/library/nginx:alpine missing",
         "create image.docker.io/library/redis:7-alpine missing",
         "create image.docker.io/postgis/postgis:16-3.5-alpine missing",
         "create image.lerd-php84-fpm:local missing",
         "create container.lerd-nginx missing",
+        "create container.lerd-nginx-relay missing",
         "create container.lerd-php84-fpm missing",
         "create container.lerd-postgres missing",
         "create container.lerd-redis missing",
@@ -39,7 +43,8 @@ fn from_nothing_to_a_page(home: &Home) {
     let summary = format!("{} done, 0 failed, 0 skipped", expected.len());
     site.lerd("apply --yes").exits(0).says(&summary).says(&format!("is at {url} ")).says("building, step");
     let page = get(&url);
-    for part in [NOTE, "Redis hits: 1", "PHP 8.4", "Database pgsql:shop_front", "status 200"] {
+    // The first hit is the apply's own look at the front page.
+    for part in [NOTE, "Redis hits: 2", "PHP 8.4", "Database pgsql:shop_front", "status 200"] {
         assert_has(&page, part);
     }
     assert_has(&site.read(".env"), &format!("APP_URL={}\n", url.replace(".localhost", ".test")));
@@ -66,6 +71,9 @@ fn changing_php_touches_only_php(home: &Home) {
     site.write(".lerd.yaml", "php_version: 8.2\nservices: [postgres, redis]\n");
     let expected = [
         "update site.shop declared",
+        "create file.php/8.2/10-lerd-mail.ini missing",
+        "create file.php/8.2/loopback.php missing",
+        "create file.php/8.2/sendmail.php missing",
         "create container.lerd-php82-fpm missing",
         "update vhost.shop.test declared",
         "stop container.lerd-php84-fpm orphaned",

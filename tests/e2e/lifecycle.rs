@@ -37,7 +37,7 @@ fn sites_share_servers_but_not_data(home: &Home) {
     first.lerd("plan --all --check").exits(1).says("the check is incomplete");
     assert_has(first.plan().notice("folder_missing"), "my_app");
     first.lerd("destroy my_app --yes").exits(0);
-    assert_eq!(running(), "lerd-nginx lerd-php84-fpm");
+    assert_eq!(running(), "lerd-nginx lerd-nginx-relay lerd-php84-fpm");
     first.lerd("plan --all --check").exits(0);
 }
 
@@ -55,7 +55,7 @@ fn data_outlives_everything_but_a_purge(home: &Home) {
     site.lerd("stop --dry-run").exits(0).says("container.lerd-postgres");
     visit(2);
     site.lerd("stop").exits(0).says("still running: other");
-    assert_eq!(running(), "lerd-nginx lerd-php84-fpm");
+    assert_eq!(running(), "lerd-nginx lerd-nginx-relay lerd-php84-fpm");
     assert_has(&get("http://other.localhost"), "status 200");
     site.assert_clean();
     site.lerd("stop --all").exits(0);

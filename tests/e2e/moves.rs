@@ -132,7 +132,7 @@ fn whole_server(home: &Home, server: &Server) {
     assert_eq!(docker(&format!("exec {login}")), "20001");
     let folders = home.data().sh("ls data | grep -v tasks | sed 's/-2.*//' | xargs");
     assert_eq!(folders, format!("{service} {service}.pre-migrate"));
-    assert_eq!(docker("ps -a --format '{{.Names}}' | grep -c lerd"), "3");
+    assert_eq!(docker("ps -a --format '{{.Names}}' | grep -c lerd"), "4");
 
     site.manifest(&format!("services: [{{{service}: {{image: '{old}'}}}}]"));
     site.lerd("apply --yes").exits(1).says("cannot read");

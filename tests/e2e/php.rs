@@ -12,7 +12,7 @@ fn versions_and_settings(home: &Home) {
     site.sh("lerd use php8.4; lerd link");
     site.lerd("use 8.2").exits(0);
     assert_has(&get("http://shop.localhost"), "8.2.");
-    assert_eq!(running(), "lerd-nginx lerd-php82-fpm");
+    assert_eq!(running(), "lerd-nginx lerd-nginx-relay lerd-php82-fpm");
 
     site.lerd("isolate 8.6").exits(1).says("use one of");
     site.write(".lerd.yaml", "php_version: 8.2 # pinned\n");

@@ -149,7 +149,7 @@ fn s3_gets_a_bucket_and_a_writable_folder(home: &Home) {
     let site = home.page("code/My_Shop", "rustfs", "");
     assert!(site.plan().changes().contains(&"create bucket.rustfs.my-shop missing".into()));
     site.apply();
-    assert_has(&site.read(".env"), "AWS_BUCKET=my-shop\nAWS_URL=http://localhost:9000/my-shop\n");
+    assert_has(&site.read(".env"), "AWS_BUCKET=my-shop\nAWS_URL=http://rustfs.lerd.localhost/my-shop\n");
     let signed = |request: &str| {
         let signing = "--aws-sigv4 aws:amz:us-east-1:s3 -u lerd:lerdpassword -H 'X-Amz-Content-SHA256: UNSIGNED-PAYLOAD' -H Content-Type:text/plain";
         sh(&format!("curl -fsS {signing} {request}"))

@@ -38,7 +38,7 @@ fn domains_and_pausing(home: &Home) {
     assert_eq!(bare.sh("BROWSER='touch opened --no-create' lerd open cafe-shop"), "http://shop.localhost");
 
     bare.lerd("pause cafe-shop").exits(0);
-    assert_eq!(running(), "lerd-nginx lerd-php84-fpm");
+    assert_eq!(running(), "lerd-nginx lerd-nginx-relay lerd-php84-fpm");
     assert_has(&get("http://shop.localhost/any.css"), "shop.test is paused");
     site.sh("lerd stop --all && lerd start --all");
     let sites = site.lerd("sites --json").exits(0).json();
@@ -86,7 +86,12 @@ fn a_parked_folder_serves_its_projects_and_runs_none_of_their_commands(home: &Ho
     home.page("Parked/third", "", "");
     assert_eq!(
         parked.plan_with("--all").changes(),
-        ["create site.third missing", "start process.lerd-daemon missing", "create vhost.third.test missing"]
+        [
+            "create site.third missing",
+            "replace container.lerd-nginx-relay declared",
+            "start process.lerd-daemon missing",
+            "create vhost.third.test missing"
+        ]
     );
     home.folder("").lerd("unpark Parked").exits(0);
     assert_eq!(running(), "");

@@ -65,3 +65,93 @@ fn php_reaches_mail_and_a_second_server_version(home: &Home) {
     home.config().write("config.yaml", "");
     site.assert_clean();
 }
+
+const ECHO: &str = "if (isset($_GET['big'])) foreach (range(1, 12) as $n) setcookie(\"c$n\", str_repeat('x', 4000));
+    echo $_SERVER['REQUEST_METHOD'], ' ', $_SERVER['SCRIPT_NAME'], ' ', $_SERVER['PATH_INFO'] ?? '-', ' ', file_get_contents('php://input');";
+
+on_engines!(every_request_reaches_the_app: podman; docker);
+fn every_request_reaches_the_app(home: &Home) {
+    let site = home.page("code/shop", "", ECHO);
+    site.manifest(
+        "secured: true\nworkers: [ws]\ncustom_workers: {ws: {command: node server.cjs, host: true, \
+         proxy: {path: /app, port_env_key: PORT, websockets_only: true}}}",
+    );
+    site.write("server.cjs", NODE_SERVER);
+    site.sh("cd public; mkdir docs sub html lib.php; cp index.php sub; cp index.php a.php; cp index.php lib.php/b.php
+        echo page >html/index.html; echo style >lib.php/c.css");
+    site.apply();
+    for (request, expected) in [
+        ("/a.php/b/c%20d?e", "GET /a.php /b/c d"),
+        ("/index.php/a.php", "GET /index.php /a.php"),
+        ("/lib.php/b.php", "GET /lib.php/b.php -"),
+        ("/lib.php/c.css", "style"),
+        ("/missing.php/a", "GET /index.php -"),
+        ("/docs", "GET /index.php -"),
+        ("/sub -L", "GET /sub/index.php -"),
+        ("/html -L", "page"),
+        ("/html/ -d form", "POST /index.php - form"),
+        ("/lib.php/c.css -X DELETE", "DELETE /index.php -"),
+        ("/ -X PUT -d body", "PUT /index.php - body"),
+        ("/files/.gitignore", "GET /index.php -"),
+        ("/app/settings", "GET /index.php -"),
+        ("/?big", "status 200"),
+        ("/?$(printf %020000d 1) -b a=$(printf %030000d 1)", "status 200"),
+        ("/ -I", "HTTP/2 200"),
+    ] {
+        assert_has(&get_securely("shop.test", request), expected);
+    }
+    assert_has(&get("-d form http://shop.localhost"), "status 307");
+    site.lerd("unsecure").exits(0);
+    assert_eq!(echo(80, "shop.localhost", "/app/key"), "hello");
+
+    // The user's own value takes the place of lerd's, where nginx would refuse both.
+    home.data().write("nginx/http.d/mine.conf", "large_client_header_buffers 4 8k;");
+    site.apply();
+    assert_has(&get("-b a=$(printf %030000d 1) http://shop.localhost"), "status 400");
+}
+
+/// Prints what each URL among its arguments answers, to curl and to PHP's own client.
+const CALL: &str =
+    "<?php foreach (array_slice($argv, 1) as $url) { curl_exec(curl_init($url)); echo file_get_contents($url); }";
+/// Prints a URL that is signed for the method in its first argument, as an S3 library makes it.
+const SIGN: &str = r#"<?php $env = parse_ini_file('.env', false, INI_SCANNER_RAW);
+$now = gmdate('Ymd\THis\Z'); $scope = substr($now, 0, 8) . '/us-east-1/s3/aws4_request'; $path = "/$env[AWS_BUCKET]/a%20b.txt";
+$query = http_build_query(['X-Amz-Algorithm' => 'AWS4-HMAC-SHA256', 'X-Amz-Credential' => "lerd/$scope", 'X-Amz-Date' => $now,
+    'X-Amz-Expires' => 300, 'X-Amz-SignedHeaders' => 'host']);
+$request = "$argv[1]\n$path\n$query\nhost:" . substr($env['AWS_ENDPOINT'], 7) . "\n\nhost\nUNSIGNED-PAYLOAD";
+$key = array_reduce(explode('/', $scope), fn ($key, $part) => hash_hmac('sha256', $part, $key, true), "AWS4$env[AWS_SECRET_ACCESS_KEY]");
+echo "$env[AWS_ENDPOINT]$path?$query&X-Amz-Signature=", hash_hmac('sha256', "AWS4-HMAC-SHA256\n$now\n$scope\n" . hash('sha256', $request), $key);"#;
+
+on_engines!(php_reaches_sites_mail_and_s3_by_the_browsers_names: docker, rootless["--privileged-ports"]; podman);
+fn php_reaches_sites_mail_and_s3_by_the_browsers_names(home: &Home) {
+    let site = home.page(
+        "code/shop",
+        "",
+        "echo (int) mail('A <a@example.test>', 'Hello', \".\\nText\", 'Cc: b@example.test');",
+    );
+    site.manifest(
+        "services: [mailpit, rustfs]\nworkers: [idle]\nreload_workers: [idle]\n\
+         custom_workers: {idle: {command: 'echo x >>starts; exec sleep 600', reload_on: [src]}}",
+    );
+    site.write("call.php", CALL);
+    site.write("sign.php", SIGN);
+    site.apply();
+    let api = home.page("code/api", "", "echo 'a';");
+    api.lerd("apply --yes").exits(0);
+    let port = if engine() == "rootless" { ":8080" } else { "" };
+    let call = format!("php {}/call.php http://api.test{port} http://api.localhost{port}", site.path.display());
+    for container in ["lerd-php84-fpm", "lerd-idle-shop"] {
+        assert_eq!(docker(&format!("exec {container} {call}")), "aaaa");
+    }
+
+    assert_has(&get(&format!("http://shop.localhost{port}")), "1\nstatus 200");
+    assert_has(&get("http://127.0.0.1:8025/api/v1/messages"), r#""Address": "a@example.test"}], "Subject": "Hello""#);
+    site.sh(r#"head -c 3000000 /dev/urandom >upload; curl -fsS --noproxy '*' -T upload "$(lerd php sign.php PUT)"
+        lerd php call.php "$(lerd php sign.php GET)" >download; cat upload upload | cmp - download"#);
+
+    assert_eq!(site.read("starts"), "x\n");
+    site.write("src/Job.php", "");
+    wait_until("the worker has taken up the change", || site.read("starts") == "x\nx\n");
+    assert_eq!(docker(&format!("exec lerd-idle-shop {call}")), "aaaa");
+    site.assert_clean();
+}

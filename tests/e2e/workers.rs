@@ -83,7 +83,7 @@ fn jobs_schedules_and_sockets(home: &Home) {
     site.lerd("queue:stop").exits(0);
     site.lerd("worker start rival").exits(0);
     assert_has(&site.read(".lerd.yaml"), "workers: [rival]");
-    assert_eq!(running(), "lerd-nginx lerd-php84-fpm lerd-postgres lerd-redis lerd-rival-shop");
+    assert_eq!(running(), "lerd-nginx lerd-nginx-relay lerd-php84-fpm lerd-postgres lerd-redis lerd-rival-shop");
     site.lerd("xdebug on --mode coverage").exits(0).says("container.lerd-rival-shop");
     site.assert_clean();
     site.lerd("horizon:start").exits(1).says("it needs laravel/horizon");

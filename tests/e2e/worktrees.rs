@@ -60,6 +60,7 @@ fn come_and_go(home: &Home) {
     main.write("package.json", r#"{"scripts": {"build": "grep APP_URL .env >built"}}"#);
     main.write("package-lock.json", r#"{"lockfileVersion": 3, "packages": {}}"#);
     main.write(".gitignore", ".env\nnode_modules\nbuilt\n");
+    main.write("node_modules/.package-lock.json", r#"{"lockfileVersion": 3, "packages": {}}"#);
     main.write("node_modules/seeded", "");
     main.sh(COMMIT);
     main.apply();

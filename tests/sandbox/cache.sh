@@ -5,7 +5,7 @@
 #   builder/       Podman's layer cache and the .debs it downloaded
 #   images-KEY/    the images as a registry's storage, and the apt repositories
 #   ENGINE-KEY/    that engine's storage after pulling them all
-#   laravel-KEY/   Debian's Laravel; laravel-framework links to it
+#   laravel-KEY/   Debian's Laravel; laravel-framework and laravel-13-framework link to one each
 #   symfony-KEY/   likewise, from symfony-framework
 #   wordpress-KEY/ likewise, from wordpress
 #   run/           a scratch folder for each live sandbox
@@ -98,14 +98,15 @@ build_store() {
 }
 
 ensure_frameworks() {
-    ensure_framework laravel fetch-framework.sh laravel-framework
-    ensure_framework symfony fetch-framework.sh symfony-framework
-    ensure_framework wordpress fetch-wordpress.sh wordpress
+    ensure_framework laravel examples/laravel/fetch-framework.sh laravel-framework
+    ensure_framework symfony examples/symfony/fetch-framework.sh symfony-framework
+    ensure_framework wordpress examples/wordpress/fetch-wordpress.sh wordpress
+    [[ -z $extended ]] || ensure_framework laravel tests/fixtures/laravel-13/fetch-framework.sh laravel-13-framework
 }
 
-# ensure_framework EXAMPLE SCRIPT LINK
+# ensure_framework NAME SCRIPT LINK
 ensure_framework() {
-    local script=examples/$1/$2 name
+    local script=$2 name
     name=$1-$(digest "$script" examples/from-debian.sh)
     ensure_entry "$cache/$name" build_framework "$checkout/$script"
     if [[ $(readlink "$cache/$3") != "$name/framework" ]]; then

@@ -46,6 +46,8 @@ env:
       detect: [{key: database.default.DBDriver, value_prefix: Postgre}]
       vars:
         - database.default.DBDriver=Postgre
+        # The default is MySQL's utf8mb4, which PostgreSQL refuses.
+        - database.default.charset=utf8
         - database.default.hostname=lerd-{{name}}
         - database.default.port=5432
         - database.default.database={{site}}

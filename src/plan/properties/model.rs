@@ -14,6 +14,7 @@ use crate::format::registry::Registry;
 use crate::host::{Paths, User};
 use crate::plan::{self, Plan};
 use crate::project::Project;
+use crate::resource::Loaders;
 use crate::resource::{
     Action, Address, DatabaseSpec, ImageSource, Kind, Machine, Pending, Resource, Spec, network, ownership,
 };
@@ -144,7 +145,11 @@ impl Model {
                     let is_migrated = self.migrated.contains(&task.database.address());
                     machine.pending.insert(
                         task.address(),
-                        if is_migrated { Pending::default() } else { Pending::everything(task) },
+                        if is_migrated {
+                            Pending { loaders: Loaders::Same, ..Pending::default() }
+                        } else {
+                            Pending::everything(task)
+                        },
                     );
                 }
                 _ => {}

@@ -59,7 +59,12 @@ impl Spec for MigrateSpec {
         let may_have_more = match pending.loaders {
             Loaders::Same => false,
             Loaders::Changed => true,
-            Loaders::Unknown => self.has_packages && (awaits_install || comes_first(self.database.address())),
+            // A clone has run what its source has, unless the packages differ. They do not where `vendor/` is copied.
+            Loaders::Unknown => {
+                let installs = with.upstream.contains(&(self.runner.address("composer"), Action::Run));
+                let starts_empty = reason == Reason::Unobserved && comes_first(self.database.address());
+                self.has_packages && (installs || starts_empty)
+            }
         };
         if pending.is_empty() && !may_have_more {
             return Ok(None);

@@ -101,6 +101,8 @@ impl MigrateSpec {
             }
         }
         pending.loaders = match last.and_then(|last| Some((last.loaders.as_ref()?, &last.of_packages))) {
+            // Not even the packages' have run yet.
+            None if self.has_packages && applied.is_empty() => Loaders::Changed,
             None => Loaders::Unknown,
             Some((loaders, rows)) if *loaders == elsewhere.loaders && rows.is_subset(applied) => Loaders::Same,
             Some(_) => Loaders::Changed,
