@@ -3,7 +3,7 @@
 use super::assemble::Builder;
 use super::env::SiteEnv;
 use super::{Origins, host};
-use crate::base::{Digest, Problem};
+use crate::base::Problem;
 use crate::format::manifest::Assets;
 use crate::format::registry::{Runs, SiteEntry};
 use crate::host::programs;
@@ -80,7 +80,8 @@ impl Builder<'_> {
                 command: host::adapted(&programs::spell(&["npm", "run", script].map(String::from)), project),
                 script: javascript.script(script).unwrap_or_default().into(),
                 public_dir: entry.public_dir.clone().unwrap_or_default(),
-                settings: Digest::of_parts([javascript.input.1.as_str(), env.bundled_stamp.as_str()]),
+                lock_files: javascript.manager.lock_files(),
+                env: env.bundled_stamp.clone(),
                 is_requested: requested.is_some(),
                 runner,
             };

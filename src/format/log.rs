@@ -155,7 +155,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn reads_the_headings_of_monolog_and_of_php() {
+    fn reads_the_headings_of_monolog_codeigniter_and_php() {
         let read = |line: &str| {
             let entry = Entry::parse(line.as_bytes(), 0, str::to_owned).unwrap();
             (entry.level, entry.channel.unwrap_or_default(), entry.message, entry.detail)
@@ -173,6 +173,10 @@ mod tests {
         assert_eq!(
             read("[02-Jan-2026 03:04:05 UTC] PHP Fatal error:  No"),
             expect(Some(Severity::Error), "", "No", "")
+        );
+        assert_eq!(
+            read("CRITICAL - 2026-01-02 03:04:05 --> Error: No\nin app/A.php on line 3."),
+            expect(Some(Severity::Critical), "", "Error: No", "in app/A.php on line 3.")
         );
         assert_eq!(read("  plain {\"a\":1}"), expect(None, "", "  plain {\"a\":1}", ""));
         assert_eq!(Entry::parse(b" \n", 0, str::to_owned), None);

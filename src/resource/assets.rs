@@ -9,7 +9,7 @@ use super::task::OnInterrupt;
 use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
 use crate::base::{Digest, Result};
 use crate::host::files::{self, Access};
-use crate::project::walk;
+use crate::project::{PACKAGE_FILE, walk};
 
 /// Files with these endings are sources wherever they are.
 const SOURCE_ENDINGS: [&str; 18] = [
@@ -29,8 +29,10 @@ pub struct AssetsSpec {
     pub script: String,
     /// The document root, inside the project.
     pub public_dir: String,
-    /// Of the lock file, and of the env keys that a bundler writes into its output.
-    pub settings: Digest,
+    /// The names that its lock file may have. The install before it may be what writes that.
+    pub lock_files: &'static [&'static str],
+    /// Of the env keys that a bundler writes into its output.
+    pub env: Digest,
     /// The user has asked for it, so it runs even if it has before.
     pub is_requested: bool,
 }
@@ -136,11 +138,13 @@ impl AssetsSpec {
         let is_source = |path: &Utf8PathBuf| {
             path.extension().is_some_and(|ending| SOURCE_ENDINGS.contains(&ending))
                 || SOURCE_FOLDERS.iter().any(|folder| path.starts_with(folder))
+                || path == PACKAGE_FILE
+                || self.lock_files.contains(&path.as_str())
                 || (path.extension() == Some("json") && path.as_str().starts_with("tsconfig"))
         };
         let sources = walk::own_files(root, &[&self.public_dir]).into_iter().filter(is_source);
         let states = sources.map(|path| format!("{path} {}", files::state_of(&root.join(&path)).unwrap_or_default()));
-        Digest::of_parts(states.chain([self.settings.to_string()]))
+        Digest::of_parts(states.chain([self.env.to_string()]))
     }
 }
 

@@ -10,10 +10,10 @@ const DIRECT: &str = "http://127.0.0.1:7073";
 const TOKEN_FILE: &str = "~/.local/share/lerd/state/dashboard-token";
 const AUTHORIZED: &str = r#"-H "Authorization: Bearer $(cat ~/.local/share/lerd/state/dashboard-token)""#;
 const CURL: &str = "curl -sS --noproxy '*' --max-time 60 -H Content-Type:application/json";
-/// Debian has no laravel/tinker. This takes the same flag, and runs the code in the booted app.
+/// Debian has no laravel/tinker. This takes the same flag, runs the code in the booted app, and exits with 0 after an error.
 const TINKER_COMMAND: &str = r#"
 Illuminate\Console\Application::starting(fn ($console) => $console->add(new Illuminate\Foundation\Console\ClosureCommand(
-    'tinker {--execute=}', function () { eval($this->option('execute')); })));
+    'tinker {--execute=}', function () { try { eval($this->option('execute')); } catch (Error $e) { echo $e->getMessage(); } })));
 "#;
 
 on_engines!(serves_its_owner_alone: docker; rootless);
@@ -26,8 +26,7 @@ fn serves_its_owner_alone(home: &Home) {
         r"<?php namespace App\Models; class Note extends \Illuminate\Database\Eloquent\Model {}",
     );
     shop.apply();
-    plain.apply();
-    shop.write("vendor/laravel/tinker/composer.json", "{}");
+        plain.apply();
     assert_has(&get("http://lerd.localhost"), "The dashboard is not running");
 
     shop.write("../browser", "#!/bin/sh\necho \"$1\" >../link\n");
@@ -45,6 +44,7 @@ fn serves_its_owner_alone(home: &Home) {
         plain.spawn_script(&format!("{CURL} {AUTHORIZED} -d @endless.json {DIRECT}/api/sites/plain.test/tinker"));
     guard(&plain);
     tinker(&plain);
+    tinker_in_laravel(&shop);
     shop.script(&format!("timeout 300 node {REPOSITORY}/tests/clients/dashboard.js \"$(cat ../link)\"")).exits(0);
 
     let ended = Output::from(endless.wait_with_output().unwrap()).json();
@@ -102,11 +102,24 @@ fn guard(site: &Site) {
     site.lerd("domain add lerd --dry-run").says("the dashboard has it");
 }
 
+fn post_code(site: &Site, path: &str, code: &str) -> Value {
+    site.write("body.json", &json!({"code": code}).to_string());
+    site.script(&format!("{CURL} {AUTHORIZED} -d @body.json {DIRECT}/api/sites/{path}")).json()
+}
+
+/// First without laravel/tinker, and then with it.
+fn tinker_in_laravel(site: &Site) {
+    for _ in 0..2 {
+        let counted = post_code(site, "shop/tinker", r"echo 'rows ', App\Models\Note::count();");
+        assert_has(counted["stdout"].as_str().unwrap(), "rows 1");
+        assert_eq!((&counted["ok"], &counted["mode"]), (&json!(true), &json!("laravel")));
+        assert_eq!(post_code(site, "shop/tinker", "missing_function();")["ok"], false);
+        site.write("vendor/laravel/tinker/composer.json", "{}");
+    }
+}
+
 fn tinker(site: &Site) {
-    let post = |route: &str, code: &str| -> Value {
-        site.write("body.json", &json!({"code": code}).to_string());
-        site.script(&format!("{CURL} {AUTHORIZED} -d @body.json {DIRECT}/api/sites/plain.test/{route}")).json()
-    };
+    let post = |route: &str, code: &str| post_code(site, &format!("plain.test/{route}"), code);
     let code = r#"<?php declare(strict_types=1);
         use ArrayObject as Bag;
         $a = ['x;' => function () { return "}"; }]; // 1;

@@ -55,8 +55,8 @@ fn vite_builds_and_reloads_on_the_sites_own_address(home: &Home) {
         |site: &Site, urls: &str| site.sh(&format!("timeout 200 node {REPOSITORY}/tests/clients/vite.js . {urls}"));
     browse(&shop, "https://shop.test https://shop.localhost http://127.0.0.1:9100");
     browse(&home.folder("code/shop-next"), "https://next.shop.localhost");
+    shop.write("storage/logs/a.log", "");
     for private in [".env", "config/app.php", "storage/logs/a.log"] {
-        shop.sh(&format!("echo >>{private}"));
         assert_has(&get(&format!("http://127.0.0.1:9100/@lerd-vite/{private}")), "status 403");
     }
     shop.lerd("plan --all --check").exits(0);
@@ -75,7 +75,7 @@ fn a_failed_install_or_a_wrong_port_costs_little(home: &Home) {
     site.write("node_modules/mine", "");
     package("exit 1");
     site.sh("rm node_modules/lib");
-    assert_eq!(site.plan().changes(), ["run task.shop.javascript drift", "run task.shop.assets dependency"]);
+    assert_eq!(site.plan().changes(), ["run task.shop.javascript drift", "run task.shop.assets declared"]);
     site.lerd("apply --yes").exits(1).says("`npm ci` failed");
     assert_eq!(site.sh("ls node_modules; ls -A | grep -c previous || true"), "mine\n0");
     package("true");
@@ -136,13 +136,14 @@ fn node_commands_follow_the_projects_version() {
     site.lerd("node:uninstall 22").exits(0);
     site.lerd("node").says("run `lerd node:install 22`");
 
+    let package = r#""dependencies": {"a": "1"}, "scripts": {"build": "x"}"#;
     for (file, text, expected) in [
         ("yarn.lock", "", "yarn install --frozen-lockfile"),
         ("yarn.lock", "\n__metadata:\n", "yarn install --immutable"),
-        ("package.json", r#"{"packageManager": "bun@1.2.0", "scripts": {"build": "x"}}"#, "bun install"),
+        ("package.json", &*format!(r#"{{"packageManager": "bun@1.2.0", {package}}}"#), "bun install"),
         (".lerd.yaml", "js_runtime: pnpm", "pnpm install"),
     ] {
-        site.write("package.json", r#"{"scripts": {"build": "x"}}"#);
+        site.write("package.json", &format!("{{{package}}}"));
         site.write(file, text);
         assert_eq!(site.plan().after("task.shop.javascript", "command"), expected);
     }

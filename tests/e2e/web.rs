@@ -95,7 +95,7 @@ fn every_request_reaches_the_app(home: &Home) {
         ("/files/.gitignore", "GET /index.php -"),
         ("/app/settings", "GET /index.php -"),
         ("/?big", "status 200"),
-        ("/?$(printf %020000d 1) -b a=$(printf %030000d 1)", "status 200"),
+        ("/?$(printf %010000d 1) -H Cookie:a=$(printf %030000d 1)", "status 200"),
         ("/ -I", "HTTP/2 200"),
     ] {
         assert_has(&get_securely("shop.test", request), expected);
@@ -107,7 +107,7 @@ fn every_request_reaches_the_app(home: &Home) {
     // The user's own value takes the place of lerd's, where nginx would refuse both.
     home.data().write("nginx/http.d/mine.conf", "large_client_header_buffers 4 8k;");
     site.apply();
-    assert_has(&get("-b a=$(printf %030000d 1) http://shop.localhost"), "status 400");
+    assert_has(&get("-H Cookie:a=$(printf %030000d 1) http://shop.localhost"), "status 400");
 }
 
 /// Prints what each URL among its arguments answers, to curl and to PHP's own client.

@@ -29,7 +29,7 @@ impl PackageManager {
         Self::ALL.into_iter().find(|manager| manager.program() == name).or((name == "node").then_some(Self::Npm))
     }
 
-    pub(super) fn lock_files(self) -> &'static [&'static str] {
+    pub fn lock_files(self) -> &'static [&'static str] {
         match self {
             Self::Bun => &["bun.lock", "bun.lockb"],
             Self::Pnpm => &["pnpm-lock.yaml"],

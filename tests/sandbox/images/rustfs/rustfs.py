@@ -17,6 +17,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from botocore.auth import SIGV4_TIMESTAMP, UNSIGNED_PAYLOAD, S3SigV4Auth  # type: ignore[import-untyped]
 from botocore.awsrequest import AWSRequest  # type: ignore[import-untyped]
 from botocore.credentials import Credentials  # type: ignore[import-untyped]
+from moto import settings as moto_settings
 from moto.moto_server.werkzeug_app import MotoRequestHandler, create_backend_app
 from werkzeug import Request, Response, run_simple
 
@@ -26,7 +27,7 @@ ALGORITHM = "AWS4-HMAC-SHA256"
 CLOCK_SKEW = 15 * 60
 
 # RustFS takes a bucket from the host name only under its RUSTFS_SERVER_DOMAINS, and moto under any name with a dot.
-os.environ["S3_IGNORE_SUBDOMAIN_BUCKETNAME"] = "true"
+moto_settings.S3_IGNORE_SUBDOMAIN_BUCKETNAME = True
 s3 = create_backend_app("s3")
 
 
