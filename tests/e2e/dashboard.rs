@@ -26,7 +26,7 @@ fn serves_its_owner_alone(home: &Home) {
         r"<?php namespace App\Models; class Note extends \Illuminate\Database\Eloquent\Model {}",
     );
     shop.apply();
-        plain.apply();
+    plain.apply();
     assert_has(&get("http://lerd.localhost"), "The dashboard is not running");
 
     shop.write("../browser", "#!/bin/sh\necho \"$1\" >../link\n");

@@ -1,6 +1,9 @@
 //! Whether a `node_modules` that lerd did not install holds what the lock file lists.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use serde_json::Value;
 
@@ -76,31 +79,56 @@ fn yarn_1_matches(list: &str, lock: &str) -> Option<bool> {
     Some(is_for_here && installed.collect::<BTreeSet<_>>() == locked.collect())
 }
 
-/// Packages for some systems only have `conditions`, and one with peers is installed under a `virtual:` name.
+/// An entry in the lock file of Yarn 2 and later.
+#[derive(Deserialize)]
+struct YarnPackage {
+    resolution: Option<String>,
+    version: serde_yaml::Value,
+    /// The systems that it is for.
+    conditions: Option<String>,
+    #[serde(default)]
+    dependencies: BTreeMap<String, serde_yaml::Value>,
+}
+
+/// The lock file also lists what only another system's packages need, so this follows the installed ones' dependencies.
 fn yarn_matches(list: &str, lock: &str) -> Option<bool> {
-    let parse = |text| serde_yaml::from_str::<serde_yaml::Mapping>(text).ok();
-    let real = |name: &str| match name
-        .split_once("@virtual:")
-        .and_then(|(package, rest)| Some((package, rest.split_once('#')?.1)))
-    {
-        Some((package, reference)) => format!("{package}@{reference}"),
-        None => name.into(),
+    let list: BTreeMap<String, IgnoredAny> = serde_yaml::from_str(list).ok()?;
+    let lock: BTreeMap<String, YarnPackage> = serde_yaml::from_str(lock).ok()?;
+    let by_resolution: BTreeMap<&str, _> =
+        lock.values().filter_map(|package| Some((package.resolution.as_deref()?, package))).collect();
+    let by_request: BTreeMap<&str, _> = lock
+        .iter()
+        .flat_map(|(requests, package)| requests.split(", ").map(move |request| (request, package)))
+        .collect();
+
+    let names = list.keys().filter(|name| *name != "__metadata");
+    let installed: Vec<_> =
+        names.map(|name| by_resolution.get(without_peers(name).as_str()).copied()).collect::<Option<_>>()?;
+    // By name and version, since Yarn installs a patched copy of some packages in their place.
+    let identity = |package: &YarnPackage| {
+        let resolution = package.resolution.as_deref().unwrap_or_default();
+        let name_end = resolution.match_indices('@').map(|(index, _)| index).find(|index| *index > 0);
+        (resolution[..name_end.unwrap_or_default()].to_owned(), package.version.clone())
     };
-    let installed: BTreeSet<String> = parse(list)?.keys().filter_map(|name| name.as_str()).map(real).collect();
+    let present: HashSet<_> = installed.iter().map(|package| identity(package)).collect();
     let here = format!("os={} & cpu={}", std::env::consts::OS, processor());
-    let is_needed = |package: &&serde_yaml::Value| {
-        package["conditions"]
-            .as_str()
-            .is_none_or(|conditions| conditions.starts_with(&here) && !conditions.contains("musl"))
+    let is_for_here = |package: &&YarnPackage| {
+        package.conditions.as_ref().is_none_or(|systems| systems.starts_with(&here) && !systems.contains("musl"))
     };
-    let locked = parse(lock)?;
-    Some(
-        locked
-            .values()
-            .filter(is_needed)
-            .filter_map(|package| package["resolution"].as_str())
-            .all(|name| installed.contains(name)),
-    )
+    let wanted = installed.iter().flat_map(|package| &package.dependencies).filter_map(|(name, range)| {
+        let range = range.as_str()?;
+        [format!("{name}@{range}"), format!("{name}@npm:{range}")]
+            .iter()
+            .find_map(|key| by_request.get(&**key))
+            .copied()
+    });
+    Some(!installed.is_empty() && wanted.filter(is_for_here).all(|package| present.contains(&identity(package))))
+}
+
+/// A package with peers is installed as `name@virtual:digest#reference`.
+fn without_peers(name: &str) -> String {
+    let parts = name.split_once("@virtual:").and_then(|(package, rest)| Some((package, rest.split_once('#')?.1)));
+    parts.map_or_else(|| name.into(), |(package, reference)| format!("{package}@{reference}"))
 }
 
 #[cfg(test)]
@@ -126,6 +154,27 @@ mod tests {
             (file(&[vite, &linux, r#""node_modules/more": {"version": "1"}"#]), false),
         ] {
             assert_eq!(npm_matches(&installed, &lock), Some(expected), "{installed}");
+        }
+    }
+
+    #[test]
+    fn yarn_needs_nothing_that_only_another_system_does() {
+        let lock = r#"
+__metadata: {version: 8}
+"app@workspace:.": {version: 0.0.0-use.local, resolution: "app@workspace:.", dependencies: {"@a/b": "npm:^1", watch: ^2}}
+"@a/b@npm:^1, @a/b@npm:^1.1": {version: 1.2.0, resolution: "@a/b@npm:1.2.0"}
+"@a/b@patch:^1": {version: 1.2.0, resolution: "@a/b@patch:1.2.0"}
+"watch@npm:^2": {version: 2.0.0, resolution: "watch@npm:2.0.0", conditions: os=darwin, dependencies: {gyp: "npm:1"}}
+"gyp@npm:1": {version: 1.0.0, resolution: "gyp@npm:1.0.0"}"#;
+        for (installed, expected) in [
+            ("@a/b@npm:1.2.0", true),
+            ("@a/b@virtual:12ab#npm:1.2.0", true),
+            ("@a/b@patch:1.2.0", true),
+            ("@a/b@npm:1.1.0", false),
+            ("gyp@npm:1.0.0", false),
+        ] {
+            let list = format!("__metadata: {{}}\n\"app@workspace:.\": {{}}\n\"{installed}\": {{}}");
+            assert_eq!(yarn_matches(&list, lock) == Some(true), expected, "{installed}");
         }
     }
 }
