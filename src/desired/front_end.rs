@@ -38,6 +38,10 @@ impl Builder<'_> {
     ) -> Option<(Venue, Option<Address>)> {
         let requested = self.inputs.amendment_at(&entry.path).and_then(|amendment| amendment.build_script.as_deref());
         let mut script = requested.or_else(|| build_script(entry, project));
+        if let Some(why) = project.javascript.as_ref().and_then(|javascript| javascript.syntax_error.as_ref()) {
+            let message = format!("the assets are not built, because package.json is not valid JSON: {why}");
+            notices.push(Problem::warning("assets_not_built", message).help("mend that line"));
+        }
         let missing = project.javascript.as_ref().and_then(|javascript| javascript.missing_settings);
         if let (None, Some(file), Some(name)) = (requested, missing, script) {
             let message = format!("the assets are not built, because the script `{name}` needs a {file}");

@@ -13,6 +13,9 @@ use crate::host::files;
 use crate::project::Project;
 use crate::resource::site;
 
+/// Tells whether a project is the one that a site had elsewhere.
+type Sign<'a> = &'a dyn Fn(&Project, &SiteEntry) -> bool;
+
 impl Workspace {
     /// Points each such site's entry at its new folder, and returns where they were.
     pub(super) fn follow_moves(&mut self, targets: &mut Vec<Target>) -> Result<BTreeMap<SiteName, Utf8PathBuf>> {
@@ -24,7 +27,7 @@ impl Workspace {
         }
         let record = files::read(&self.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
         // The folder itself goes before a copy of it.
-        let signs: [&dyn Fn(&Project, &SiteEntry) -> bool; 2] =
+        let signs: [Sign<'_>; 2] =
             [&|project, entry| site::was_in(&entry.name, project.folder_identity.as_ref(), &record), &has_env_of];
         let mut moved_to = Vec::new();
         for (sign, project) in signs.into_iter().flat_map(|sign| new.iter().map(move |project| (sign, project))) {

@@ -126,7 +126,7 @@ fn node_commands_follow_the_projects_version() {
     for (file, text, expected) in [
         ("package.json", r#"{"engines": {"node": ">=18 <21"}}"#, "20.1.0"),
         (".node-version", "v18.19.1", "18.1.0"),
-        (".nvmrc", "lts/iron", "20.1.0"),
+        (".nvmrc", "lts/iron # as in production", "20.1.0"),
         (".lerd.yaml", "node_version: 22", "22.1.0"),
     ] {
         site.write(file, text);
@@ -149,6 +149,9 @@ fn node_commands_follow_the_projects_version() {
     }
     assert_eq!(site.sh("lerd js:runtime"), "pnpm");
     site.lerd("js:runtime yran").exits(1).says("did you mean `yarn`?");
+    site.write("package.json", "{\n\"scripts\": {},\n}");
+    assert_has(site.plan().notice("assets_not_built"), "package.json is not valid JSON: trailing comma at line 3");
+    site.write("package.json", &format!("{{{package}}}"));
     site.manifest("assets: manual");
     assert!(!site.plan().changes().concat().contains("task."));
 }

@@ -140,6 +140,9 @@ fn tasks_run_when_they_should(home: &Home) {
     site.migration("2027_01_declines", declines);
     assert_eq!(site.plan().paths("task.shop.migrate"), ["command", "migrations.2027_01_declines.php"]);
     site.apply().says("declined to run: 2027_01_declines");
+    // Version 1 of the note also listed migrations that had run against another database.
+    home.data().sh(r#"sed -i 's/"format_version":2/"format_version":1/' data/postgres.tasks/*"#);
+    site.apply().says("declined to run: 2027_01_declines");
     std::fs::remove_dir_all(home.data().path.join("state")).unwrap();
     site.assert_clean();
     site.migration("2027_01_declines", "");

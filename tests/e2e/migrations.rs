@@ -106,7 +106,8 @@ fn laravel_13_with_its_own_defaults(home: &Home) {
     let [shop, blog] = ["code/shop", "code/blog"].map(|path| {
         let site = home.folder(path);
         site.sh(&format!(r#"cp -R '{REPOSITORY}/tests/fixtures/laravel-13/.' .; cp -R "$LERD_SANDBOX_CACHE/laravel-13-framework/." framework"#));
-        site.lerd("init --yes").exits(0);
+                site.sh(&format!("mkdir -p database; cp -R '{REPOSITORY}/examples/laravel/database/migrations' database"));
+site.lerd("init --yes").exits(0);
         site.assert_clean();
         site
     });

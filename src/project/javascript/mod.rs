@@ -34,6 +34,8 @@ pub struct JavaScript {
     pub build_scripts: Vec<&'static str>,
     /// A file that the first of those needs, and that the project lacks.
     pub missing_settings: Option<&'static str>,
+    /// Why `package.json` could not be read. The site is served all the same.
+    pub syntax_error: Option<String>,
     /// The lock file, else `package.json`, and its digest.
     pub input: (&'static str, Digest),
     /// Whether its `.js` files are ES modules.
@@ -55,7 +57,9 @@ pub enum NodeWish {
 impl JavaScript {
     pub fn read(checkout: &dyn Checkout, js_runtime: Option<&str>) -> Result<Option<Self>> {
         let Some(bytes) = checkout.read(PACKAGE_FILE)? else { return Ok(None) };
-        let package: Value = serde_json::from_str(&text::decode(&bytes)).unwrap_or_default();
+        let parsed = serde_json::from_str::<Value>(&text::decode(&bytes));
+        let syntax_error = parsed.as_ref().err().map(ToString::to_string);
+        let package = parsed.unwrap_or_default();
         let section = |name: &str| package[name].as_object().into_iter().flatten();
         let scripts: BTreeMap<String, String> =
             section("scripts").filter_map(|(name, script)| Some((name.clone(), script.as_str()?.into()))).collect();
@@ -78,6 +82,7 @@ impl JavaScript {
                 .collect(),
             build_scripts: BUILD_SCRIPTS.into_iter().filter(|name| scripts.contains_key(*name)).collect(),
             missing_settings: None,
+            syntax_error,
             scripts,
             input: (lock_name.unwrap_or(PACKAGE_FILE), Digest::of(lock.unwrap_or(bytes))),
             is_module: package["type"] == "module",
@@ -113,7 +118,9 @@ impl NodeWish {
     pub(super) fn read(checkout: &dyn Checkout, manifest: &Manifest, javascript: Option<&JavaScript>) -> Option<Self> {
         let in_file = |name| {
             let text = text::decode(&checkout.read(name).ok()??);
-            text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#')).map(String::from)
+            let mut uncommented = text.lines().filter_map(|line| line.split('#').next()).map(str::trim);
+            // nvm's `system` means none of its releases.
+            uncommented.find(|line| !line.is_empty()).filter(|version| *version != "system").map(String::from)
         };
         (manifest.node_version.clone().map(Self::Manifest))
             .or_else(|| [".nvmrc", ".node-version"].into_iter().find_map(in_file).map(Self::File))
