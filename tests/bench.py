@@ -20,6 +20,7 @@ SERVICES = ["postgres", "redis", "mailpit", "rustfs"]
 # What lerd waits for, as a command in each container.
 HEALTH = {
     "nginx": ["nginx", "-s", "reopen", "-c", "/etc/lerd/nginx.conf"],
+    "nginx-relay": ["test", "-e", "/run/nginx.pid"],
     "php84-fpm": ["php", "-n", "-r", "exit(@fsockopen('127.0.0.1', 9000) ? 0 : 1);"],
     "postgres": ["pg_isready", "-h", "127.0.0.1"],
     "redis": ["redis-cli", "ping"],
@@ -104,14 +105,15 @@ def one_site():
     data = HOME / ".local/share/lerd"
     run(["lerd", "apply", "--yes"], site)
     write_compose_file(site)
-    generated = shutil.copytree(data / "nginx", HOME / "nginx")
+    generated = [shutil.copytree(data / name, HOME / name) for name in ("nginx", "php")]
 
     def clear():
         run(["sh", "-c", "docker rm -fv $(docker ps -aq); docker network prune -f"])
         shutil.rmtree(data)
 
     def cold_peer():
-        shutil.copytree(generated, data / "nginx")
+        for folder in generated:
+            shutil.copytree(folder, data / folder.name)
         for name in SERVICES:
             (data / "data" / name).mkdir(parents=True)
             (data / "data" / name).chmod(0o777)
@@ -180,7 +182,7 @@ def many_sites():
         for number in range(made, count):
             site = project(f"many/site{number}", ["mariadb", "redis"])
             with (site / ".lerd.yaml").open("a") as manifest:
-                manifest.write("migrations: {dir: public, table: migrations, command: 'true'}\n")
+                manifest.write("migrations: {dir: public, table: migrations, command: 'true', declined: ls public}\n")
         made = count
         run(["lerd", "park", "many", "--yes"])
         time_taken = median_time(plan)

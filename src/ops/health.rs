@@ -21,6 +21,7 @@ const MAX_AT_ONCE: usize = 4;
 const MAX_REDIRECTS: usize = 5;
 const PATIENCE: Duration = Duration::from_secs(60);
 const SERVER_LOG_LINES: usize = 40;
+const LOG_PAUSES: [Duration; 3] = [Duration::from_millis(100), Duration::from_millis(400), Duration::from_secs(1)];
 const MAX_ERROR_WIDTH: usize = 600;
 
 /// The last answer, and the path that gave it.
@@ -63,7 +64,7 @@ impl Planned {
                 let wanted = page.status.map(|status| format!(", not {status}")).unwrap_or_default();
                 let said = match app_logs.newest_error_since(&logged_before) {
                     None if response.status >= 500 => {
-                        self.server_error(entry, project).await.or_else(|| gist(&response.body))
+                        self.await_server_error(entry, project).await.or_else(|| gist(&response.body))
                     }
                     logged => logged,
                 };
@@ -99,6 +100,17 @@ impl Planned {
             }
             redirects += 1;
         }
+    }
+
+    /// An engine may store a line only after the answer has left.
+    async fn await_server_error(&self, entry: &SiteEntry, project: &Project) -> Option<String> {
+        for pause in LOG_PAUSES {
+            tokio::time::sleep(pause).await;
+            if let Some(error) = self.server_error(entry, project).await {
+                return Some(error);
+            }
+        }
+        None
     }
 
     /// For an app that logs to its server's output.
