@@ -26,9 +26,11 @@ pub struct Column {
 }
 
 impl Column {
-    /// Of the `tables` that have such a column, the one that stands in for a missing table: apps may give theirs a prefix.
-    fn prefixed_table(&self, tables: Vec<String>) -> Option<String> {
-        tables.into_iter().filter(|table| table.ends_with(&self.table)).min_by_key(|table| (table.len(), table.clone()))
+    /// Those of `tables` that may stand in for a missing one, as apps may give theirs a prefix. The likeliest comes first.
+    fn prefixed_tables(&self, mut tables: Vec<String>) -> std::vec::IntoIter<String> {
+        tables.retain(|table| table.ends_with(&self.table));
+        tables.sort_by_key(|table| (table.len(), table.clone()));
+        tables.into_iter()
     }
 }
 

@@ -6,6 +6,7 @@ use crate::base::{Result, words};
 use crate::format::service::Sql;
 
 const NO_SUCH_TABLE: u16 = 1146;
+const NO_SUCH_COLUMN: u16 = 1054;
 
 pub struct Client(Conn);
 
@@ -31,15 +32,15 @@ impl Client {
             Err(mysql_async::Error::Server(error)) if error.code == NO_SUCH_TABLE => {}
             other => return other.map_err(|error| failure(&error)),
         }
-        let holders = format!(
-            "SELECT table_name FROM information_schema.columns WHERE CAST(table_schema AS BINARY) = CAST({} AS BINARY) \
-     AND CAST(column_name AS BINARY) = CAST({} AS BINARY)",
-            mysql_literal(database),
-            mysql_literal(&column.name)
-        );
-        let holders = self.first_column(holders).await.map_err(|error| failure(&error))?;
-        let Some(table) = column.prefixed_table(holders) else { return Ok(Vec::new()) };
-        self.first_column(query(&table)).await.map_err(|error| failure(&error))
+        // Not from information_schema, where a search by column opens the tables of every database.
+        let tables = self.first_column(format!("SHOW TABLES FROM {}", name(database))).await;
+        for table in column.prefixed_tables(tables.map_err(|error| failure(&error))?) {
+            match self.first_column(query(&table)).await {
+                Err(mysql_async::Error::Server(error)) if error.code == NO_SUCH_COLUMN => {}
+                other => return other.map_err(|error| failure(&error)),
+            }
+        }
+        Ok(Vec::new())
     }
 
     pub async fn create_database(&mut self, database: &str) -> Result<()> {

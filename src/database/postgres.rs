@@ -36,7 +36,7 @@ impl Client {
             hex::encode(&column.name)
         );
         let holders = first_column(&client, &holders).await.map_err(|error| failure(&error))?;
-        let Some(table) = column.prefixed_table(holders) else { return Ok(Vec::new()) };
+        let Some(table) = column.prefixed_tables(holders).next() else { return Ok(Vec::new()) };
         first_column(&client, &query(&table)).await.map_err(|error| failure(&error))
     }
 

@@ -27,7 +27,8 @@ pub fn values(path: &Utf8Path, column: &Column) -> Result<BTreeSet<String>> {
             true => Some(column.table.clone()),
             false => {
                 let mut holders = connection.prepare(holders)?;
-                column.prefixed_table(holders.query_map([&column.name], |row| row.get(0))?.collect::<Result<_, _>>()?)
+                let holders = holders.query_map([&column.name], |row| row.get(0))?.collect::<Result<_, _>>()?;
+                column.prefixed_tables(holders).next()
             }
         };
         let Some(table) = table else { return Ok(BTreeSet::new()) };

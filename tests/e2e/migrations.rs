@@ -72,6 +72,7 @@ fn schemas_modules_and_packages_are_applied(home: &Home) {
 const SPARK: &str = r#"<?php
 $db = new PDO('mysql:host=lerd-mariadb-11-8;dbname=shop', 'root', 'lerd');
 $db->exec('CREATE TABLE IF NOT EXISTS ci_migrations (version varchar(255))');
+$db->exec('CREATE TABLE IF NOT EXISTS emigrations (country text)');
 $done = $db->query('SELECT version FROM ci_migrations')->fetchAll(PDO::FETCH_COLUMN);
 try {
     foreach (glob(in_array('--all', $argv) ? '*/Database/Migrations/*' : 'app/Database/Migrations/*') as $file) {
