@@ -13,6 +13,7 @@ empty HOME and no route to any other host. Exits with COMMAND's status, or with
 125 if the sandbox itself fails.
 
   --engine ENGINE     podman (default), rootless (Podman) or docker
+  --also-docker       run Docker too, beside Podman, at /run/docker.sock
   --user              run COMMAND as an ordinary user; implied by rootless
   --privileged-ports  keep ports below 1024 for root
   --no-images         start with no images; pulls come from a loopback registry
@@ -29,7 +30,7 @@ source "$lib/lifetime.sh"
 source "$lib/cache.sh"
 
 arguments=("$@")
-engine='' extended='' prepare='' as_user='' first_port=0 images=1
+engine='' also_docker='' extended='' prepare='' as_user='' first_port=0 images=1
 while (($#)); do
     case $1 in
     --engine)
@@ -37,6 +38,7 @@ while (($#)); do
         engine=$2
         shift
         ;;
+    --also-docker) also_docker=1 ;;
     --user) as_user=1 ;;
     --privileged-ports) first_port=1024 ;;
     --no-images) images='' ;;
@@ -80,6 +82,11 @@ ensure_images
 if [[ -n $images ]]; then
     ensure_store "$engine"
     store=$(store_path "$engine")
+fi
+export LERD_SANDBOX_SECOND_STORE=''
+if [[ -n $also_docker ]]; then
+    ensure_store docker
+    LERD_SANDBOX_SECOND_STORE=$(store_path docker)
 fi
 ensure_frameworks
 run_sandbox "$engine" "$store" "$as_user" "$first_port" "$@"

@@ -250,6 +250,11 @@ impl DatabaseName {
         !name.is_empty() && name.trim() == name && !name.contains(illegal)
     }
 
+    /// One that new PostgreSQL databases are copied from, such as the image's `template_postgis`.
+    pub fn is_template(&self) -> bool {
+        ["template0", "template1", "template_postgis"].contains(&self.0.as_str())
+    }
+
     /// A database that the server itself needs.
     pub fn is_system(&self) -> bool {
         const SYSTEM: [&str; 7] =

@@ -25,11 +25,17 @@ pub enum Level {
 pub struct Source {
     name: Arc<str>,
     text: Arc<str>,
+    /// Hides the secrets in the text, and keeps every offset.
+    blank: fn(&str) -> String,
 }
 
 impl Source {
     pub fn new(name: &str, text: &str) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self { name: name.into(), text: text.into(), blank: secret::blank_out }
+    }
+
+    pub fn blanked_by(self, blank: fn(&str) -> String) -> Self {
+        Self { blank, ..self }
     }
 
     pub fn name(&self) -> &str {
@@ -128,6 +134,11 @@ impl Problem {
         self
     }
 
+    pub fn masked(self, secrets: &secret::Known) -> Self {
+        let help = self.help.as_deref().map(|help| secrets.mask_distinctive(help));
+        Self { message: secrets.mask_distinctive(&self.message), help, ..self }
+    }
+
     pub fn is_error(&self) -> bool {
         self.level == Level::Error
     }
@@ -140,7 +151,7 @@ impl Problem {
         let source_text = self
             .place
             .as_ref()
-            .map(|place| NamedSource::new(place.source.name(), secret::blank_out(&place.source.text)));
+            .map(|place| NamedSource::new(place.source.name(), (place.source.blank)(&place.source.text)));
         Report { problem: self, source_text }
     }
 }
@@ -203,6 +214,10 @@ impl Error {
     pub fn and(mut self, other: Self) -> Self {
         self.0.extend(other.0);
         self
+    }
+
+    pub fn masked(self, secrets: &secret::Known) -> Self {
+        Self(self.0.into_iter().map(|problem| problem.masked(secrets)).collect())
     }
 
     pub fn problems(&self) -> &[Problem] {

@@ -52,7 +52,12 @@ pub fn printable(text: &str) -> String {
     text.chars()
         .flat_map(|c| match c {
             '\t' => vec![c],
-            _ if c.is_control() => c.escape_default().collect(),
+            // The rest take no space, or turn the direction of the text around.
+            _ if c.is_control()
+                || matches!(c, '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}') =>
+            {
+                c.escape_default().collect()
+            }
             _ => vec![c],
         })
         .collect()

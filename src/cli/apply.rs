@@ -1,6 +1,6 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use super::{Exit, first_apply};
 use crate::base::Result;
 use crate::ops::saved;
@@ -24,12 +24,7 @@ pub struct Arguments {
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let Arguments { plan_file, choice, yes, allow_destroy, presentation } = arguments;
-    let run = Run {
-        command: "apply",
-        presentation,
-        to_apply: Consent::from_flag(yes || plan_file.is_some()),
-        to_destroy: Consent::from_flag(allow_destroy),
-    };
+    let run = Run::reviewed("apply", presentation, yes || plan_file.is_some()).allowing_destroy(allow_destroy);
     let make_plan = async |connect| match plan_file {
         Some(file) => saved::reopen(&folder.join(file), folder, connect).await,
         None => choice.plan(folder, connect).await,

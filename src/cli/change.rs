@@ -3,9 +3,9 @@
 use camino::Utf8Path;
 
 use super::Exit;
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use crate::base::Result;
-use crate::ops::{Connect, Layer, Planned, Restraint, Workspace};
+use crate::ops::{Caller, Connect, Layer, Planned, Workspace};
 
 #[derive(clap::Args, Clone, Copy)]
 pub struct Change {
@@ -31,20 +31,11 @@ impl Change {
         command: &'static str,
         make_plan: impl AsyncFnOnce(Connect) -> Result<Planned>,
     ) -> Result<Exit> {
-        self.apply_within(Restraint::NoTasks, command, make_plan).await
+        self.run(command, Caller::Setting).perform(make_plan).await
     }
 
-    pub async fn apply_within(
-        self,
-        restraint: Restraint,
-        command: &'static str,
-        make_plan: impl AsyncFnOnce(Connect) -> Result<Planned>,
-    ) -> Result<Exit> {
-        let run = Run { command, presentation: self.presentation, to_apply: Consent::Given, to_destroy: Consent::Ask };
-        run.perform(async |connect| {
-            make_plan(connect).await.map(|planned| if self.yes { planned } else { planned.restrained(restraint) })
-        })
-        .await
+    pub fn run(self, command: &'static str, caller: Caller) -> Run {
+        Run::new(command, caller, self.presentation).with_yes(self.yes)
     }
 }
 

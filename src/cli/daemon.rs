@@ -7,13 +7,13 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::Exit;
 use super::output::{self, Listing};
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use super::tail::Tail;
 use crate::base::{ProcessName, Result};
 use crate::daemon;
 use crate::host::watch::Watch;
 use crate::host::{Paths, files, runtime};
-use crate::ops::{LogSource, Restraint, Workspace};
+use crate::ops::{Caller, LogSource, Workspace};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -42,7 +42,7 @@ enum Command {
 }
 
 fn unasked(command: &'static str, presentation: Presentation) -> Run {
-    Run { command, presentation, to_apply: Consent::Given, to_destroy: Consent::Ask }
+    Run::new(command, Caller::Background, presentation)
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
@@ -64,7 +64,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
             unasked("daemon resume", shown).perform(async |connect| open()?.plan_resume(connect).await).await
         }
         Some(Command::Tend { roots }) => {
-            unasked("watch", Presentation::default())
+            Run::new("watch", Caller::Watcher, Presentation::default())
                 .perform(async |connect| open()?.plan_tending(&roots, connect).await)
                 .await
         }
@@ -101,9 +101,8 @@ pub async fn watch(folder: &Utf8Path) -> Result<Exit> {
     let mut ctrl_c = signal(SignalKind::interrupt()).map_err(failure)?;
     let mut terminate = signal(SignalKind::terminate()).map_err(failure)?;
     loop {
-        let make_plan =
-            async |connect| Ok(Workspace::open(&root)?.plan_here(connect).await?.restrained(Restraint::Watching));
-        if let Err(error) = unasked("watch", Presentation::default()).perform(make_plan).await {
+        let make_plan = async |connect| Workspace::open(&root)?.plan_here(connect).await;
+        if let Err(error) = Run::new("watch", Caller::Watcher, Presentation::default()).perform(make_plan).await {
             output::problems(error.problems());
         }
         output::remark("Watching for changes. Ctrl-C ends this.");

@@ -1,7 +1,7 @@
 use camino::Utf8Path;
 
 use super::Exit;
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use crate::base::{Problem, Result};
 use crate::desired::Data;
 use crate::ops::{Goal, Selector, Workspace};
@@ -25,12 +25,7 @@ pub struct Arguments {
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let Arguments { site, purge, yes, allow_destroy, presentation } = arguments;
-    let run = Run {
-        command: "destroy",
-        presentation,
-        to_apply: Consent::from_flag(yes),
-        to_destroy: Consent::from_flag(allow_destroy),
-    };
+    let run = Run::reviewed("destroy", presentation, yes).allowing_destroy(allow_destroy);
     let make_plan = async |connect| {
         let workspace = Workspace::open(folder)?;
         let unregistered =

@@ -7,9 +7,10 @@ use serde_yaml::{Mapping, Value};
 
 use super::Exit;
 use super::output::{self, Listing};
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use crate::base::{Problem, Result, words};
 use crate::host::files;
+use crate::ops::Caller;
 use crate::ops::Workspace;
 
 #[derive(Subcommand)]
@@ -124,7 +125,7 @@ async fn edit(
     presentation: Presentation,
     change: impl AsyncFnOnce(&mut Workspace) -> Result<()>,
 ) -> Result<Exit> {
-    let run = Run { command, presentation, to_apply: Consent::Given, to_destroy: Consent::Ask };
+    let run = Run::new(command, Caller::Setting, presentation);
     let make_plan = async |_| {
         let mut workspace = Workspace::open(folder)?;
         change(&mut workspace).await?;

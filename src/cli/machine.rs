@@ -4,11 +4,11 @@ use camino::{Utf8Path, Utf8PathBuf};
 use clap::Subcommand;
 
 use super::Exit;
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use crate::base::Result;
 use crate::ops::install::{Installation, Part};
 use crate::ops::trust::{Store, Trust};
-use crate::ops::{Goal, Selector, Workspace};
+use crate::ops::{Caller, Connect, Goal, Planned, Selector, Workspace};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -56,12 +56,23 @@ pub struct InstallArguments {
 
 impl Asking {
     fn run(&self, command: &'static str) -> Run {
-        Run {
-            command,
-            presentation: self.presentation,
-            to_apply: Consent::from_flag(self.yes),
-            to_destroy: Consent::Ask,
+        Run::reviewed(command, self.presentation, self.yes)
+    }
+
+    /// Applies `first`, and then every site. Tasks are left to each site's own apply, so that no row changes.
+    pub async fn take_over(
+        &self,
+        command: &'static str,
+        folder: &Utf8Path,
+        first: impl AsyncFnOnce(Connect) -> Result<Planned>,
+    ) -> Result<Exit> {
+        let cleared = self.run(command).perform(first).await?;
+        if cleared != Exit::Success || self.presentation.dry_run {
+            return Ok(cleared);
         }
+        let run = Run::new(command, Caller::Takeover, self.presentation).with_yes(self.yes);
+        run.perform(async |connect| Workspace::open(folder)?.plan(&Selector::All, Goal::AsDeclared, connect).await)
+            .await
     }
 }
 
@@ -74,16 +85,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         |only, root: Option<Utf8PathBuf>| Installation { only, root: root.map(|root| folder.join(root)) };
     match command {
         Command::Adopt(asking) => {
-            let cleared = asking.run("adopt").perform(async |connect| open()?.plan_handover(connect).await).await?;
-            if cleared != Exit::Success || asking.presentation.dry_run {
-                return Ok(cleared);
-            }
-            // Tasks are left to each site's own apply, so that no row changes here.
-            let make_plan = async |connect| {
-                let planned = open()?.plan(&Selector::All, Goal::AsDeclared, connect).await?;
-                Ok(planned.without_tasks())
-            };
-            asking.run("adopt").perform(make_plan).await
+            asking.take_over("adopt", folder, async |connect| open()?.plan_handover(connect).await).await
         }
         Command::Trust(arguments) => set_trust("trust", arguments, Trust::Granted).await,
         Command::Untrust(arguments) => set_trust("untrust", arguments, Trust::Withdrawn).await,

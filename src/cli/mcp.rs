@@ -2,8 +2,9 @@ use camino::Utf8Path;
 use clap::Subcommand;
 
 use super::Exit;
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use crate::base::Result;
+use crate::ops::Caller;
 use crate::ops::Workspace;
 
 #[derive(clap::Args)]
@@ -22,6 +23,6 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let Some(Command::Inject(presentation)) = arguments.command else {
         return crate::mcp::serve(folder).await.map(|()| Exit::Success);
     };
-    let run = Run { command: "mcp inject", presentation, to_apply: Consent::Given, to_destroy: Consent::Ask };
+    let run = Run::new("mcp inject", Caller::Setting, presentation);
     run.perform(async |_| Workspace::open(folder)?.plan_agent_files().await).await
 }

@@ -8,6 +8,7 @@ mod dashboard;
 mod db;
 mod destroy;
 mod doctor;
+mod engine;
 mod first_apply;
 mod framework;
 mod gate;
@@ -99,6 +100,9 @@ enum Command {
     /// Create, import, export, snapshot and open databases
     #[command(subcommand)]
     Db(db::Command),
+    /// Show or change the container engine that has the services' data
+    #[command(subcommand)]
+    Engine(engine::Command),
     /// Start, stop and list the project's workers
     #[command(
         subcommand,
@@ -224,7 +228,7 @@ impl Command {
             Self::Db(command) => {
                 if matches!(
                     command,
-                    db::Command::Import { .. }
+                    db::Command::Import(_)
                         | db::Command::Export { .. }
                         | db::Command::Shell(_)
                         | db::Command::Snapshot { .. }
@@ -233,6 +237,7 @@ impl Command {
                 }
                 db::run(folder, command).await
             }
+            Self::Engine(command) => engine::run(folder, command).await,
             Self::Worker(command) => worker::run(folder, command).await,
             Self::Daemon(arguments) => daemon::run(folder, arguments).await,
             Self::Watch => daemon::watch(folder).await,

@@ -6,11 +6,12 @@ use camino::Utf8Path;
 use clap::Subcommand;
 
 use super::change::Setting;
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use super::toolchain::Passed;
 use super::{Exit, output};
 use crate::base::Result;
 use crate::host::files;
+use crate::ops::Caller;
 use crate::ops::Workspace;
 
 #[derive(Subcommand)]
@@ -62,8 +63,7 @@ impl Command {
 
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
-    let unasked =
-        |command, presentation| Run { command, presentation, to_apply: Consent::Given, to_destroy: Consent::Ask };
+    let unasked = |command, presentation| Run::new(command, Caller::Setting, presentation);
     match command {
         Command::Node(passed) => pass(folder, "node", passed).await,
         Command::Npm(passed) => pass(folder, "npm", passed).await,

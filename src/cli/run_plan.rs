@@ -11,7 +11,7 @@ use super::{Exit, output};
 use crate::base::{Error, Problem, Result};
 use crate::host::programs;
 use crate::ops::events::{self, Line};
-use crate::ops::{self, Connect, Planned, Restraint};
+use crate::ops::{self, Caller, Connect, Planned, Verdict};
 use crate::plan::text::{self, Detail};
 use crate::plan::{Plan, Report};
 use crate::reconcile::{Applied, Event, StepStatus};
@@ -31,26 +31,13 @@ pub struct Presentation {
     pub dry_run: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Consent {
-    Ask,
-    /// The command says what it does, so ask only where the plan migrates data, or runs a task or a new command.
-    UnlessRisky,
-    Given,
-}
-
 pub struct Run {
     /// The command's name, for the journal.
-    pub command: &'static str,
-    pub presentation: Presentation,
-    pub to_apply: Consent,
-    pub to_destroy: Consent,
-}
-
-impl Consent {
-    pub fn from_flag(is_given: bool) -> Self {
-        if is_given { Self::Given } else { Self::Ask }
-    }
+    command: &'static str,
+    caller: Caller,
+    presentation: Presentation,
+    yes: bool,
+    allow_destroy: bool,
 }
 
 /// Notices first, so that the plan's summary is the last thing on the screen.
@@ -63,6 +50,23 @@ pub fn show(report: &Report, notices: &[Problem], verbose: bool) -> Result<()> {
 }
 
 impl Run {
+    pub fn new(command: &'static str, caller: Caller, presentation: Presentation) -> Self {
+        Self { command, caller, presentation, yes: false, allow_destroy: false }
+    }
+
+    /// For a command whose whole plan is asked about.
+    pub fn reviewed(command: &'static str, presentation: Presentation, yes: bool) -> Self {
+        Self::new(command, Caller::Apply, presentation).with_yes(yes)
+    }
+
+    pub fn with_yes(self, yes: bool) -> Self {
+        Self { yes, caller: if yes { self.caller.with_yes() } else { self.caller }, ..self }
+    }
+
+    pub fn allowing_destroy(self, is_allowed: bool) -> Self {
+        Self { allow_destroy: self.allow_destroy || is_allowed, ..self }
+    }
+
     /// `make_plan` is called under the apply lock, so no other apply can outdate its plan.
     pub async fn perform(self, make_plan: impl AsyncFnOnce(Connect) -> Result<Planned>) -> Result<Exit> {
         let result = self.plan_and_apply(make_plan).await;
@@ -74,25 +78,18 @@ impl Run {
 
     async fn plan_and_apply(&self, make_plan: impl AsyncFnOnce(Connect) -> Result<Planned>) -> Result<Exit> {
         if self.presentation.dry_run {
-            return self.show(&make_plan(Connect::Try).await?.plan).map(|()| Exit::Success);
+            return self.show(&make_plan(Connect::Try).await?.for_caller(self.caller).plan).map(|()| Exit::Success);
         }
         let lock = ops::lock_for_apply(|| output::remark(WAITING)).await?;
-        let planned = make_plan(Connect::Require).await?;
+        let planned = make_plan(Connect::Require).await?.for_caller(self.caller);
         let plan = &planned.plan;
         self.show(plan)?;
-        let asks = match self.to_apply {
-            Consent::Ask => !plan.changes.is_empty(),
-            // A destructive plan has a question of its own.
-            Consent::UnlessRisky => {
-                !plan.is_destructive()
-                    && plan.changes.iter().any(|change| Restraint::NoTasks.holds(change, &planned.machine.record))
-            }
-            Consent::Given => false,
-        };
-        if asks {
+        let discards = planned.has(Verdict::Confirm, self.caller);
+        // Where only some changes are asked about, the question about discarding stands for them all.
+        if planned.has(Verdict::Ask, self.caller) && !self.yes && !(discards && self.caller == Caller::Service) {
             confirm("Apply this plan?", "--yes")?;
         }
-        if plan.is_destructive() && self.to_destroy == Consent::Ask {
+        if discards && !self.allow_destroy {
             confirm("It discards data. Go on?", "--allow-destroy")?;
         }
 
@@ -158,7 +155,7 @@ pub async fn on_the_side(
 ) -> Result<()> {
     output::remark(why);
     let lock = ops::lock_for_apply(|| output::remark(WAITING)).await?;
-    let planned = make_plan(Connect::Require).await?.restrained(Restraint::Unattended);
+    let planned = make_plan(Connect::Require).await?.for_caller(Caller::Background);
     let progress = Progress::new(&planned.plan);
     let applied = planned.apply(lock, command, &CancellationToken::new(), &|event| progress.show(&event)).await?;
     applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)

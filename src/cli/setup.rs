@@ -1,8 +1,8 @@
 use camino::Utf8Path;
 
-use super::run_plan::{Consent, Presentation, Run, has_terminal};
+use super::run_plan::{Presentation, Run, has_terminal};
 use super::{Exit, prompt};
-use crate::base::Result;
+use crate::base::{Result, words};
 use crate::ops::Workspace;
 
 #[derive(clap::Args)]
@@ -25,12 +25,18 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         optional.retain(|step| step.default != Some(true));
         let lines: Vec<String> = optional
             .iter()
-            .map(|step| format!("{}: {}", step.name(), step.label.as_ref().unwrap_or(&step.command)))
+            .map(|step| {
+                format!(
+                    "{}: {}",
+                    step.name(),
+                    words::printable(&step.label.clone().unwrap_or_else(|| step.masked_command()))
+                )
+            })
             .collect();
         let chosen = prompt::some_of("Optional steps", &lines, &[])?;
         step.extend(chosen.iter().filter_map(|line| Some(line.split_once(':')?.0.to_owned())));
     }
-    let run = Run { command: "setup", presentation, to_apply: Consent::from_flag(yes), to_destroy: Consent::Ask };
+    let run = Run::reviewed("setup", presentation, yes);
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(folder)?;
         workspace.request_steps(&step)?;

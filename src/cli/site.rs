@@ -9,7 +9,7 @@ use super::output::{self, Listing};
 use super::{Exit, init, open, setup};
 use crate::base::{Result, words};
 use crate::desired::SiteGoal;
-use crate::ops::{Restraint, Workspace};
+use crate::ops::{Caller, Workspace};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -118,9 +118,8 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Park(Folder { dir, change }) => {
             change
-                .apply_within(Restraint::Unattended, "park", async |connect| {
-                    open()?.plan_park(&folder.join(dir), connect).await
-                })
+                .run("park", Caller::Background)
+                .perform(async |connect| open()?.plan_park(&folder.join(dir), connect).await)
                 .await
         }
         Command::Unpark(Folder { dir, change }) => {

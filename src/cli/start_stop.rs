@@ -1,9 +1,10 @@
 use camino::Utf8Path;
 
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use super::{Exit, output};
 use crate::base::{Problem, Result, words};
 use crate::desired::SiteGoal;
+use crate::ops::Caller;
 use crate::ops::{Connect, Goal, Selector, Workspace};
 
 #[derive(clap::Args)]
@@ -36,12 +37,9 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let selector = arguments.selector(&workspace);
     let is_new = matches!(selector, Selector::Here) && workspace.site_here().is_none();
-    let (goal, to_apply) = if is_new {
-        (Goal::AsDeclared, Consent::from_flag(arguments.yes))
-    } else {
-        (Goal::State(SiteGoal::Started), if arguments.yes { Consent::Given } else { Consent::UnlessRisky })
-    };
-    let run = Run { command: "start", presentation: arguments.presentation, to_apply, to_destroy: Consent::Ask };
+    let (goal, caller) =
+        if is_new { (Goal::AsDeclared, Caller::Apply) } else { (Goal::State(SiteGoal::Started), Caller::Service) };
+    let run = Run::new("start", caller, arguments.presentation).with_yes(arguments.yes);
     let plan = async |goal, connect| Workspace::open(folder)?.plan(&selector, goal, connect).await;
     let exit = run.perform(async |connect| plan(goal, connect).await).await?;
     if exit == Exit::Success && !arguments.presentation.dry_run && !matches!(selector, Selector::Named(_)) {
@@ -57,12 +55,7 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
 }
 
 pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let run = Run {
-        command: "stop",
-        presentation: arguments.presentation,
-        to_apply: Consent::Given,
-        to_destroy: Consent::Ask,
-    };
+    let run = Run::new("stop", Caller::Setting, arguments.presentation);
     let make_plan = async |connect| {
         let workspace = Workspace::open(folder)?;
         let selector = arguments.selector(&workspace);

@@ -71,7 +71,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             let Some(site) = workspace.site_here().filter(|site| site.container_port != 0) else {
                 return pass(&workspace, &folder, command).await;
             };
-            let invocation = Invocation { command, folder, lends_agent: false };
+            let invocation = Invocation { command, folder, ..Invocation::default() };
             return workspace
                 .run_in(&workspace.connect().await?, &ContainerName::custom(&site.name), invocation)
                 .await
@@ -103,7 +103,10 @@ async fn pass(workspace: &Workspace, folder: &Utf8Path, command: Vec<String>) ->
     let engine = workspace.connect().await?;
     wake_if_paused(workspace).await?;
     let version = workspace.php_here(Some(&engine)).await?;
+    let tests = workspace.test_setting(&command, folder);
+    output::problems(tests.notice.as_slice());
     let invocation = Invocation {
+        variables: tests.variables,
         lends_agent: command.first().is_some_and(|program| program == "composer"),
         command,
         folder: folder.into(),

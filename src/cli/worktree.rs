@@ -2,14 +2,14 @@
 
 use camino::Utf8Path;
 
-use super::run_plan::{Consent, Presentation, Run, has_terminal};
+use super::run_plan::{Presentation, Run, has_terminal};
 use super::{Exit, output, prompt};
-use crate::base::Result;
+use crate::base::{Problem, Result};
 use crate::desired::Data;
 use crate::host::programs;
 use crate::host::programs::Rights;
-use crate::ops::Workspace;
 use crate::ops::worktrees::{DatabaseChoice, Offers};
+use crate::ops::{Caller, Workspace};
 use crate::project::git::Repository;
 
 #[derive(clap::Subcommand)]
@@ -24,7 +24,7 @@ pub enum Command {
         #[arg(last = true)]
         git: Vec<String>,
     },
-    /// Run `git worktree remove`, and take the worktree down. A branch's name will do for the folder
+    /// Keep a worktree's untracked files, run `git worktree remove`, and take it down. A branch's name will do for the folder
     Remove {
         /// Also drop its own database, after dumping it
         #[arg(long, conflicts_with = "keep_db")]
@@ -90,9 +90,9 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             let workspace = Workspace::open(folder)?;
             let (arguments, top) = workspace.complete_add(folder, git)?;
             if flags.presentation.dry_run {
-                return show("add", &arguments);
+                return show(&arguments);
             }
-            run_git(folder, "add", &arguments)?;
+            run_git(folder, &arguments)?;
             let root = top.join(workspace.repository()?.prefix);
             let answers = if flags.yes || !has_terminal() {
                 answers
@@ -129,18 +129,19 @@ fn ask(mut answers: Answers, offers: &Offers) -> Result<Answers> {
 }
 
 async fn set_up(command: &'static str, root: &Utf8Path, answers: Answers, flags: &Flags) -> Result<Exit> {
-    let run = Run {
-        command,
-        presentation: flags.presentation,
-        to_apply: Consent::Given,
-        to_destroy: Consent::from_flag(flags.allow_destroy),
-    };
+    let run = Run::new(command, Caller::Worktree, flags.presentation)
+        .with_yes(flags.yes && !answers.no_migrate)
+        .allowing_destroy(flags.allow_destroy);
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(root)?;
         answers.db.iter().try_for_each(|choice| workspace.set_branch_database(choice))?;
         answers.build.iter().try_for_each(|script| workspace.request_build(script))?;
-        let planned = workspace.plan_here(connect).await?;
-        Ok(if flags.yes && !answers.no_migrate { planned } else { planned.for_new_worktree(answers.migrate) })
+        let mut planned = workspace.plan_here(connect).await?;
+        planned.grant_build();
+        if answers.migrate {
+            planned.grant_migrations();
+        }
+        Ok(planned)
     };
     run.perform(make_plan).await
 }
@@ -154,44 +155,63 @@ async fn remove(
     let workspace = Workspace::open(folder)?;
     // The folder that this runs in may be the one that goes.
     let outside = workspace.parent_root(workspace.root()?).unwrap_or_else(|| folder.into());
-    let word = arguments.iter_mut().rfind(|word| !word.starts_with('-'));
-    let entry = word.and_then(|word| {
-        let entry = workspace.worktree_named(folder, word)?;
-        *word = Repository::around(&entry.path).map_or(entry.path.clone(), |found| found.top).into();
-        Some(entry)
-    });
-    if presentation.dry_run {
-        show("remove", &arguments)?;
-    } else if let Err(error) = run_git(folder, "remove", &arguments) {
-        let can_force = has_terminal() && error.to_string().contains("--force");
-        if !(can_force && prompt::yes_or_no("It has changes that are not committed. Discard them?", false)?) {
-            return Err(error);
+    let Some(word) = arguments.iter_mut().rfind(|word| !word.starts_with('-')) else {
+        return Err(Problem::error("usage", "name a branch or a folder")
+            .help("`lerd sites` lists the worktrees")
+            .into());
+    };
+    let entry = workspace.worktree_named(folder, word);
+    let top = match entry {
+        Some(entry) => {
+            Repository::around(&entry.path).filter(Repository::is_linked).map_or(entry.path.clone(), |found| found.top)
         }
-        run_git(folder, "remove", &[vec!["--force".into()], arguments].concat())?;
+        None => workspace.repository()?.linked_checkout(folder, word).ok_or_else(|| {
+            Problem::error("not_a_worktree", format!("`{}` is not a worktree of this repository", word.escape_debug()))
+                .help("`git worktree list` shows them")
+        })?,
+    };
+    *word = top.to_string();
+    let is_forced = arguments.iter().any(|word| word.starts_with("--f") || word.starts_with("-f"));
+    if !is_forced && Repository::around(&top).is_some_and(|found| found.top == top && found.has_changes()) {
+        if !(has_terminal()
+            && prompt::yes_or_no("It has changes that are not committed. Remove it all the same?", false)?)
+        {
+            let problem = Problem::error("git", format!("{top} has changes that are not committed"));
+            return Err(problem.help("commit them, or pass --force").into());
+        }
+        arguments.insert(0, "--force".into());
     }
-    let Some(entry) = entry else { return Ok(Exit::Success) };
-    let data = match (data, entry.own_database().filter(|_| has_terminal() && !presentation.dry_run)) {
-        (None, Some(database)) if prompt::yes_or_no(&format!("Drop its database {} too?", database.name), false)? => {
+    let own = entry.and_then(|entry| entry.own_database());
+    let data = match (data, own) {
+        (None, Some(database))
+            if has_terminal()
+                && !presentation.dry_run
+                && prompt::yes_or_no(&format!("Drop its database {} too?", database.name), false)? =>
+        {
             Data::Purge
         }
         (data, _) => data.unwrap_or(Data::Keep),
     };
-    let run = Run { command: "worktree remove", presentation, to_apply: Consent::Given, to_destroy: Consent::Given };
-    run.perform(async |connect| Workspace::open(&outside)?.plan_worktree_removal(&entry.name, data, connect).await)
-        .await
+    // The command names all that it discards, and keeps a copy of it.
+    let run = Run::reviewed("worktree remove", presentation, true).allowing_destroy(true);
+    let name = entry.map(|entry| &entry.name);
+    run.perform(async |connect| {
+        Workspace::open(&outside)?.plan_worktree_removal(&top, &arguments, name, data, connect).await
+    })
+    .await
 }
 
-fn git(verb: &str, arguments: &[String]) -> Vec<String> {
-    ["git", "worktree", verb].into_iter().map(String::from).chain(arguments.iter().cloned()).collect()
+fn git(arguments: &[String]) -> Vec<String> {
+    ["git", "worktree", "add"].into_iter().map(String::from).chain(arguments.iter().cloned()).collect()
 }
 
-fn show(verb: &str, arguments: &[String]) -> Result<Exit> {
-    output::remark(&format!("Would run: {}", programs::spell(&git(verb, arguments))));
+fn show(arguments: &[String]) -> Result<Exit> {
+    output::remark(&format!("Would run: {}", programs::spell(&git(arguments))));
     Ok(Exit::Success)
 }
 
-fn run_git(folder: &Utf8Path, verb: &str, arguments: &[String]) -> Result<()> {
-    let mut command = git(verb, arguments);
+fn run_git(folder: &Utf8Path, arguments: &[String]) -> Result<()> {
+    let mut command = git(arguments);
     command.splice(1..1, ["-C".into(), folder.to_string()]);
     programs::run(&command, Rights::User).map(drop)
 }

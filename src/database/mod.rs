@@ -1,5 +1,6 @@
 //! SQL and S3 clients, reaching each server over its loopback port. No policy.
 
+pub mod dump;
 mod mysql;
 mod postgres;
 pub mod s3;
@@ -11,6 +12,7 @@ use std::time::Duration;
 
 use crate::base::{DatabaseName, Error, Problem, Result};
 use crate::format::service::{Dialect, Sql};
+use crate::format::task::Migrator;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// A read can wait behind a lock; a plan should not.
@@ -26,6 +28,11 @@ pub struct Column {
 }
 
 impl Column {
+    /// Where an app lists the migrations that have run.
+    pub fn of(migrator: &Migrator) -> Option<Self> {
+        Some(Self { table: migrator.table.clone()?, name: migrator.column.as_deref().unwrap_or("migration").into() })
+    }
+
     /// Those of `tables` that may stand in for a missing one, as apps may give theirs a prefix. The likeliest comes first.
     fn prefixed_tables(&self, mut tables: Vec<String>) -> std::vec::IntoIter<String> {
         tables.retain(|table| table.ends_with(&self.table));

@@ -26,7 +26,14 @@ impl Client {
         self.first_column("SHOW DATABASES".into()).await.map_err(|error| failure(&error))
     }
 
+    /// In a read-only transaction: a manifest chooses the table, and reading a view can call a function that writes.
     pub async fn values(&mut self, database: &str, column: &Column) -> Result<Vec<String>> {
+        self.execute("START TRANSACTION READ ONLY".into()).await?;
+        let values = self.read_values(database, column).await;
+        self.execute("ROLLBACK".into()).await.and(values)
+    }
+
+    async fn read_values(&mut self, database: &str, column: &Column) -> Result<Vec<String>> {
         let query = |table: &str| format!("SELECT {} FROM {}.{}", name(&column.name), name(database), name(table));
         match self.first_column(query(&column.table)).await {
             Err(mysql_async::Error::Server(error)) if error.code == NO_SUCH_TABLE => {}

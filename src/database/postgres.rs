@@ -12,8 +12,7 @@ pub struct Client {
 
 impl Client {
     pub async fn open(sql: &Sql, port: u16) -> Result<Self> {
-        let mut config = Config::new();
-        config.host("127.0.0.1").port(port).user(&sql.user).password(&sql.password).application_name("lerd");
+        let config = settings(sql, port);
         Ok(Self { server: connect(&config, "postgres").await?, config })
     }
 
@@ -23,7 +22,8 @@ impl Client {
 
     /// PostgreSQL reads a table only from inside its database.
     pub async fn values(&self, database: &str, column: &Column) -> Result<Vec<String>> {
-        let client = connect(&self.config, database).await?;
+        // A manifest chooses the table, and reading a view can call a function that writes.
+        let client = connect(self.config.clone().options("-c default_transaction_read_only=on"), database).await?;
         let query = |table: &str| format!("SELECT {} FROM {table}", name(&column.name));
         match first_column(&client, &query(&name(&column.table))).await {
             Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => {}
@@ -97,13 +97,22 @@ impl Client {
     }
 }
 
-async fn connect(config: &Config, database: &str) -> Result<tokio_postgres::Client> {
+pub(super) fn settings(sql: &Sql, port: u16) -> Config {
+    let mut config = Config::new();
+    config.host("127.0.0.1").port(port).user(&sql.user).password(&sql.password).application_name("lerd");
+    config
+}
+
+pub(super) async fn connect(config: &Config, database: &str) -> Result<tokio_postgres::Client> {
     let (client, connection) = config.clone().dbname(database).connect(NoTls).await.map_err(|error| failure(&error))?;
     tokio::spawn(connection);
     Ok(client)
 }
 
-async fn first_column(client: &tokio_postgres::Client, query: &str) -> Result<Vec<String>, tokio_postgres::Error> {
+pub(super) async fn first_column(
+    client: &tokio_postgres::Client,
+    query: &str,
+) -> Result<Vec<String>, tokio_postgres::Error> {
     let value = |message: &SimpleQueryMessage| match message {
         SimpleQueryMessage::Row(row) => Some(row.try_get(0).ok()??.to_owned()),
         _ => None,

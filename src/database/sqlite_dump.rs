@@ -145,12 +145,14 @@ fn provide_counters(connection: &Connection, statement: &str) -> Result<(), Fail
     Ok(())
 }
 
-/// Keeps the input from ending our transaction. The flag says whether one of its own is open.
+/// Keeps the input from ending our transaction or leaving the database. The flag says whether one of its own is open.
 fn ignore_transactions(connection: &mut Connection) -> Result<Arc<AtomicBool>, Failure> {
     let is_open = Arc::new(AtomicBool::new(false));
     let flag = Arc::clone(&is_open);
     connection.authorizer(Some(move |context: AuthContext<'_>| match context.action {
         AuthAction::Transaction { operation: TransactionOperation::Rollback } => Authorization::Deny,
+        // It would open another file.
+        AuthAction::Attach { .. } => Authorization::Deny,
         AuthAction::Transaction { operation } => {
             flag.store(operation == TransactionOperation::Begin, Ordering::Relaxed);
             Authorization::Ignore

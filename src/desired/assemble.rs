@@ -13,7 +13,7 @@ use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
 use crate::format::config;
 use crate::format::registry::SiteEntry;
 use crate::resource::{
-    Address, ContainerSpec, ImageSource, ImageSpec, Kind, Machine, MovedPortsSpec, NetworkSpec, Resource,
+    Address, ContainerSpec, EditSpec, ImageSource, ImageSpec, Kind, Machine, MovedPortsSpec, NetworkSpec, Resource,
 };
 
 pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Result<Desired> {
@@ -47,10 +47,14 @@ pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Res
         outline.roster.needs.iter().map(|(name, needs)| (name.container(), containers(needs))).collect();
     desired.running.extend(outline.roster.running.keys().map(ServiceName::container));
     for (container, needs) in &desired.service_needs {
-        needs.iter().for_each(|needed| {
-            desired.graph.connect(&Kind::Container.named(needed), &Kind::Container.named(container))
-        });
+        let dependent = Kind::Container.named(container);
+        let needs = desired.graph.among(needs.iter().map(|needed| Kind::Container.named(needed)));
+        if desired.graph.contains(&dependent) {
+            needs.iter().for_each(|needed| desired.graph.connect(needed, &dependent));
+        }
     }
+    desired.graph.require_no_clash()?;
+    desired.secrets = super::secrets::collect(inputs, machine, &desired.graph);
     for site in inputs.vanished.iter().filter(|site| {
         inputs.scope == Scope::Site
             && outline.entries.iter().any(|entry| entry.name == **site && entry.worktree.is_none())
@@ -113,10 +117,15 @@ impl Builder<'_> {
         for service in self.roster.in_plan.values() {
             let origins = service_origins(service, outline, inputs);
             let process = service.binary().map(|binary| self.add_binary(service, binary, origins.clone()));
-            let spec = containers::service(service, inputs, self.roster, &self.ports);
+            let mut spec = containers::service(service, inputs, self.roster, &self.ports);
+            spec.commands = containers::commands(service, &origins);
+            spec.has_unapplied_definition =
+                outline.inline.get(&service.name).is_some_and(|(edit, _)| edit.before != edit.after);
             let container = self.add_pulled(&service.name, spec, process.clone(), origins, outline);
             if let Some((edit, _)) = outline.inline.get(&service.name) {
-                let saved = self.add(Resource::Edit(edit.clone()), None, Origins::default());
+                // A change to this command alone replaces no container.
+                let commands = Vec::from_iter(containers::ready_command(service, &self.desired.origins[&container]));
+                let saved = self.add(Resource::Edit(EditSpec { commands, ..edit.clone() }), None, Origins::default());
                 self.desired.graph.connect(&saved, &process.unwrap_or(container));
             }
         }
@@ -284,6 +293,8 @@ fn service_origins(service: &ServiceDefinition, outline: &Outline<'_>, inputs: &
         ("ports", "ports"),
         ("mounts", "data_dir"),
         ("options", "userns"),
+        ("ready", "ready"),
+        ("binary", "binary"),
     ];
     let declared = outline
         .sites

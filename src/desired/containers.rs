@@ -6,14 +6,15 @@ use camino::Utf8PathBuf;
 
 use super::ports::Ports;
 use super::roster::Roster;
-use super::{Inputs, ServiceGoal, web};
+use super::{Inputs, Origins, ServiceGoal, web};
 use crate::base::{ContainerName, ImageRef, ServiceName};
-use crate::catalog::ServiceDefinition;
+use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::engine::{Mount, Published};
 use crate::format::service::Ready;
-use crate::resource::ContainerSpec;
+use crate::host::programs;
 use crate::resource::container::{Order, Probe};
 use crate::resource::data::DataFolder;
+use crate::resource::{Command, ContainerSpec, RunsIn, Source};
 
 /// Under the engine client's own limit for a request.
 const MAX_STOP_TIMEOUT: u32 = 240;
@@ -40,6 +41,33 @@ fn probe(service: &ServiceDefinition) -> Probe {
         .or(exec.map(|command| Probe::Exec(vec!["sh".into(), "-c".into(), command])))
         .or_else(implied)
         .unwrap_or(Probe::Running)
+}
+
+/// A manifest's service is approved as a whole, when its definition is saved.
+pub(super) fn source(service: &ServiceDefinition, origin: &str) -> Source {
+    if service.kind == ServiceKind::Inline { Source::project(origin) } else { Source::definition(origin) }
+}
+
+/// What a service's container runs, apart from an image's own command that no project chose.
+pub(super) fn commands(service: &ServiceDefinition, origins: &Origins) -> Vec<Command> {
+    let own = &service.preset.service;
+    if service.binary().is_some() {
+        return Vec::new();
+    }
+    let main = (own.exec.is_some() || service.kind == ServiceKind::Inline).then(|| {
+        let text = programs::spell(&own.exec.as_deref().and_then(shlex::split).unwrap_or_default());
+        let origin = origins.of(if own.exec.is_some() { "command" } else { "image" });
+        Command {
+            env: own.environment.clone(),
+            ..Command::new(text, RunsIn::Container(service.name.container()), source(service, origin))
+        }
+    });
+    main.into_iter().chain(ready_command(service, origins)).collect()
+}
+
+pub(super) fn ready_command(service: &ServiceDefinition, origins: &Origins) -> Option<Command> {
+    let text = service.preset.service.ready.as_ref()?.exec.clone()?;
+    Some(Command::new(text, RunsIn::Container(service.name.container()), source(service, origins.of("ready"))))
 }
 
 pub(super) fn service(service: &ServiceDefinition, inputs: &Inputs, roster: &Roster, ports: &Ports) -> ContainerSpec {
@@ -72,7 +100,16 @@ pub(super) fn service(service: &ServiceDefinition, inputs: &Inputs, roster: &Ros
             (inputs.paths.service_data(&service.name), Utf8PathBuf::from(target.trim_end_matches('/')));
         spec.mounts.insert(Mount { source: path.clone(), target: target.clone(), read_only: false });
         let known_images = preset.versions.iter().map(|version| ImageRef::new(&version.image)).collect();
-        spec.data = Some(DataFolder { path, target, sql: preset.sql.clone(), known_images });
+        let stated_version =
+            inputs.config.services.get(&*service.name).and_then(|settings| settings.data_version.clone());
+        spec.data = Some(DataFolder {
+            path,
+            target,
+            sql: preset.sql.clone(),
+            known_images,
+            stated_version,
+            skips_dump: inputs.skips_dump,
+        });
     }
     spec
 }

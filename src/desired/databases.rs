@@ -65,7 +65,7 @@ fn claim(
 }
 
 /// The env keys by which a framework names its server and its database. A URL is both.
-pub(super) struct Keys<'a> {
+pub struct Keys<'a> {
     pub host: &'a str,
     pub name: &'a str,
 }
@@ -83,12 +83,16 @@ impl<'a> Keys<'a> {
         Some(self.name).filter(|name| *name != self.host)
     }
 
+    /// The database's name in a value of the key `name`.
+    pub fn name_in<'v>(&self, value: &'v str) -> Option<&'v str> {
+        if self.plain_name().is_some() { Some(value) } else { value.split('?').next()?.splitn(4, '/').nth(3) }
+    }
+
     /// The service and the database's name, where the env file points at one of lerd's servers.
     fn read(&self, project: &'a Project) -> Option<(&'a str, &'a str)> {
         let file = project.env.current.as_ref().filter(|file| file.text("DB_CONNECTION") != Some("sqlite"))?;
         let value = file.get(self.name).filter(|value| !value.is_blank())?.as_str();
-        let name = if self.plain_name().is_some() { value } else { value.split('?').next()?.splitn(4, '/').nth(3)? };
-        Some((env::service_in(file.text(self.host)?)?, name))
+        Some((env::service_in(file.text(self.host)?)?, self.name_in(value)?))
     }
 }
 

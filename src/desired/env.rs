@@ -165,7 +165,7 @@ pub(super) fn resolve(
     notices.extend(by_hand(&unwritten, project).filter(|_| is_wanted || url_count < unwritten.0.len()));
     let spec = (is_wanted && project.env.is_writable()).then(|| EnvSpec {
         name: entry.name.to_string(),
-        path: project.root.join(&project.env.name),
+        root: project.root.clone(),
         files: project.env.clone(),
         app_key: rules.key_generation.clone().filter(|rule| values.text(&rule.env_key).is_none()),
         values: values.0,

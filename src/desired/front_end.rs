@@ -7,8 +7,8 @@ use crate::base::Problem;
 use crate::format::manifest::Assets;
 use crate::format::registry::{Runs, SiteEntry};
 use crate::host::programs;
-use crate::project::{JavaScript, PackageManager, Project};
-use crate::resource::{Address, AssetsSpec, JsInstallSpec, Kind, Resource, Runner, Venue};
+use crate::project::{JavaScript, PACKAGE_FILE, PackageManager, Project};
+use crate::resource::{Address, AssetsSpec, Command, JsInstallSpec, Kind, Resource, Runner, Source, Venue};
 
 /// The script that builds the site's assets, where nothing serves them as they are.
 fn build_script(entry: &SiteEntry, project: &Project) -> Option<&'static str> {
@@ -75,13 +75,14 @@ impl Builder<'_> {
         let install = self.add_js_install(
             project,
             runner.clone(),
-            if javascript.has_install_scripts() { needs.clone() } else { after_registration },
+            if javascript.install_scripts().is_empty() { after_registration } else { needs.clone() },
             notices,
         )?;
 
         if let Some(script) = script {
+            let text = host::adapted(&programs::spell(&["npm", "run", script].map(String::from)), project);
             let spec = AssetsSpec {
-                command: host::adapted(&programs::spell(&["npm", "run", script].map(String::from)), project),
+                command: host::command(text, project, Source::project(PACKAGE_FILE)),
                 script: javascript.script(script).unwrap_or_default().into(),
                 public_dir: entry.public_dir.clone().unwrap_or_default(),
                 lock_files: javascript.manager.lock_files(),
@@ -113,7 +114,9 @@ impl Builder<'_> {
             notices.push(problem.help(format!("install it, as `lerd npm i --global {program}` does")));
         }
         let seed = project.worktree.as_ref().and_then(|worktree| worktree.node_modules.clone());
-        let spec = JsInstallSpec { seed, runner, javascript, js_runtime: project.manifest.js_runtime.clone() };
+        let install = host::command(javascript.install.into(), project, Source::project(PACKAGE_FILE));
+        let command = Command { scripts: javascript.install_scripts(), ..install };
+        let spec = JsInstallSpec { command, seed, runner, javascript, js_runtime: project.manifest.js_runtime.clone() };
         Some(self.add(Resource::JsInstall(Box::new(spec)), needs, Origins::mostly("the project")))
     }
 }

@@ -1,6 +1,7 @@
 //! Resources and what each needs.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::collections::{BTreeMap, BinaryHeap};
 
 use petgraph::Direction::{Incoming, Outgoing};
@@ -8,6 +9,7 @@ use petgraph::algo::{astar, tarjan_scc};
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use crate::base::{Problem, Result};
+use crate::resource::ImageSource;
 use crate::resource::{Address, Resource};
 
 /// Edges run from a resource to those that need it.
@@ -15,14 +17,19 @@ use crate::resource::{Address, Resource};
 pub struct Graph {
     graph: DiGraph<(Address, Resource), ()>,
     nodes: BTreeMap<Address, NodeIndex>,
+    /// The addresses that two different resources were given.
+    clashes: BTreeSet<Address>,
 }
 
 impl Graph {
-    /// Where the address is taken, the first resource stays: sites share what they both name.
+    /// Sites share what they both name. All that it `needs` must have been added.
     pub fn add(&mut self, resource: Resource, needs: impl IntoIterator<Item = Address>) -> Address {
         let address = resource.spec().address();
-        if !self.nodes.contains_key(&address) {
-            self.nodes.insert(address.clone(), self.graph.add_node((address.clone(), resource)));
+        match self.nodes.get(&address).map(|node| &mut self.graph[*node].1) {
+            None => drop(self.nodes.insert(address.clone(), self.graph.add_node((address.clone(), resource)))),
+            Some(earlier) if makes(&resource, earlier) => *earlier = resource,
+            Some(earlier) if makes(earlier, &resource) || is_same(earlier, &resource) => {}
+            Some(_) => drop(self.clashes.insert(address.clone())),
         }
         for needed in needs {
             self.connect(&needed, &address);
@@ -31,9 +38,23 @@ impl Graph {
     }
 
     pub fn connect(&mut self, needed: &Address, dependent: &Address) {
-        if let (Some(from), Some(to)) = (self.nodes.get(needed), self.nodes.get(dependent)) {
+        let ends = self.nodes.get(needed).zip(self.nodes.get(dependent));
+        // Tests run with assertions on. A user's plan goes on without the edge.
+        debug_assert!(ends.is_some(), "{dependent} needs {needed}, and the graph lacks one of them");
+        if let Some((from, to)) = ends {
             self.graph.update_edge(*from, *to, ());
         }
+    }
+
+    /// For needs that may rightly be missing, such as a service that was stopped by hand.
+    pub fn among(&self, addresses: impl IntoIterator<Item = Address>) -> Vec<Address> {
+        addresses.into_iter().filter(|address| self.contains(address)).collect()
+    }
+
+    pub fn require_no_clash(&self) -> Result<()> {
+        let Some(address) = self.clashes.first() else { return Ok(()) };
+        let problem = Problem::error("duplicate_name", format!("two different things would both be {address}"));
+        Err(problem.help("rename the service, worker or step that gives one of them this name").into())
     }
 
     pub fn contains(&self, address: &Address) -> bool {
@@ -105,23 +126,47 @@ impl Graph {
     }
 }
 
+/// Whether `maker` says how something comes to be that `user` only asks for.
+fn makes(maker: &Resource, user: &Resource) -> bool {
+    match (maker, user) {
+        (Resource::Copy(_) | Resource::Branch(_), Resource::Database(_)) => true,
+        (Resource::Image(maker), Resource::Image(user)) => {
+            matches!((&maker.source, &user.source), (ImageSource::Recipe { .. }, ImageSource::Registry))
+        }
+        _ => false,
+    }
+}
+
+fn is_same(first: &Resource, second: &Resource) -> bool {
+    let (first, second) = (first.spec(), second.spec());
+    first.digest() == second.digest() && first.commands() == second.commands()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::resource::{FileSpec, Kind};
 
+    fn file(name: &str) -> Resource {
+        Resource::File(FileSpec {
+            name: name.into(),
+            summary: String::new(),
+            path: name.into(),
+            content: String::new(),
+        })
+    }
+
+    #[test]
+    #[should_panic = "file.a needs file.b"]
+    fn an_edge_to_a_missing_resource_fails_a_test() {
+        Graph::default().add(file("a"), [Kind::File.named("b")]);
+    }
+
     #[test]
     fn a_cycle_is_printed() {
-        let file = |name: &str| {
-            Resource::File(FileSpec {
-                name: name.into(),
-                summary: String::new(),
-                path: name.into(),
-                content: String::new(),
-            })
-        };
         let mut graph = Graph::default();
-        for (name, needs) in [("a", "-"), ("b", "a"), ("c", "b"), ("d", "c"), ("a", "c")] {
+        graph.add(file("a"), None);
+        for (name, needs) in [("b", "a"), ("c", "b"), ("d", "c"), ("a", "c")] {
             graph.add(file(name), [Kind::File.named(needs)]);
         }
         let error = graph.ordered().unwrap_err().to_string();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8PathBuf;
 
 use super::assemble::Builder;
 use super::{Inputs, Origins, ServiceGoal, node, processes_of};
@@ -13,7 +13,7 @@ use crate::format::process::{Declaration, Job};
 use crate::format::registry::SiteEntry;
 use crate::host::programs;
 use crate::project::Project;
-use crate::resource::{Address, DaemonSpec, Machine, ProcessSpec, Resource, Venue};
+use crate::resource::{Address, Command, DaemonSpec, Machine, ProcessSpec, Resource, RunsIn, Source, Venue};
 
 const NODE_PROGRAMS: [&str; 6] = ["node", "npm", "npx", "pnpm", "yarn", "vite"];
 
@@ -29,9 +29,10 @@ pub(super) fn adapted(command: &str, project: &Project) -> String {
     project.javascript.as_ref().map_or_else(|| command.trim().into(), |javascript| javascript.adapt(command.trim()))
 }
 
-/// Consent to a command holds for one project: the same words run other code elsewhere.
-pub(super) fn approval(root: &Utf8Path, what: &[&str]) -> Digest {
-    Digest::of_parts([root.as_str()].iter().chain(what))
+/// A command on the host runs the checkout's own code, so its approval holds for no other.
+pub(super) fn command(text: String, project: &Project, source: Source) -> Command {
+    let scripts = project.javascript.as_ref().map(|javascript| javascript.scripts_of(&text)).unwrap_or_default();
+    Command { scripts, ..Command::new(text, RunsIn::Host, source.approved_for(&project.root)) }
 }
 
 /// What the site's processes last ran with.
@@ -98,18 +99,24 @@ impl Builder<'_> {
         let port = entry.host_port.to_string();
         job.command =
             proxy.command.as_deref().map(|command| adapted(command, project)).filter(|command| !command.is_empty());
-        job.env.insert(proxy.port_env_key.clone().unwrap_or_else(|| "PORT".into()), port.clone());
+        let mut env = BTreeMap::from([(proxy.port_env_key.clone().unwrap_or_else(|| "PORT".into()), port.clone())]);
         if proxy.inject_host != Some(false) {
-            job.env.insert(proxy.host_env_key.clone().unwrap_or_else(|| "HOST".into()), "127.0.0.1".into());
+            env.insert(proxy.host_env_key.clone().unwrap_or_else(|| "HOST".into()), "127.0.0.1".into());
         }
+        job.env.extend(env.clone());
+        let origin = project.origin("/proxy").unwrap_or_default();
+        let command =
+            job.command.clone().map(|text| Command { env, ..command(text, project, Source::project(&origin)) });
         let (role, job) = match &job.command {
             Some(_) => ("the site's dev server".into(), job),
             None => (format!("lead nginx to port {port}"), Job::default()),
         };
-        let approval = Some(approval(&project.root, &[job.command.as_deref().unwrap_or_default(), &port]));
+        // With no command, it offers whatever listens on that port of the host.
+        let definition = command.is_none().then(|| Digest::of_parts([project.root.as_str(), "", &port]));
         let job = Job { ports: vec![entry.host_port], ..job };
-        let spec = ProcessSpec { approval, ..ProcessSpec::new(ProcessName::dev_server(&entry.name), role, job) };
-        self.add_process(spec, needs, Origins::mostly(project.origin("/proxy").unwrap_or_default()));
+        let spec =
+            ProcessSpec { command, definition, ..ProcessSpec::new(ProcessName::dev_server(&entry.name), role, job) };
+        self.add_process(spec, needs, Origins::mostly(origin));
     }
 
     /// The process behind a service's container.
@@ -118,6 +125,8 @@ impl Builder<'_> {
         let program = if binary.starts_with("~/") { paths.expand(binary).into() } else { binary.to_owned() };
         let arguments = own.exec.as_deref().and_then(shlex::split).unwrap_or_default();
         let command = programs::spell(&[vec![program], arguments].concat());
+        let source = super::containers::source(service, origins.of("binary"));
+        let shown = Command { env: own.environment.clone(), ..Command::new(&command, RunsIn::Host, source) };
         let job = Job {
             folder: paths.service_data(&service.name),
             env: own.environment.clone(),
@@ -128,7 +137,8 @@ impl Builder<'_> {
         let goal = self.inputs.goal_for(&service.name);
         let spec = ProcessSpec {
             // The user wrote any other kind of definition themselves.
-            approval: (service.kind == ServiceKind::Inline).then(|| Digest::of(process::bytes(&job))),
+            definition: (service.kind == ServiceKind::Inline).then(|| Digest::of(process::bytes(&job))),
+            command: Some(shown),
             is_needed_at_once: true,
             is_restart_asked: matches!(goal, Some(ServiceGoal::Restarted | ServiceGoal::Reinstalled)),
             ..ProcessSpec::new(

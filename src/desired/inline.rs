@@ -64,6 +64,7 @@ pub(super) fn settle(outline: &mut Outline<'_>, inputs: &Inputs) {
         before: catalog.files.get(name).map(|file| file.text.clone()),
         after: own.map(|own| ServiceFile::text_of(name, own, Some(site))),
         access: Access::Private,
+        commands: Vec::new(),
     };
     let saved: Vec<_> = accepted
         .into_iter()

@@ -37,6 +37,8 @@ pub struct Inputs {
     pub requested_steps: BTreeSet<String>,
     /// Workers to restart even if they are as declared, by name.
     pub restarted_workers: BTreeSet<String>,
+    /// Whether a service's data is to be set aside without a dump.
+    pub skips_dump: bool,
     /// Of the folders that containers would mount, those that exist.
     pub existing_folders: BTreeSet<Utf8PathBuf>,
     /// Registered sites whose folder is gone.

@@ -25,6 +25,7 @@ mod ports;
 mod prefixes;
 mod roster;
 mod s3;
+mod secrets;
 mod services;
 pub mod share;
 mod site_resources;
@@ -42,6 +43,7 @@ mod worktrees;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use assemble::resolve;
+pub use databases::Keys as DatabaseKeys;
 pub use graph::Graph;
 pub use host::last_node_folder;
 pub use inputs::{Amendment, Data, Inputs, PhpGoal, Scope, ServiceGoal, SiteGoal, Target};
@@ -52,6 +54,7 @@ pub use sites::{outline, skipped};
 pub use usage::{containers_in_use, containers_of, processes_in_use, processes_of};
 pub use vhosts::hosts;
 
+use crate::base::secret::Known;
 use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
 use crate::format::registry::SiteEntry;
 use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
@@ -88,6 +91,7 @@ pub struct Desired {
     pub secured: BTreeSet<Domain>,
     pub destroyed: Vec<SiteName>,
     pub purged: Vec<DatabaseSpec>,
+    pub secrets: Known,
     pub notices: Vec<Problem>,
 }
 

@@ -16,7 +16,7 @@ use crate::resource::{COMPOSER_HOME, ContainerSpec, FileSpec, Machine};
 
 const FPM_PROBE: &str =
     "for ($i = 0; $i < 20; $i++) { if (@fsockopen('127.0.0.1', 9000)) exit(0); usleep(25000); } exit(1);";
-pub const FPM_SCRIPT: &str = "php -n /etc/lerd/php/loopback.php; exec php-fpm -F -R";
+const FPM_SCRIPT: &str = "php -n /etc/lerd/php/loopback.php; exec php-fpm -F -R";
 /// PHP reads it after the Go tool's `99-xdebug.ini`.
 const XDEBUG_FILE: &str = "99-xdebug.lerd.ini";
 
@@ -68,9 +68,9 @@ pub(super) fn fpm(
     let is_mounted = |site: &SiteEntry| mounts::of_site(site, &inputs.paths).any(|folder| mounted.contains(&folder));
     let visible = mounts::php_sites(sites).filter(|site| site.php() == Some(version) || is_mounted(site));
     let probe = Probe::Exec(["php", "-n", "-r", FPM_PROBE].map(String::from).into());
-    let command = vec!["sh".into(), "-c".into(), FPM_SCRIPT.into()];
+
     let spec = base(name, version, &mounts::folders(visible, inputs), inputs, machine.engine);
-    with_loopback(ContainerSpec { probe, command, ..spec }, ports, None)
+    with_loopback(ContainerSpec { probe, ..spec }.with_script(FPM_SCRIPT), ports, None)
 }
 
 /// `None` until Xdebug has been turned on or off for this version.

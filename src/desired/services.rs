@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::origins::Trace;
 use super::{Inputs, roster};
 use crate::base::{Problem, Result, ServiceName, words};
-use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
+use crate::catalog::{Lookup, ServiceDefinition, ServiceFile, ServiceKind};
 use crate::format::framework::EnvRule;
 use crate::format::service::Service;
 use crate::project::Project;
@@ -56,7 +56,16 @@ pub(super) fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> R
             selection.left_out.insert(service.name);
         } else {
             trace.origins.set(format!("services.{}", service.name), origin.unwrap_or_default());
-            selection.services.insert(service.name.clone(), service.configured(&inputs.config));
+            let (name, service) = (service.name.clone(), service.configured(&inputs.config));
+            let text = |service: &ServiceDefinition| ServiceFile::text_of(&name, &service.preset.service, None);
+            if selection.services.get(&name).is_some_and(|later| text(later) != text(&service)) {
+                let problem = Problem::warning(
+                    "duplicate_name",
+                    format!("the service {name} is listed twice, with different settings"),
+                );
+                trace.notices.push(problem.help("keep one entry, or give the other a name of its own"));
+            }
+            selection.services.insert(name, service);
         }
     }
     let find = |name: &str| {

@@ -11,8 +11,8 @@ use crate::format::registry::{DatabaseRef, SiteEntry};
 use crate::format::service::SiteInit;
 use crate::format::task::SetupStep;
 use crate::resource::{
-    Address, BranchSpec, BucketSpec, CertificateSpec, CopySpec, DatabaseSpec, Kind, Resource, Server, SiteInitSpec,
-    SiteSpec, Spec,
+    Address, Author, BranchSpec, BucketSpec, CertificateSpec, Command, CopySpec, DatabaseSpec, Kind, Resource, RunsIn,
+    Server, SiteInitSpec, SiteSpec, Spec,
 };
 
 impl Builder<'_> {
@@ -28,7 +28,7 @@ impl Builder<'_> {
         let mut carried = Vec::new();
         if let Some((old, former)) = registered.as_mut().zip(self.inputs.former_paths.get(&entry.name)) {
             old.path.clone_from(former);
-            let marker = |root, step: &SetupStep| tasks::setup_marker(root, &step.name(), self.inputs);
+            let marker = |root, step: &SetupStep| tasks::setup_marker(root, step, self.inputs);
             let steps = project.iter().flat_map(|project| &project.tasks.setup);
             carried.extend(steps.map(|step| (marker(former, step), marker(&entry.path, step))));
         }
@@ -78,7 +78,9 @@ impl Builder<'_> {
             .with("root", origins.of("public_dir"))
             .with("secured", origins.of("secured"))
             .with("upstream", origins.of(php_version::ORIGIN));
-        needs.extend([Kind::Container.named(ContainerName::nginx()), server]);
+        needs.extend(
+            [Kind::Container.named(ContainerName::nginx())].into_iter().chain(self.desired.graph.among([server])),
+        );
         let served = self.add(Resource::Vhost(vhost.clone()), needs, vhost_origins);
         self.add_lan_share(entry, served);
         let local = domain.with_tld(&tld, "localhost");
@@ -120,7 +122,9 @@ impl Builder<'_> {
             needs = vec![self.add(Resource::Env(Box::new(spec)), needs, site_env.origins.clone())];
         }
         // Composer's scripts and migrations boot the app, which may use any service.
-        needs.extend(entry.services.iter().map(|service| Kind::Container.named(service.container())));
+        needs.extend(
+            self.desired.graph.among(entry.services.iter().map(|service| Kind::Container.named(service.container()))),
+        );
         if entry.php().is_some() && declared.selection.services.values().any(|service| service.preset.s3.is_some()) {
             needs.push(Kind::Vhost.named(vhosts::DEFAULT));
         }
@@ -227,15 +231,18 @@ impl Builder<'_> {
                         .map(Spec::address)
                         .filter(|other| *other != spec.address())
                         .chain(filling)
-                        .chain([server(database), registration.clone()])
                         .collect::<Vec<_>>();
+                    let needs =
+                        self.desired.graph.among(needs).into_iter().chain([server(database), registration.clone()]);
                     self.add(Resource::Branch(Box::new(branch)), needs, Origins::mostly(origin))
                 }
-                (_, spec) => self.add(
-                    Resource::Database(spec),
-                    [server(database), registration.clone()],
-                    Origins::mostly(origin),
-                ),
+                (_, spec) => {
+                    let needs = (!database.service.is_sqlite())
+                        .then(|| server(database))
+                        .into_iter()
+                        .chain([registration.clone()]);
+                    self.add(Resource::Database(spec), needs, Origins::mostly(origin))
+                }
             };
             needs.push(address);
         }
@@ -260,6 +267,17 @@ impl Builder<'_> {
         if let Some((s3, inner)) = service.preset.s3.clone().zip(service.main_port()) {
             let ports = (inner, self.ports.host(&service.name.container(), inner));
             let bucket = BucketSpec { service: service.name.clone(), name: placeholders.fill("{{bucket}}"), s3, ports };
+            let is_of_another_site = |other: &&SiteView| {
+                other.resources.contains(&bucket.address())
+                    && Some(&other.entry.name) != entry.parent()
+                    && other.entry.parent().is_none()
+            };
+            if let Some(other) = self.desired.sites.iter().find(is_of_another_site) {
+                let message = format!("{} and {} share the bucket {}", other.entry.name, entry.name, bucket.name);
+                self.desired
+                    .notices
+                    .push(Problem::warning("duplicate_name", message).help("set AWS_BUCKET in the env file of one"));
+            }
             added.push(self.add(Resource::Bucket(bucket), needs.clone(), origins.clone()));
         }
         if let Some(SiteInit { exec: Some(command), container }) = &service.preset.service.site_init
@@ -268,19 +286,23 @@ impl Builder<'_> {
             let container = container.as_ref().map_or_else(|| service.name.container(), ContainerName::new);
             let host = self.roster.in_plan.values().find(|other| other.name.container() == container);
             let marker = format!("init-{}.json", Digest::of_parts([&*entry.name, &*service.name]).prefix(16));
+            // It may name any of lerd's containers, so saving the definition does not approve it.
+            let source = containers::source(service, origins.of("command"));
+            let source = if source.author == Author::Project { source.approved_for(&container) } else { source };
             let init = SiteInitSpec {
                 site: entry.name.clone(),
                 service: service.name.clone(),
-                command: placeholders.fill_command(command.trim()),
+                command: Command::new(
+                    placeholders.fill_command(command.trim()),
+                    RunsIn::Container(container.clone()),
+                    source,
+                ),
                 has_data_folder: host.is_some_and(|host| host.preset.service.data_dir.is_some()),
                 marker: containers::markers(&container, self.inputs).join(marker),
                 container: container.clone(),
             };
-            added.push(self.add(
-                Resource::SiteInit(init),
-                needs.into_iter().chain([Kind::Container.named(container)]),
-                origins,
-            ));
+            let runner = self.desired.graph.among([Kind::Container.named(container)]);
+            added.push(self.add(Resource::SiteInit(init), needs.into_iter().chain(runner), origins));
         }
         added
     }

@@ -9,10 +9,11 @@ use super::usage::server_of;
 use super::{Inputs, Origins, databases};
 use crate::base::{Digest, Problem, words};
 use crate::format::registry::SiteEntry;
-use crate::format::task::{Migrations, Migrator};
+use crate::format::task::{Migrations, Migrator, SetupStep};
 use crate::project::Project;
 use crate::resource::{
-    Address, DatabaseSpec, InstallSpec, Kind, MigrateSpec, Proof, Resource, Runner, SetupSpec, Spec, Venue,
+    Address, Author, Command, DatabaseSpec, InstallSpec, Kind, MigrateSpec, Proof, Resource, Runner, SetupSpec, Source,
+    Spec, Venue,
 };
 
 impl Builder<'_> {
@@ -83,7 +84,13 @@ impl Builder<'_> {
                 let snapshots = self.inputs.config.snapshots;
                 let has_packages =
                     !is_foreign_command && project.composer.is_some() && project.framework.installs_with_composer();
+                let command = |text: &String| Command {
+                    env: migrator.environment.clone(),
+                    ..task_command(text, runner, project, source(project, "/migrations/command"))
+                };
                 let spec = MigrateSpec {
+                    command: command(&migrator.command),
+                    declined: migrator.declined.as_ref().map(command),
                     schema: schema(&migrator, project, env, notices),
                     has_packages,
                     linked_packages: project.linked_packages(),
@@ -91,7 +98,6 @@ impl Builder<'_> {
                     database,
                     migrator,
                     snapshots,
-                    is_foreign,
                     files: tasks.migrations.clone(),
                 };
                 needs.push(self.add(Resource::Migrate(Box::new(spec)), needed, origins));
@@ -123,11 +129,8 @@ impl Builder<'_> {
             let proof = match &step.creates {
                 Some(path) => Proof::Creates(project.root.join(path)),
                 None => Proof::Marker {
-                    path: setup_marker(&project.root, &name, inputs),
-                    before_move: inputs
-                        .former_paths
-                        .get(&runner.site)
-                        .map(|former| setup_marker(former, &name, inputs)),
+                    path: setup_marker(&project.root, step, inputs),
+                    before_move: inputs.former_paths.get(&runner.site).map(|former| setup_marker(former, step, inputs)),
                     database: database.clone().map(|database| (database.clone(), database.birth_marker(&inputs.paths))),
                     snapshots: inputs.config.snapshots,
                 },
@@ -135,20 +138,32 @@ impl Builder<'_> {
             let made_empty =
                 database.iter().filter(|_| step.creates.is_none() && declared.copied_from.is_none()).map(Spec::address);
             let needed: Vec<Address> = needs.iter().cloned().chain(made_empty).collect();
-            let spec = SetupSpec {
-                runner: runner.clone(),
-                name,
-                label: step.label.clone(),
-                command: step.command.trim().into(),
-                proof,
-                is_requested,
-            };
-            let own = project.manifest.setup.iter().position(|own| own.name() == spec.name);
-            let origin = own.and_then(|index| project.origin(&format!("/setup/{index}")));
-            let origin = origin.unwrap_or_else(|| format!("the {} definition", project.framework.label()));
-            needs.push(self.add(Resource::Setup(Box::new(spec)), needed, Origins::mostly(origin)));
+            let own = project.manifest.setup.iter().position(|own| own.command == step.command);
+            let source = source(project, &own.map_or("/framework_def".into(), |index| format!("/setup/{index}")));
+            let origins = Origins::mostly(&source.origin);
+            let command = task_command(step.command.trim(), runner, project, source);
+            let spec =
+                SetupSpec { runner: runner.clone(), name, label: step.label.clone(), command, proof, is_requested };
+            needs.push(self.add(Resource::Setup(Box::new(spec)), needed, origins));
         }
         needs
+    }
+}
+
+/// The manifest's key at `pointer` if it is set, and else the framework's definition, which a manifest can hold too.
+pub(super) fn source(project: &Project, pointer: &str) -> Source {
+    let in_manifest = project.origin(pointer).or_else(|| project.origin("/framework_def"));
+    in_manifest
+        .map_or_else(|| Source::definition(format!("the {} definition", project.framework.label())), Source::project)
+}
+
+/// In a container, a worktree's task needs no approval beyond that of its site.
+fn task_command(text: &str, runner: &Runner, project: &Project, source: Source) -> Command {
+    let site_root = project.worktree.as_ref().map_or(&project.root, |worktree| &worktree.parent_root);
+    match (&runner.venue, source.author) {
+        (Venue::Host { .. }, _) => super::host::command(text.into(), project, source),
+        (Venue::Container(_), Author::Project) => runner.command(text, source.approved_for(site_root)),
+        (Venue::Container(_), _) => runner.command(text, source),
     }
 }
 
@@ -167,6 +182,9 @@ fn schema(migrator: &Migrator, project: &Project, env: &SiteEnv, notices: &mut V
     })
 }
 
-pub(super) fn setup_marker(root: &Utf8Path, step: &str, inputs: &Inputs) -> Utf8PathBuf {
-    inputs.paths.setup_markers().join(format!("{}.json", Digest::of_parts([root.as_str(), step]).prefix(16)))
+pub(super) fn setup_marker(root: &Utf8Path, step: &SetupStep, inputs: &Inputs) -> Utf8PathBuf {
+    inputs
+        .paths
+        .setup_markers()
+        .join(format!("{}.json", Digest::of_parts([root.as_str(), &step.stored_name()]).prefix(16)))
 }

@@ -52,7 +52,7 @@ impl Builder<'_> {
         });
         let spec = EnvSpec {
             name: format!("{}/test", entry.name),
-            path: project.root.join(&test.files.name),
+            root: project.root.clone(),
             files: test.files.clone(),
             values: values.map(|(key, value)| (key, EnvValue::Text(value))).collect(),
             app_key: None,

@@ -14,9 +14,8 @@ use crate::resource::{ContainerSpec, nginx};
 const WRITE_RESOLVER: &str = r#"awk '$1 == "nameserver" && $2 !~ /:/ { print "resolver " $2 " valid=1s ipv6=off;"; exit }' /etc/resolv.conf >/run/lerd-resolver.conf"#;
 
 fn running(name: ContainerName, probe: Probe, script: String, inputs: &Inputs) -> ContainerSpec {
-    let mut spec = ContainerSpec::new(name.clone(), ImageRef::nginx(), probe, markers(&name, inputs));
-    spec.command = vec!["sh".into(), "-c".into(), format!("{WRITE_RESOLVER}; {script} -g 'daemon off;'")];
-    spec
+    let spec = ContainerSpec::new(name.clone(), ImageRef::nginx(), probe, markers(&name, inputs));
+    spec.with_script(&format!("{WRITE_RESOLVER}; {script} -g 'daemon off;'"))
 }
 
 pub(super) fn nginx(sites: &[SiteEntry], inputs: &Inputs, ports: &Ports) -> ContainerSpec {

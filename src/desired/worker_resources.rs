@@ -6,14 +6,17 @@ use super::assemble::Builder;
 use super::env::SiteEnv;
 use super::sites::Declared;
 use super::{
-    Origins, containers, containers_in_use, host, mounts, own_container, php, php_runtime, processes_in_use, vite,
+    Origins, containers, containers_in_use, host, mounts, own_container, php, php_runtime, processes_in_use, tasks,
+    vite,
 };
 use crate::base::{ContainerName, Digest, Problem, ProcessName, words};
 use crate::format::process::Job;
 use crate::format::registry::{Runs, SiteEntry};
 use crate::project::Project;
 use crate::resource::container::{Order, Probe, WorkerRole};
-use crate::resource::{Address, ContainerSpec, ImageSpec, Kind, ProcessSpec, Resource, Runner, Venue};
+use crate::resource::{
+    Address, Command, ContainerSpec, ImageSpec, Kind, ProcessSpec, Resource, Runner, RunsIn, Source, Venue,
+};
 
 /// Holds a digest of the env file. An app reads that once, so a worker must not outlive it.
 const ENV_STAMP: &str = "LERD_ENV";
@@ -54,9 +57,8 @@ impl Builder<'_> {
         for (name, settled) in &entry.workers {
             let Some(worker) = project.tasks.workers.get(name) else { continue };
             let command = project.command_of(name, worker);
-            let origin = project.origin(&format!("/custom_workers/{name}"));
-            let origins =
-                Origins::mostly(origin.unwrap_or_else(|| format!("the {} definition", project.framework.label())));
+            let source = tasks::source(project, &format!("/custom_workers/{name}"));
+            let origins = Origins::mostly(&source.origin);
             let container = ContainerName::worker(name, &entry.name);
             let is_restart_asked = self.inputs.restarted_workers.contains(name);
             let port_key = worker.proxy.as_ref().and_then(|proxy| proxy.port_env_key.clone());
@@ -64,7 +66,7 @@ impl Builder<'_> {
 
             if settled.runs == Runs::OnHost {
                 let mut command = host::adapted(command, project);
-                let approval = Some(host::approval(&project.root, &["host", &command]));
+
                 let (mut needs, mut settings_stamp) = (host_needs.clone(), None);
                 if let Some((vite, port)) = vite::of(name, worker, project).zip(settled.port) {
                     let file = vite::settings_file(&vite, &container, entry, self.inputs, &self.ports);
@@ -74,13 +76,24 @@ impl Builder<'_> {
                 }
                 let (restart, schedule, ports) =
                     (worker.restart(), worker.schedule.clone(), settled.port.into_iter().collect());
+                let shown = Command {
+                    env: port.clone().into_iter().collect(),
+                    ..host::command(command.clone(), project, source)
+                };
                 let mut job = Job { command: Some(command), restart, schedule, ports, ..job.clone() };
                 job.env.extend(port.into_iter().chain(settings_stamp));
                 let spec = ProcessSpec::new(ProcessName::like(&container), format!("the worker {name}"), job);
-                self.add_process(ProcessSpec { approval, is_restart_asked, ..spec }, needs, origins);
+                self.add_process(ProcessSpec { command: Some(shown), is_restart_asked, ..spec }, needs, origins);
                 continue;
             }
             let Some((mut spec, image)) = self.site_container(container.clone(), entry, project, env) else { continue };
+            // The variables of PHP's containers are lerd's own, and those of a site's image are the project's.
+            let mut own_env = if project.image.is_some() { spec.env.clone() } else { BTreeMap::new() };
+            own_env.extend(port.clone());
+            let command = Command {
+                env: own_env,
+                ..Command::new(command, RunsIn::Container(container.clone()), source.approved_for(&project.root))
+            };
             spec.env.extend(stamp.clone().into_iter().chain(port));
             if entry.php().is_some() {
                 spec = php_runtime::with_loopback(spec, &self.ports, settled.port);
@@ -95,7 +108,7 @@ impl Builder<'_> {
             spec.order = is_restart_asked.then_some(Order::Restart);
             let role = WorkerRole {
                 mode: if worker.schedule.is_some() { "scheduled" } else { worker.restart().word() },
-                approval: host::approval(&project.root, &[command]),
+
                 rivals: project.rivals_of(name).map(|rival| ContainerName::worker(rival, &entry.name)).collect(),
             };
             let added = self.add_container(
@@ -139,8 +152,8 @@ impl Builder<'_> {
     /// Only the project's files say how to make these, so without them they can only be started.
     pub(super) fn add_as_applied(&mut self, entry: &SiteEntry) {
         let (inputs, machine) = (self.inputs, self.machine);
-        let services: Vec<Address> =
-            entry.services.iter().map(|service| Kind::Container.named(service.container())).collect();
+        let services =
+            self.desired.graph.among(entry.services.iter().map(|service| Kind::Container.named(service.container())));
         let workers: Vec<ContainerName> =
             entry.workers.keys().map(|name| ContainerName::worker(name, &entry.name)).collect();
         let is_own = |name: &ContainerName| workers.contains(name) || *name == ContainerName::custom(&entry.name);
@@ -164,7 +177,14 @@ impl Builder<'_> {
                 missing.insert(name.to_string());
                 continue;
             };
-            let spec = ProcessSpec::new(name, format!("a process of {}", entry.name), declaration.job.clone());
+            let job = &declaration.job;
+            let source = Source::project("the last apply");
+            let command = job
+                .command
+                .as_ref()
+                .map(|text| Command { env: job.env.clone(), ..Command::new(text, RunsIn::Host, source) });
+            let spec =
+                ProcessSpec { command, ..ProcessSpec::new(name, format!("a process of {}", entry.name), job.clone()) };
             self.add_process(spec, services.clone(), Origins::mostly("the last apply"));
         }
         if !missing.is_empty() {

@@ -8,8 +8,9 @@ use bollard::{API_DEFAULT_VERSION, Docker};
 use tokio::net::{TcpStream, UnixStream};
 
 use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
-use crate::base::{Problem, Result};
-use crate::host::{User, env_var, net};
+use crate::base::{Digest, Problem, Result};
+use crate::format::engine_record::EngineRecord;
+use crate::host::{User, env_var, files, net};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than any container's stop time-out.
@@ -18,23 +19,61 @@ const HOW_TO_START: &str = "start one with `systemctl --user enable --now podman
     `sudo systemctl start docker`, or point DOCKER_HOST at its socket";
 
 impl Engine {
-    /// A named engine is the only one tried, so that a typo never reaches another.
-    pub async fn connect(configured: Option<&str>) -> Result<Self, Problem> {
-        let named =
-            configured.map(str::to_owned).or_else(|| env_var("DOCKER_HOST")).or_else(|| env_var("CONTAINER_HOST"));
-        let mut reasons = Vec::new();
-        for host in named.map_or_else(usual_sockets, |host| vec![host]) {
-            match Self::connect_to(&host).await {
-                Ok(engine) => return Ok(engine),
-                Err(reason) => reasons.push(format!("{host}: {reason}")),
-            }
+    /// The engine that the user has chosen. It is the only one to try, so that a typo never reaches another.
+    pub fn named_host(configured: Option<&str>) -> Option<String> {
+        configured.map(str::to_owned).or_else(|| env_var("DOCKER_HOST")).or_else(|| env_var("CONTAINER_HOST"))
+    }
+
+    /// Of the usual sockets, those that exist.
+    pub fn usual_hosts() -> Vec<String> {
+        let runtime = env_var("XDG_RUNTIME_DIR").unwrap_or_else(|| format!("/run/user/{}", User::current().uid));
+        let paths = [
+            format!("{runtime}/podman/podman.sock"),
+            "/run/podman/podman.sock".into(),
+            format!("{runtime}/docker.sock"),
+            "/var/run/docker.sock".into(),
+        ];
+        paths.iter().filter(|path| Path::new(path).exists()).map(|path| format!("unix://{path}")).collect()
+    }
+
+    /// The error names the host, and says why it does not answer.
+    pub async fn connect(host: &str) -> Result<Self, String> {
+        Self::connect_to(host).await.map_err(|reason| format!("{host}: {reason}"))
+    }
+
+    /// Those that answer, and why the others do not.
+    pub async fn connect_all(hosts: Vec<String>) -> (Vec<Self>, Vec<String>) {
+        let (mut engines, mut reasons) = (Vec::new(), Vec::new());
+        for host in hosts {
+            Self::connect(&host).await.map_or_else(|reason| reasons.push(reason), |engine| engines.push(engine));
         }
-        let message = if reasons.is_empty() {
-            "found no Podman or Docker socket".into()
-        } else {
-            format!("cannot reach a container engine at {}", reasons.join("; "))
+        (engines, reasons)
+    }
+
+    pub fn none_answers(reasons: &[String]) -> Problem {
+        let message = match reasons {
+            [] => "found no Podman or Docker socket".into(),
+            _ => format!("cannot reach a container engine at {}", reasons.join("; ")),
         };
-        Err(Problem::error("no_engine", message).help(HOW_TO_START))
+        Problem::error("no_engine", message).help(HOW_TO_START)
+    }
+
+    /// With no link in it, since Docker's socket may be one to Podman's.
+    pub fn real_host(&self) -> String {
+        socket_in(&self.host)
+            .map_or_else(|| self.host.clone(), |path| format!("unix://{}", files::real_path(path.into())))
+    }
+
+    /// Podman takes a good while to answer this.
+    pub async fn describe(&self) -> Result<EngineRecord> {
+        let info =
+            read::<_, serde_json::Value>("ask the engine about itself", self.api()?.info()).await?.unwrap_or_default();
+        // Podman makes up a new id for each answer.
+        let (product, id) =
+            if self.is_podman().await? { ("Podman", String::new()) } else { ("Docker", info["ID"].to_string()) };
+        let rootless = if self.privilege == Privilege::Rootless { "rootless " } else { "" };
+        let identity = Digest::of_parts([product, &id, &info["DockerRootDir"].to_string()]);
+        Ok(EngineRecord::new(self.real_host(), format!("{rootless}{product}"), identity))
     }
 
     pub async fn is_podman(&self) -> Result<bool> {
@@ -54,7 +93,7 @@ impl Engine {
     }
 
     async fn connect_to(host: &str) -> Result<Self, String> {
-        let socket = host.strip_prefix("unix://").or(host.starts_with('/').then_some(host));
+        let socket = socket_in(host);
         let api = match socket {
             Some(path) => Docker::connect_with_unix(path, REQUEST_TIMEOUT_SECONDS, API_DEFAULT_VERSION),
             None if host.starts_with("tcp://") => {
@@ -72,15 +111,8 @@ impl Engine {
     }
 }
 
-fn usual_sockets() -> Vec<String> {
-    let runtime = env_var("XDG_RUNTIME_DIR").unwrap_or_else(|| format!("/run/user/{}", User::current().uid));
-    let paths = [
-        format!("{runtime}/podman/podman.sock"),
-        "/run/podman/podman.sock".into(),
-        format!("{runtime}/docker.sock"),
-        "/var/run/docker.sock".into(),
-    ];
-    paths.iter().filter(|path| Path::new(path).exists()).map(|path| format!("unix://{path}")).collect()
+fn socket_in(host: &str) -> Option<&str> {
+    host.strip_prefix("unix://").or(host.starts_with('/').then_some(host))
 }
 
 /// Podman takes a good while to answer `info`, so the socket's owner decides where it can.

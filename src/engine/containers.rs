@@ -70,9 +70,12 @@ impl Listed {
         ContainerName::new(self.names.first().map_or("", |name| name.trim_start_matches('/')))
     }
 
+    pub fn is_live(&self) -> bool {
+        matches!(self.state.as_str(), "running" | "paused")
+    }
+
     pub fn held_ports(&self) -> impl Iterator<Item = u16> {
-        let is_live = matches!(self.state.as_str(), "running" | "paused");
-        self.ports.iter().filter(move |_| is_live).filter_map(|port| port.public_port)
+        self.ports.iter().filter(|_| self.is_live()).filter_map(|port| port.public_port)
     }
 }
 
@@ -131,6 +134,26 @@ impl Engine {
         let mut archive = tar::Archive::new(&archive[..]);
         let entry = archive.entries().ok().and_then(|mut entries| entries.next()?.ok());
         Ok(entry.and_then(|mut entry| entry.read_to_end(&mut content).ok()).map(|_| content))
+    }
+
+    /// Whether a folder holds anything, as the container sees it. Only the start of its archive is fetched.
+    pub async fn has_files(&self, name: &ContainerName, folder: &str) -> Result<bool> {
+        const ENOUGH_BYTES: usize = 16 << 10;
+        let options = DownloadFromContainerOptions { path: folder.into() };
+        let (mut chunks, mut start) = (self.api()?.download_from_container(name, Some(options)), Vec::new());
+        while start.len() < ENOUGH_BYTES {
+            match chunks.next().await {
+                Some(Ok(chunk)) => start.extend(chunk),
+                Some(Err(error)) if !has_status(&error, 404) => {
+                    return Err(failure(&format!("list {folder} in {name}"), &error));
+                }
+                _ => break,
+            }
+        }
+        let mut archive = tar::Archive::new(&start[..]);
+        let names =
+            archive.entries().into_iter().flatten().flatten().filter_map(|entry| Some(entry.path().ok()?.into_owned()));
+        Ok(names.skip(1).any(|name| !name.ends_with("lost+found")))
     }
 
     /// With `follow`, until the container stops.

@@ -152,6 +152,8 @@ pub struct ServiceSettings {
     pub published_ports: BTreeMap<String, NonZeroU16>,
     /// The version that the preset's bare name stands for.
     pub canonical_version: Option<String>,
+    /// The release that wrote an SQL server's data, such as `16` or `11.4`. It counts only where the data does not say.
+    pub data_version: Option<String>,
     /// Seconds to wait for the service to become ready. 120 unless set.
     pub ready_timeout: u32,
     #[schemars(extend("x-lerd-inactive" = true))]

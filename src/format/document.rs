@@ -22,7 +22,7 @@ impl Document {
     pub fn parse<T: JsonSchema + DeserializeOwned>(name: &str, bytes: &[u8]) -> Self {
         let size = text::require_size(name, bytes);
         let text = text::decode(if size.is_ok() { bytes } else { b"" });
-        let source = Source::new(name, &text);
+        let source = Source::new(name, &text).blanked_by(super::masked::for_snippet);
 
         let mut findings = Findings::default();
         let mut problems = Vec::from_iter(size.err());

@@ -7,6 +7,7 @@ mod conform;
 mod document;
 pub mod dotenv;
 pub mod edit;
+pub mod engine_record;
 pub mod framework;
 pub mod framework_check;
 #[cfg(test)]
@@ -15,6 +16,7 @@ pub mod health;
 pub mod lock;
 pub mod log;
 pub mod manifest;
+pub mod masked;
 mod php_constants;
 pub mod php_settings;
 pub mod process;

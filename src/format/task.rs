@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
 
 use super::framework::Rule;
-use crate::base::names;
+use crate::base::{names, secret};
 
 /// A command that runs once.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -30,8 +30,20 @@ pub struct SetupStep {
 
 impl SetupStep {
     pub fn name(&self) -> String {
-        let words = self.name.as_ref().or(self.label.as_ref()).unwrap_or(&self.command);
-        names::host_label(&words.replace([':', '/'], "-"))
+        self.name_or(&self.masked_command())
+    }
+
+    /// What the note of its last run is filed under. It may hold a secret from the command, so it is never shown.
+    pub fn stored_name(&self) -> String {
+        self.name_or(&self.command)
+    }
+
+    fn name_or(&self, command: &str) -> String {
+        names::host_label(&self.name.as_deref().or(self.label.as_deref()).unwrap_or(command).replace([':', '/'], "-"))
+    }
+
+    pub fn masked_command(&self) -> String {
+        secret::mask_command(&self.command, &Default::default()).text
     }
 
     /// Definitions written for the Go tool list the app's migrations as such a step.

@@ -160,16 +160,34 @@ pub fn copy(from: &Utf8Path, to: &Utf8Path) -> Result<()> {
     draft.commit()
 }
 
-/// Where a write to `path` lands, also when a link's target does not exist yet.
-pub fn link_target(path: &Utf8Path) -> Utf8PathBuf {
-    let mut target = path.to_owned();
-    for _ in 0..40 {
-        let Ok(next) = target.read_link_utf8() else { break };
-        target.pop();
-        target.push(next);
+/// Before a file is replaced or removed: a copy of it in `folder`, under a new name. `None` where it holds nothing.
+pub fn keep_copy(path: &Utf8Path, folder: &Utf8Path) -> Result<Option<Utf8PathBuf>> {
+    if path.metadata().map_or(true, |found| found.len() == 0) {
+        return Ok(None);
     }
-    let folder = target.parent().and_then(|folder| folder.canonicalize_utf8().ok());
-    folder.zip(target.file_name()).map_or(target.clone(), |(folder, name)| folder.join(name))
+    let stamp = jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.6fZ");
+    let kept = folder.join(format!("{stamp}-{}", path.file_name().unwrap_or_default()));
+    copy(path, &kept).map(|()| Some(kept))
+}
+
+/// Where a write to `path` lands: with every link followed, also those whose target does not exist yet.
+pub fn real_path(path: &Utf8Path) -> Utf8PathBuf {
+    fn follow(path: &Utf8Path, links_left: &mut u32) -> Utf8PathBuf {
+        let (Err(_), Some(parent), Some(last)) = (path.canonicalize_utf8(), path.parent(), path.iter().next_back())
+        else {
+            return path.canonicalize_utf8().unwrap_or_else(|_| path.into());
+        };
+        let folder = follow(parent, links_left);
+        match folder.join(last).read_link_utf8() {
+            Ok(next) if *links_left > 0 => {
+                *links_left -= 1;
+                follow(&folder.join(next), links_left)
+            }
+            _ if last == ".." => folder.parent().unwrap_or(&folder).into(),
+            _ => folder.join(last),
+        }
+    }
+    follow(path, &mut 40)
 }
 
 /// A file that appears under its name only once it is whole.
@@ -180,7 +198,7 @@ pub struct Draft {
 
 impl Draft {
     pub fn new(path: &Utf8Path, access: Access) -> Result<Self> {
-        let target = link_target(path);
+        let target = real_path(path);
         let folder = target.parent().unwrap_or(Utf8Path::new("."));
         create_folder(folder)?;
         let open = || -> io::Result<NamedTempFile> {

@@ -6,6 +6,7 @@ pub mod download;
 pub mod files;
 pub mod lock;
 pub mod logs;
+pub mod mounts;
 pub mod net;
 pub mod node;
 mod paths;

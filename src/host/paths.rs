@@ -1,6 +1,7 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::env_var;
+use super::files::real_path;
 use crate::base::{PhpVersion, Problem, Result, ServiceName};
 
 /// Where lerd keeps its own files.
@@ -17,14 +18,15 @@ impl Paths {
         let home = absolute("HOME").ok_or_else(|| {
             Problem::error("no_home", "HOME is not an absolute path").help("set it to your home folder")
         })?;
-        let mut paths = Self::under(&resolved(&home));
+        // Mounts are compared by their text, so no link may be left in these.
+        let mut paths = Self::under(&real_path(&home));
         if let Some(config) = absolute("XDG_CONFIG_HOME") {
             paths.config = config.join("lerd");
         }
         if let Some(data) = absolute("XDG_DATA_HOME") {
             paths.data = data.join("lerd");
         }
-        paths.data = resolved(&paths.data);
+        paths.data = real_path(&paths.data);
         Ok(paths)
     }
 
@@ -80,6 +82,11 @@ impl Paths {
 
     pub fn record(&self) -> Utf8PathBuf {
         self.data.join("state/applied.json")
+    }
+
+    /// Beside the data, since it says whose that is.
+    pub fn engine_record(&self) -> Utf8PathBuf {
+        self.data.join("data/_engine.json")
     }
 
     pub fn history(&self) -> Utf8PathBuf {
@@ -157,6 +164,20 @@ impl Paths {
         self.data.join("backups")
     }
 
+    /// The uncommitted files of removed worktrees.
+    pub fn kept_checkouts(&self) -> Utf8PathBuf {
+        self.backups().join("worktrees")
+    }
+
+    pub fn snapshots(&self) -> Utf8PathBuf {
+        self.backups().join("snapshots")
+    }
+
+    /// The earlier content of files that lerd has replaced or removed.
+    pub fn replaced_files(&self) -> Utf8PathBuf {
+        self.backups().join("files")
+    }
+
     pub fn service_data(&self, service: &ServiceName) -> Utf8PathBuf {
         self.service_data_root().join(&**service)
     }
@@ -186,14 +207,5 @@ impl Paths {
     /// With `~` for the home folder.
     pub fn display(&self, path: &Utf8Path) -> String {
         path.strip_prefix(&self.home).map_or_else(|_| path.to_string(), |inside| format!("~/{inside}"))
-    }
-}
-
-/// Follows links in the part of `path` that exists, since mounts are compared by text.
-fn resolved(path: &Utf8Path) -> Utf8PathBuf {
-    match (path.canonicalize_utf8(), path.parent(), path.file_name()) {
-        (Ok(real), ..) => real,
-        (_, Some(parent), Some(name)) => resolved(parent).join(name),
-        _ => path.into(),
     }
 }

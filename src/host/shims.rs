@@ -12,14 +12,15 @@ pub fn command(name: &str) -> Result<String> {
 }
 
 /// For a site's host processes. They name the engine, which the daemon's environment may not.
-pub fn write_for_processes(engine_host: &str, paths: &Paths) -> Result<()> {
+pub fn for_processes(name: &str, engine_host: &str) -> Result<String> {
     let engine =
         (!engine_host.is_empty()).then(|| format!("export DOCKER_HOST={}\n", programs::spell(&[engine_host.into()])));
+    Ok(format!("#!/bin/sh\n{}{}", engine.unwrap_or_default(), command(name)?))
+}
+
+pub fn write_for_processes(engine_host: &str, paths: &Paths) -> Result<()> {
     for name in NAMES {
-        let (path, script) = (
-            paths.process_shims().join(name),
-            format!("#!/bin/sh\n{}{}", engine.clone().unwrap_or_default(), command(name)?),
-        );
+        let (path, script) = (paths.process_shims().join(name), for_processes(name, engine_host)?);
         if files::read(&path)?.as_deref() != Some(script.as_bytes()) {
             files::write(&path, script.as_bytes(), Access::Executable)?;
         }

@@ -23,11 +23,16 @@ pub fn ends(text: &str) -> String {
     format!("{}\n[{} bytes left out]\n{}", &text[..head], tail - head, &text[tail..])
 }
 
+/// A plan's commands stay whole.
 pub fn shortened(value: Value) -> Value {
     match value {
         Value::String(text) => ends(&text).into(),
         Value::Array(items) => items.into_iter().map(shortened).collect(),
-        Value::Object(keys) => keys.into_iter().map(|(key, value)| (key, shortened(value))).collect(),
+        Value::Object(keys) => {
+            let unless_command =
+                |(key, value): (String, Value)| if key == "commands" { (key, value) } else { (key, shortened(value)) };
+            keys.into_iter().map(unless_command).collect()
+        }
         other => other,
     }
 }

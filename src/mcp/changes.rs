@@ -12,7 +12,7 @@ use crate::base::{PhpVersion, Problem, Result};
 use crate::ops::events::Line;
 use crate::ops::intent::{Intent, ServiceAction, SiteChange};
 use crate::ops::proposal::Approval;
-use crate::ops::{Connect, Planned};
+use crate::ops::{Caller, Connect, Planned};
 use crate::plan::Report;
 use crate::reconcile::journal::Outcome;
 
@@ -193,8 +193,7 @@ impl Session {
     async fn change(&self, intent: Intent, cancel: &CancellationToken) -> Result<Change> {
         let planned = intent.plan(Connect::Require).await?;
         let proposal = self.propose(&intent, &planned)?;
-        let asks_to_migrate = matches!(intent, Intent::Service { action: ServiceAction::Migrate, .. });
-        if planned.plan.is_destructive() || (planned.needs_review() && !asks_to_migrate) {
+        if planned.needs_review(Caller::Mcp) {
             return Ok(Change { proposal, applied: None });
         }
         let approval = Approval { intent, plan_id: proposal.plan_id.clone(), allow_destroy: false };

@@ -94,7 +94,7 @@ tools!(
 /// Until the client closes its end.
 pub async fn serve(folder: &Utf8Path) -> Result<()> {
     let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
-    let session = Session { folder, proposer: Proposer::new("mcp")?, shown: Arc::default() };
+    let session = Session { folder, proposer: Proposer::new(crate::ops::Caller::Mcp)?, shown: Arc::default() };
     let failure = |why: String| {
         Problem::error("mcp", format!("the MCP session failed: {why}"))
             .help("this command is for an agent to start; `lerd mcp inject` tells it how")

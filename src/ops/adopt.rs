@@ -195,7 +195,14 @@ fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> (Address,
         rights: Rights::User,
     };
     let (address, fields) = (spec.address(), Field::created(&spec.settings()));
-    (address, Difference::new(Action::Stop, Reason::Declared, summary, Step::System(spec)).with_fields(fields))
+    let commands = spec.commands();
+    (
+        address,
+        Difference {
+            commands,
+            ..Difference::new(Action::Stop, Reason::Declared, summary, Step::System(spec)).with_fields(fields)
+        },
+    )
 }
 
 /// Those that a quadlet generates, and the plain ones.

@@ -3,8 +3,9 @@
 use camino::Utf8PathBuf;
 use tokio_util::sync::CancellationToken;
 
+use super::test_database;
 use super::toolchain::{Invocation, ready_container};
-use super::{Connect, Restraint, Workspace, lock_for_apply};
+use super::{Caller, Connect, Workspace, lock_for_apply};
 use crate::base::secret::{self, Known};
 use crate::base::{ContainerName, Error, Problem, Result};
 use crate::desired::SiteGoal;
@@ -14,18 +15,15 @@ use crate::project::Project;
 
 /// Hides a project's own secrets wherever they turn up, and all that looks like one.
 #[derive(Default)]
-pub struct Masker(Option<Known>);
+pub struct Masker(Known);
 
 impl Masker {
     pub fn of(project: &Project) -> Self {
-        let env = &project.env;
-        let files = env.base().into_iter().chain(env.beneath.as_ref().map(|(_, file)| file)).chain([&env.overrides]);
-        Self(Some(Known::among(files.flat_map(|file| file.pairs()).map(|(key, value)| (key, value.as_str())))))
+        Self(project.env.secrets())
     }
 
     pub fn mask(&self, text: &str) -> String {
-        let text = console::strip_ansi_codes(text);
-        secret::mask_text(&self.0.as_ref().map_or_else(|| text.to_string(), |known| known.mask(&text)))
+        secret::mask_text(&self.0.mask(&console::strip_ansi_codes(text)))
     }
 }
 
@@ -39,7 +37,12 @@ pub struct SitePhp {
 impl SitePhp {
     /// From the project's root.
     pub async fn run(&self, command: Vec<String>, input: Option<&str>, limits: &Limits) -> Result<Captured> {
-        let env = ["NO_COLOR=1", "TERM=dumb"].map(String::from).into();
+        let of_tests = test_database::setting_for(&command, &self.project.root, &self.project).variables;
+        let env = ["NO_COLOR=1", "TERM=dumb"]
+            .map(String::from)
+            .into_iter()
+            .chain(of_tests.iter().map(|(key, value)| format!("{key}={value}")))
+            .collect();
         let exec = Exec { command, folder: Some(self.project.root.to_string()), env };
         self.engine.capture(&self.container, exec, input, limits).await
     }
@@ -50,7 +53,7 @@ impl Workspace {
         let site = self.linked_site()?;
         let version = site.php().ok_or_else(|| Problem::error("no_php", format!("{} is not a PHP site", site.name)))?;
         let (project, engine) = (self.read_project(&site.path)?, self.connect().await?);
-        let invocation = Invocation { command: Vec::new(), folder: site.path.clone(), lends_agent: false };
+        let invocation = Invocation { folder: site.path.clone(), ..Invocation::default() };
         let container = ready_container(&engine, version, &invocation).await?.ok_or_else(|| {
             let help = if site.stopped { "start the site first" } else { "apply the site's plan first" };
             Problem::error("php_stopped", format!("PHP {version} is not running for {}", site.name)).help(help)
@@ -66,7 +69,7 @@ impl Workspace {
         }
         let lock = lock_for_apply(|| {}).await?;
         let planned = Self::open(&site.path)?.plan_state(SiteGoal::Woken, Connect::Require).await?;
-        let planned = planned.restrained(Restraint::Unattended);
+        let planned = planned.for_caller(Caller::Background);
         let applied = planned.apply(lock, "wake", &CancellationToken::new(), &|_| {}).await?;
         applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
     }

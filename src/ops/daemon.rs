@@ -2,7 +2,7 @@
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::{Connect, Planned, Restraint, Workspace};
+use super::{Connect, Planned, Workspace};
 use crate::base::Result;
 use crate::desired::{Data, Scope, SiteGoal, Target};
 use crate::plan::Plan;
@@ -25,10 +25,10 @@ impl Workspace {
     pub async fn plan_resume(self, connect: Connect) -> Result<Planned> {
         let sites = self.registry.sites.iter().filter(|site| site.is_served() && site.path.exists());
         let targets = sites.map(|site| Target::Registered(site.name.clone(), SiteGoal::Unchanged)).collect();
-        Ok(self.plan_in(Scope::Machine, targets, connect).await?.restrained(Restraint::NoTasks))
+        self.plan_in(Scope::Machine, targets, connect).await
     }
 
-    /// What the watcher may do about a change in each of `roots`.
+    /// What follows from a change in each of `roots`.
     pub async fn plan_tending(mut self, roots: &[Utf8PathBuf], connect: Connect) -> Result<Planned> {
         let (mut present, mut targets) = (Vec::new(), Vec::new());
         for root in roots {
@@ -57,6 +57,6 @@ impl Workspace {
         if targets.is_empty() {
             return self.plan_without_engine(targets).await;
         }
-        Ok(self.plan_in(Scope::Machine, targets, connect).await?.restrained(Restraint::Watching))
+        self.plan_in(Scope::Machine, targets, connect).await
     }
 }

@@ -55,8 +55,11 @@ fn failed(detail: impl Into<String>, fix: impl Into<String>) -> Finding {
 /// It changes nothing.
 pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>> {
     let workspace = open()?;
-    let (socket, engine) = match Engine::connect(workspace.config.engine.host.as_deref()).await {
+    let (socket, engine) = match workspace.connect().await.map_err(|error| error.into_problems().remove(0)) {
         Ok(engine) => (ok(&engine.host), Some(engine)),
+        Err(problem) if problem.code != "no_engine" => {
+            (failed(problem.message, problem.help.unwrap_or_default()), None)
+        }
         Err(problem) if problem.message.contains("ermission denied") => {
             (failed(problem.message, "sudo usermod -aG docker $USER, and log in again"), None)
         }

@@ -39,7 +39,15 @@ impl Workspace {
                 let before = files::read(&path)?.map(|bytes| text::decode(&bytes));
                 // The user's own settings may hold passwords. Containers and other people read the rest.
                 let access = if path.starts_with(&self.paths.config) { Access::Private } else { Access::Shared };
-                EditSpec { path, name: name.into(), summary: summary.into(), after: before.clone(), before, access }
+                EditSpec {
+                    path,
+                    name: name.into(),
+                    summary: summary.into(),
+                    after: before.clone(),
+                    before,
+                    access,
+                    commands: Vec::new(),
+                }
             }
         };
         edit.after = change(edit.after.as_deref().unwrap_or_default())?;
@@ -69,7 +77,7 @@ impl Workspace {
         let root = self.root()?;
         let name = format!("{}/{file}", root.file_name().unwrap_or_default());
         let path = root.join(file);
-        if !files::link_target(&path).starts_with(root) {
+        if !files::real_path(&path).starts_with(root) {
             let problem = Problem::error("invalid_path", format!("{path} is a link that leads out of the project"));
             return Err(problem.help("edit it yourself, or replace the link with a file").into());
         }

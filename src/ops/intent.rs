@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_yaml::Value;
 
 use super::service::Verb;
-use super::{Connect, Goal, Layer, Planned, Restraint, Selector, Workspace, versions, workers};
+use super::{Caller, Connect, Goal, Layer, Planned, Selector, Workspace, versions, workers};
 use crate::base::{PhpVersion, Problem, Result, words};
 use crate::desired::{PhpGoal, SiteGoal};
 use crate::format::manifest;
@@ -143,7 +143,7 @@ impl Intent {
             Self::Project { folder } => Workspace::open(folder)?.plan_here(connect).await,
             Self::Site { site, change } => change.plan(Workspace::of_site(site)?, connect).await,
             Self::Service { name, action, tag } => action.plan(name, tag.as_deref(), connect).await,
-            Self::Php { version, change } => Ok(change.plan(*version, connect).await?.restrained(Restraint::NoTasks)),
+            Self::Php { version, change } => Ok(change.plan(*version, connect).await?.for_caller(Caller::Setting)),
         }
     }
 }
@@ -181,7 +181,7 @@ impl SiteChange {
             }
             Self::Worker { name, on: false } => {
                 let planned = workspace.plan_worker(name, workers::Verb::Stop, Layer::Usual, connect).await?;
-                return Ok(planned.restrained(Restraint::NoTasks));
+                return Ok(planned.for_caller(Caller::Setting));
             }
             Self::Database { source } => {
                 let Ok(choice) = source.parse();
@@ -195,7 +195,7 @@ impl SiteChange {
             Self::RemoveDomain { domain } => workspace.remove_domain(domain, Layer::Usual)?,
             Self::Php { version } => workspace.isolate(*version, Layer::Usual)?,
         }
-        Ok(workspace.plan_here(connect).await?.restrained(Restraint::NoTasks))
+        Ok(workspace.plan_here(connect).await?.for_caller(Caller::Setting))
     }
 }
 

@@ -50,13 +50,18 @@ pub struct Workspace {
     pub amendment: Option<Amendment>,
     pub requested_steps: BTreeSet<String>,
     pub restarted_workers: BTreeSet<String>,
+    pub skips_dump: bool,
     pub notices: Vec<Problem>,
 }
 
 impl Workspace {
     pub fn open(folder: &Utf8Path) -> Result<Self> {
+        Self::open_in(Paths::from_env()?, folder)
+    }
+
+    pub(super) fn open_in(paths: Paths, folder: &Utf8Path) -> Result<Self> {
         let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
-        let paths = Paths::from_env()?;
+
         let read = |path: &Utf8Path| Result::<_>::Ok((paths.display(path), files::read(path)?.unwrap_or_default()));
         let config = read(&paths.config_file()).and_then(|(name, bytes)| Config::read(&name, &bytes));
         let registry = read(&paths.registry()).and_then(|(name, bytes)| Registry::read(&name, &bytes));
@@ -103,6 +108,7 @@ impl Workspace {
             amendment: None,
             requested_steps: BTreeSet::new(),
             restarted_workers: BTreeSet::new(),
+            skips_dump: false,
             notices,
         })
     }
@@ -124,6 +130,7 @@ impl Workspace {
             amendment: None,
             requested_steps: BTreeSet::new(),
             restarted_workers: BTreeSet::new(),
+            skips_dump: false,
             notices: Vec::new(),
         })
     }
@@ -171,8 +178,7 @@ impl Workspace {
             }
         };
         project.image.as_mut().map(|image| image.fingerprint(root, &root.join(&project.env.name))).transpose()?;
-        let env_target = files::link_target(&root.join(&project.env.name));
-        project.env.outside_target = Some(env_target).filter(|target| !target.starts_with(root));
+
         project.look_around(&self.paths);
         // With no time of birth, a later folder may get the same identity.
         project.folder_identity = files::folder_identity(root).filter(|identity| !identity.ends_with("-0"));
@@ -264,6 +270,7 @@ impl Workspace {
             has_ipv6: host::has_ipv6(),
             has_dns: host::resolver::is_wired(),
             restarted_workers: self.restarted_workers,
+            skips_dump: self.skips_dump,
             config: self.config,
             config_file: self.config_file,
             registry: self.registry,

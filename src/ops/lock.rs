@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 use super::Workspace;
 use crate::base::{ImageRef, Problem, Result, words};
 use crate::desired::{self, Scope, Target};
-use crate::engine::Engine;
+
 use crate::format::lock::{self, Lock, LockedImage};
 use crate::host::files::{self, Access};
 use crate::project::{Folder, Without};
@@ -61,7 +61,7 @@ pub async fn resolve(workspace: Workspace, refresh: &Refresh) -> Result<Relocked
     });
     let to_ask: Vec<(&String, &ImageRef)> = wanted.iter().filter(|(name, _)| !images.contains_key(*name)).collect();
     if !to_ask.is_empty() {
-        let engine = Engine::connect(inputs.config.engine.host.as_deref()).await.ok();
+        let engine = super::engine::connect(&inputs.config, &inputs.paths).await.ok();
         let routes = super::versions::routes(&inputs.paths, engine.as_ref()).await?;
         let ask = async |(name, image): (&String, &ImageRef)| -> Result<_> {
             Ok((name.clone(), LockedImage { image: image.clone(), digest: routes.digest(image).await? }))

@@ -44,7 +44,7 @@ async fn installed(engine: &Engine) -> Result<Machine> {
 
 impl Workspace {
     pub async fn connect(&self) -> Result<Engine> {
-        Ok(Engine::connect(self.config.engine.host.as_deref()).await?)
+        super::engine::connect(&self.config, &self.paths).await
     }
 
     /// The version for commands in this folder. A project whose files are broken still gets one, to mend them with.

@@ -6,17 +6,15 @@ use tokio_util::sync::CancellationToken;
 
 use super::events::Line;
 use super::intent::Intent;
-use super::{Connect, Planned, lock_for_apply, saved};
+use super::{Caller, Connect, Planned, Verdict, lock_for_apply, saved};
 use crate::base::{Digest, Problem, Result};
-use crate::resource::Action;
 
 const ID_LENGTH: usize = 24;
 
 /// Gives plans their ids. Those of one process mean nothing to another, and say nothing of the secrets in a plan.
 #[derive(Clone)]
 pub struct Proposer {
-    /// The front end, for the journal.
-    name: &'static str,
+    caller: Caller,
     salt: Digest,
 }
 
@@ -28,8 +26,8 @@ pub struct Approval {
 }
 
 impl Proposer {
-    pub fn new(name: &'static str) -> Result<Self> {
-        Ok(Self { name, salt: Digest::random()? })
+    pub fn new(caller: Caller) -> Result<Self> {
+        Ok(Self { caller, salt: Digest::random()? })
     }
 
     pub fn id(&self, planned: &Planned) -> Result<String> {
@@ -50,28 +48,18 @@ impl Proposer {
             let problem = Problem::error("stale_plan", "the plan is out of date, so nothing was changed");
             return Err(problem.help("make and review a new plan").into());
         }
-        if plan.is_destructive() && !approval.allow_destroy {
+        if planned.has(Verdict::Confirm, self.caller) && !approval.allow_destroy {
             let problem = Problem::error("needs_consent", "nothing was changed, because the plan discards data");
             return Err(problem.help("set `allow_destroy` to go ahead").into());
         }
-        if plan.changes.iter().any(|change| change.difference.step.needs_root()) {
+        if planned.has(Verdict::Refuse, self.caller) {
             let problem = Problem::error("needs_root", "nothing was changed, because the plan needs root");
             return Err(problem.help("apply it in a terminal").into());
         }
         report(Line::Plan { plan: plan.report() });
-        let command = format!("{} ({})", approval.intent.command(), self.name);
+        let front_end = if self.caller == Caller::Mcp { "mcp" } else { "dashboard" };
+        let command = format!("{} ({front_end})", approval.intent.command());
         let applied = planned.apply(lock, &command, interrupt, &|event| report(Line::of(&event, plan))).await?;
         Ok(Line::summary(plan, &applied))
-    }
-}
-
-impl Planned {
-    /// Whether it does more than a switch can be taken to ask for: it touches data, or runs a command not seen before.
-    pub fn needs_review(&self) -> bool {
-        self.plan.changes.iter().map(|change| &change.difference).any(|difference| {
-            let is_unseen =
-                difference.command.as_ref().is_some_and(|command| !self.machine.record.is_approved(command));
-            difference.destructive || matches!(difference.action, Action::Run | Action::Migrate) || is_unseen
-        })
     }
 }

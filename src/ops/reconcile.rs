@@ -2,16 +2,17 @@
 
 use tokio_util::sync::CancellationToken;
 
+use super::consent::Consent;
 use super::{Goal, Selector, Workspace, adopt};
-use crate::base::{Level, Problem, Result, words};
+use crate::base::{Level, Problem, Result};
 use crate::desired::{self, Desired, Inputs, Scope, Target};
 use crate::engine::Engine;
-use crate::format::record::Record;
+
 use crate::host::Paths;
 use crate::host::lock::Lock;
 use crate::plan::{self, Change, Plan};
 use crate::reconcile::{self, Applied, Event, journal};
-use crate::resource::{Action, Difference, Machine, Reason};
+use crate::resource::Machine;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Connect {
@@ -21,28 +22,6 @@ pub enum Connect {
     Never,
 }
 
-/// How far a plan may go that nobody has reviewed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Restraint {
-    /// It runs no task, starts no worker or host process that no earlier plan has shown, and moves or discards no data.
-    NoTasks,
-    /// Nor does it run a project's command that no earlier plan has shown.
-    Unattended,
-    /// Nor does it undo drift, which may be the user's own doing.
-    Watching,
-}
-
-impl Restraint {
-    pub fn holds(self, change: &Change, record: &Record) -> bool {
-        let Difference { action, reason, destructive, command, step, .. } = &change.difference;
-        let is_unapproved = command.as_ref().is_some_and(|command| !record.is_approved(command));
-        *destructive
-            || matches!(action, Action::Run | Action::Migrate)
-            || (is_unapproved && (self != Self::NoTasks || step.keeps_running()))
-            || (self == Self::Watching && *reason == Reason::Drift)
-    }
-}
-
 /// A plan with all that it was made from.
 pub struct Planned {
     pub plan: Plan,
@@ -50,6 +29,7 @@ pub struct Planned {
     pub desired: Desired,
     pub machine: Machine,
     pub engine: Option<Engine>,
+    pub consent: Consent,
 }
 
 /// Proof that no other apply runs. Take it before planning, so that the plan stays true.
@@ -98,11 +78,16 @@ impl Planned {
     async fn resolve(inputs: Inputs, mut notices: Vec<Problem>, connect: Connect) -> Result<Self> {
         let engine = match connect {
             Connect::Never => None,
-            Connect::Require => Some(Engine::connect(inputs.config.engine.host.as_deref()).await?),
-            Connect::Try => {
-                let connected = Engine::connect(inputs.config.engine.host.as_deref()).await;
-                connected.map_err(|problem| notices.push(problem.with_level(Level::Warning))).ok()
-            }
+            _ => match super::engine::connect(&inputs.config, &inputs.paths).await {
+                Err(error)
+                    if connect == Connect::Try
+                        && error.problems().iter().all(|problem| problem.code == "no_engine") =>
+                {
+                    notices.extend(error.into_problems().into_iter().map(|problem| problem.with_level(Level::Warning)));
+                    None
+                }
+                connected => Some(connected?),
+            },
         };
         let mut survey = reconcile::survey(&inputs, engine.as_ref()).await?;
         let outline = desired::outline(&inputs, &survey.machine)?;
@@ -112,11 +97,11 @@ impl Planned {
         }
         let machine = survey.machine;
         let desired = desired::resolve(&outline, &inputs, &machine)?;
-        Ok(Planned { plan: Plan::empty(notices), inputs, desired, machine, engine })
+        Ok(Planned { plan: Plan::empty(notices), inputs, desired, machine, engine, consent: Consent::default() })
     }
 
     async fn compared(self) -> Result<Self> {
-        let Self { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine } = self;
+        let Self { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine, consent } = self;
         notices.extend(reconcile::observe(&desired, &mut machine, engine.as_ref(), &inputs.paths).await?);
         let mut plan = plan::build(&desired, &machine, &inputs.paths).map_err(|error| {
             let is_blocked = error.problems().iter().any(|problem| problem.code == "foreign_resource");
@@ -129,37 +114,11 @@ impl Planned {
         })?;
         notices.extend(adopt::advice(&inputs, &machine, false));
         plan.notices.splice(0..0, notices);
-        Ok(Planned { plan, inputs, desired, machine, engine })
+        Ok(Planned { plan, inputs, desired, machine, engine, consent })
     }
 
     pub fn limited_to(self, targets: &[String]) -> Result<Self> {
         Ok(Self { plan: self.plan.limited_to(targets)?, ..self })
-    }
-
-    /// For a plan that the user reviews, but that must change no row.
-    pub fn without_tasks(self) -> Self {
-        self.restrained_but(Restraint::NoTasks, |change| {
-            change.difference.step.keeps_running() && change.difference.action != Action::Migrate
-        })
-    }
-
-    /// Leaves out what needs the user's word, and says so.
-    pub fn restrained(self, restraint: Restraint) -> Self {
-        self.restrained_but(restraint, |_| false)
-    }
-
-    /// The same, but for the changes that the command itself asks for.
-    pub fn restrained_but(self, restraint: Restraint, is_asked: impl Fn(&Change) -> bool) -> Self {
-        let (mut plan, held) =
-            self.plan.holding_back(|change| restraint.holds(change, &self.machine.record) && !is_asked(change));
-        if !held.is_empty() {
-            let notice = Problem::info(
-                "held_back",
-                format!("waiting for your word, with what needs them: {}", words::list(held)),
-            );
-            plan.notices.push(notice.help("`lerd apply` shows them and asks"));
-        }
-        Self { plan, ..self }
     }
 
     pub fn engine(&self) -> Result<&Engine> {
@@ -176,10 +135,16 @@ impl Planned {
         report: &dyn Fn(Event<'_>),
     ) -> Result<Applied> {
         let (engine, paths) = (&self.engine.clone().unwrap_or_else(Engine::none), &self.inputs.paths);
+
         let entry =
             (!self.plan.changes.is_empty()).then(|| journal::Entry::begin(command, &self.plan, paths)).transpose()?;
         let mut applied = reconcile::execute(&self.plan, lock.0, engine, paths, interrupt, report).await;
-        interrupt.run_until_cancelled(self.check_health(&mut applied)).await;
+        if let Some(engine) = &self.engine {
+            applied.errors.extend(super::engine::claim(engine, paths).await.err());
+        }
+        if !self.consent.must_not_run_the_app {
+            interrupt.run_until_cancelled(self.check_health(&mut applied)).await;
+        }
         let unrecorded = entry.and_then(|entry| entry.finish(&applied, paths).err());
         applied.errors.extend(unrecorded);
         Ok(applied)

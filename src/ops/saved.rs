@@ -14,6 +14,7 @@ use crate::desired::Scope;
 use crate::format::require_version;
 use crate::host::files::{self, Access};
 use crate::plan::{Change, Report, ReportedChange};
+use crate::resource::Command;
 
 const VERSION: u32 = 1;
 
@@ -38,6 +39,9 @@ struct Fingerprints {
     files: BTreeMap<String, Digest>,
     /// Of what was seen of each changing resource, by address.
     observed: BTreeMap<String, Digest>,
+    /// Of each change's commands and of the links that it follows out of the project, by address.
+    #[serde(default)]
+    commands: BTreeMap<String, Digest>,
 }
 
 impl Fingerprints {
@@ -47,13 +51,25 @@ impl Fingerprints {
         let declared =
             specs.map(|spec| (spec.address().to_string(), salted(spec.digest().as_str().as_bytes()))).collect();
         let changes = &planned.plan.changes;
-        let file = |path: Utf8PathBuf| Ok((path.to_string(), salted(&files::read(&path)?.unwrap_or_default())));
+        // An image among a front end's sources can be too large to read.
+        let content = |path: &Utf8Path| {
+            files::read(path)
+                .map(Option::unwrap_or_default)
+                .or_else(|error| files::state_of(path).map(Into::into).map_err(|_| error))
+        };
+        let file = |path: Utf8PathBuf| Ok((path.to_string(), salted(&content(&path)?)));
         let files =
             changes.iter().flat_map(|change| change.difference.step.inputs()).map(file).collect::<Result<_>>()?;
+        let commands = |change: &Change| {
+            let digests = change.difference.commands.iter().map(Command::fingerprint).chain(change.files.ways_out());
+            let digests: String = digests.map(|digest| digest.to_string()).collect();
+            (!digests.is_empty()).then(|| (change.address.to_string(), salted(digests.as_bytes())))
+        };
+        let commands = changes.iter().filter_map(commands).collect();
         let witness =
             |change: &Change| salted(change.difference.witness.as_ref().map_or("", Digest::as_str).as_bytes());
         let observed = changes.iter().map(|change| (change.address.to_string(), witness(change))).collect();
-        Ok(Self { salt, declared, files, observed })
+        Ok(Self { salt, declared, files, observed, commands })
     }
 }
 
@@ -134,6 +150,10 @@ fn what_moved(saved: &SavedPlan, fresh: &Report, now: &Fingerprints) -> BTreeMap
     };
     compare(&then.observed, &now.observed, "it changed on the machine");
     compare(&then.files, &now.files, "the file changed");
+    let appeared = now.files.keys().filter(|path| !then.files.contains_key(*path));
+    moved.extend(appeared.map(|path| (path.clone(), "the file is new".into())));
+    let unreviewed = now.commands.iter().filter(|(address, digest)| then.commands.get(*address) != Some(digest));
+    moved.extend(unreviewed.map(|(address, _)| (address.clone(), "what it runs or writes to changed".into())));
 
     for old in &saved.plan.changes {
         let how = match fresh.changes.iter().find(|new| new.address == old.address) {

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::workers::{WorkerState, WorkerStatus};
-use super::{Planned, Restraint, sites};
+use super::{Caller, Planned, sites};
 use crate::base::{ContainerName, SiteName};
 use crate::desired::{self, Scope, Serving, SiteView};
 use crate::engine::State;
@@ -113,7 +113,7 @@ impl Planned {
                 site.state = SiteState::Degraded;
             }
         }
-        let waiting = self.plan.changes.iter().filter(|change| Restraint::Watching.holds(change, &self.machine.record));
+        let waiting = self.plan.changes.iter().filter(|change| self.leaves(change, Caller::Watcher));
         Status {
             format_version: "1.0",
             workers,

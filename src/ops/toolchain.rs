@@ -39,12 +39,15 @@ const HOST_PREFIXES: [&str; 9] =
 /// Folders that the image needs for itself. The host's appear under `/host`.
 const IMAGE_FOLDERS: [&str; 10] = ["/bin", "/boot", "/dev", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/usr"];
 
+#[derive(Default)]
 pub struct Invocation {
     pub command: Vec<String>,
     /// Canonical.
     pub folder: Utf8PathBuf,
     /// Only Composer gets it, since any site's code can reach the socket while it is there.
     pub lends_agent: bool,
+    /// Laid over those of this process.
+    pub variables: BTreeMap<String, String>,
 }
 
 impl Invocation {
@@ -82,11 +85,12 @@ impl Workspace {
             .lends_agent
             .then(|| AgentLoan::open(&paths.composer_home(), COMPOSER_HOME, &paths.home))
             .flatten();
-        let lent = agent.iter().flat_map(|agent| agent.env.clone());
+        let mut variables = passed_variables();
+        variables.extend(agent.iter().flat_map(|agent| agent.env.clone()).chain(invocation.variables));
         let exec = Exec {
             command: invocation.command,
             folder: Some(invocation.folder.into()),
-            env: passed_variables().into_iter().chain(lent).map(|(key, value)| format!("{key}={value}")).collect(),
+            env: variables.iter().map(|(key, value)| format!("{key}={value}")).collect(),
         };
         engine.stand_in(container, exec, Attachment::of_this_process()).await
     }

@@ -47,7 +47,7 @@ pub(super) async fn routes(paths: &Paths, engine: Option<&Engine>) -> Result<Rou
 }
 
 async fn connect(workspace: &Workspace) -> Result<(Option<Engine>, Routes)> {
-    let engine = Engine::connect(workspace.config.engine.host.as_deref()).await.ok();
+    let engine = workspace.connect().await.ok();
     let routes = routes(&workspace.paths, engine.as_ref()).await?;
     Ok((engine, routes))
 }
@@ -57,7 +57,7 @@ pub async fn check(workspace: &Workspace, name: Option<&str>) -> Result<Vec<Offe
     let (engine, routes) = connect(workspace).await?;
     let mut services = name.map(|name| workspace.service(name)).into_iter().collect::<Result<Vec<_>>>()?;
     if name.is_none() {
-        let listed = Engine::connect(workspace.config.engine.host.as_deref()).await?.containers().await?;
+        let listed = workspace.connect().await?.containers().await?;
         services.extend(listed.iter().filter_map(|row| workspace.service(row.name().strip_prefix("lerd-")?).ok()));
         services.sort_by(|a, b| a.name.cmp(&b.name));
     }
@@ -179,14 +179,14 @@ async fn can_read_data(
     let target = target.trim_end_matches('/').into();
     let spec = ContainerSpec {
         env: own.environment.clone(),
-        data: Some(DataFolder { path, target, sql: Some(sql), known_images: Vec::new() }),
+        data: Some(DataFolder { path, target, sql: Some(sql), ..DataFolder::default() }),
         ..ContainerSpec::new(name.container(), image.clone(), Probe::Running, paths.task_markers(name))
     };
     let info = match engine {
         Some(engine) => engine.image(image).await?,
         None => None,
     };
-    let stored = version::look(&spec, engine, info.as_ref().map(|_| image)).await?;
+    let stored = version::stored(&spec, engine, version::Look::Lightly(info.as_ref().map(|_| image))).await?;
     Ok(stored.map(|stored| stored.judge(&spec, info.as_ref()).is_ok()))
 }
 

@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{Connect, Layer, LogSource, Planned, Restraint, Workspace};
+use super::consent::Risk;
+use super::{Caller, Connect, Layer, LogSource, Planned, Workspace};
 use crate::base::{ContainerName, Level, Problem, ProcessName, Result, SiteName, secret};
 use crate::engine::State;
 use crate::format::calendar::Calendar;
@@ -87,10 +88,10 @@ impl Workspace {
         let mut planned = self.plan_here(connect).await?;
         let own: Vec<ContainerName> =
             planned.plan.sites.iter().map(|site| ContainerName::worker(name, &site.entry.name)).collect();
-        let changes = planned.plan.changes.iter().filter(|change| own.iter().any(|own| **own == *change.address.name));
-        changes
-            .filter_map(|change| change.difference.command.as_ref())
-            .for_each(|command| planned.machine.record.approve(command));
+        planned.grant(
+            |change| own.iter().any(|own| **own == *change.address.name),
+            &[Risk::NewWorker, Risk::NewHostCommand],
+        );
         Ok(planned)
     }
 
@@ -120,7 +121,7 @@ impl Planned {
         let own = ContainerName::worker(name, &site.name);
         let starts = plan.changes.iter().filter(|change| *change.address.name == *own);
         let mut needed = starts.flat_map(|change| plan.prerequisites(&change.address));
-        needed.any(|index| Restraint::NoTasks.holds(&plan.changes[index], &self.machine.record))
+        needed.any(|index| self.leaves(&plan.changes[index], Caller::Setting))
     }
 
     /// For each site of the plan: the workers that it lists or could list, and its dev server.
@@ -165,7 +166,11 @@ impl Planned {
                         text.parse::<Calendar>().ok()?.next_after(self.machine.now, &jiff::tz::TimeZone::system())
                     }),
                     label: worker.label,
-                    command: worker.command.as_ref().or(dev_server).map(|command| secret::mask_text(command.trim())),
+                    command: worker
+                        .command
+                        .as_ref()
+                        .or(dev_server)
+                        .map(|command| secret::mask_command(command.trim(), &self.desired.secrets).text),
                     schedule: worker.schedule,
                     detail,
                     last_lines,

@@ -5,15 +5,16 @@ use std::str::FromStr;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde_yaml::Value;
 
-use super::{Connect, Planned, Restraint, Workspace};
+use super::consent::Risk;
+use super::{Connect, Planned, Workspace};
 use crate::base::{Digest, Problem, Result, SiteName, names};
 use crate::desired::{Data, Target};
 use crate::format::manifest;
 use crate::format::registry::SiteEntry;
-use crate::plan::Change;
+
 use crate::project::Project;
 use crate::project::git::Repository;
-use crate::resource::Step;
+use crate::resource::{CheckoutRemoval, DatabaseSpec, Step};
 
 /// Flags of `git worktree add` that take the next word.
 const TAKES_VALUE: [&str; 3] = ["-b", "-B", "--reason"];
@@ -236,29 +237,64 @@ impl Workspace {
         live().find(is_there).or_else(|| live().find(is_named))
     }
 
-    pub async fn plan_worktree_removal(self, name: &SiteName, data: Data, connect: Connect) -> Result<Planned> {
-        let entry = self.registry.sites.iter().find(|entry| entry.name == *name);
-        let target = entry.map(|entry| {
-            if data == Data::Purge { Target::Destroyed(name.clone(), data) } else { super::family::retirement(entry) }
+    /// `arguments` are for `git worktree remove`, and name the checkout at `top`. `name` is its entry, if it has one.
+    pub async fn plan_worktree_removal(
+        self,
+        top: &Utf8Path,
+        arguments: &[String],
+        name: Option<&SiteName>,
+        data: Data,
+        connect: Connect,
+    ) -> Result<Planned> {
+        let entry = self.registry.sites.iter().find(|entry| Some(&entry.name) == name);
+        let sqlite = entry.and_then(|entry| {
+            let file = entry.databases.iter().rfind(|database| database.service.is_sqlite())?;
+            Some(DatabaseSpec::Sqlite { site: entry.name.clone(), path: entry.path.join(&*file.name) })
         });
-        self.plan_for(target.into_iter().collect(), connect).await
+        let removal = CheckoutRemoval {
+            top: top.into(),
+            repository: self.repository()?.common,
+            arguments: arguments.into(),
+            sqlite,
+        };
+        let (address, difference) = removal.difference(&self.paths);
+        let planned = match entry {
+            Some(entry) if data == Data::Purge => {
+                let target = Target::Destroyed(entry.name.clone(), data);
+                self.plan_for(vec![target], connect).await?
+            }
+            Some(entry) => {
+                let target = super::family::retirement(entry);
+                self.plan_for(vec![target], connect).await?
+            }
+            None => self.plan_nothing(Connect::Never).await?,
+        };
+        Ok(Planned { plan: planned.plan.preceded_by(address, difference), ..planned })
     }
 }
 
 impl Planned {
-    /// Setting a worktree up installs its dependencies and does what was chosen, but runs no new command of the branch's.
-    pub fn for_new_worktree(self, migrates: bool) -> Self {
-        let record = self.machine.record.clone();
-        self.restrained_but(Restraint::Unattended, |change: &Change| {
-            let is_known = change.difference.command.as_ref().is_none_or(|command| record.is_approved(command));
-            match &change.difference.step {
-                Step::Branch(_) | Step::Install(_) | Step::JsInstall(_) | Step::SiteInit(_) => true,
-                Step::Migrate(spec) => migrates && (is_known || !spec.is_foreign),
-                Step::Setup(spec) => is_known || spec.is_requested,
-                Step::Assets(spec) => spec.is_requested,
-                _ => false,
-            }
-        })
+    pub fn grant_migrations(&mut self) {
+        self.grant(|change| matches!(change.difference.step, Step::Migrate(_)), &[Risk::Migrations]);
+    }
+
+    /// Asking for a build is consent to the install before it.
+    pub fn grant_build(&mut self) {
+        let risks = [Risk::NewTask, Risk::NewHostCommand];
+        let requested = self
+            .plan
+            .changes
+            .iter()
+            .filter(|change| matches!(&change.difference.step, Step::Assets(spec) if spec.is_requested));
+        let named: Vec<_> =
+            requested.flat_map(|build| build.depends_on.iter().chain([&build.address])).cloned().collect();
+        self.grant(
+            |change| {
+                named.contains(&change.address)
+                    && matches!(change.difference.step, Step::Assets(_) | Step::JsInstall(_))
+            },
+            &risks,
+        );
     }
 }
 

@@ -2,20 +2,23 @@
 
 use std::collections::BTreeSet;
 
-use super::{ReportedChange, build, target};
+use super::{ReportedChange, build, masking, target};
+use crate::base::secret::Known;
 use crate::base::{Result, words};
 use crate::desired::{Desired, Graph};
 use crate::host::Paths;
+use crate::resource::RunsIn;
 use crate::resource::data::version::{Move, Release};
 use crate::resource::{
-    Action, Address, ContainerSpec, DaemonSpec, Field, Kind, Machine, Reason, Resource, Spec, unified_diff,
+    Action, Address, Command, ContainerSpec, DaemonSpec, Field, FileChange, Kind, Machine, Reason, Resource, Spec,
 };
 
 /// What apply would do on a machine where `before` was applied.
 pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[String]) -> Result<Vec<ReportedChange>> {
     let in_scope = scope(before, after, targets)?;
     let is_copied = after.graph.resources().any(|resource| matches!(resource, Resource::Copy(_)));
-    let mut changes = Vec::new();
+    let (mut changes, mut secrets) = (Vec::new(), after.secrets.clone());
+    secrets.extend(&before.secrets);
     // On an empty machine every resource has a change, which describes it.
     for creation in
         build(after, &Machine::default(), paths)?.changes.iter().filter(|change| in_scope.contains(&change.address))
@@ -24,8 +27,9 @@ pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[Stri
         else {
             continue;
         };
-        let declared = ReportedChange { reason: Reason::Declared, conditional: false, ..creation.into() };
-        changes.extend(changed(before.graph.get(&creation.address), new, declared, is_copied));
+        let declared =
+            ReportedChange { reason: Reason::Declared, conditional: false, ..ReportedChange::of(creation, &secrets) };
+        changes.extend(changed(before.graph.get(&creation.address), new, declared, is_copied, &secrets));
     }
     for (address, old) in before.graph.ordered()?.into_iter().rev() {
         let (action, description) = match address.kind {
@@ -58,6 +62,7 @@ pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[Stri
             conditional: action == Action::Stop,
             depends_on: Vec::new(),
             fields: Vec::new(),
+            commands: Vec::new(),
             diff: None,
             description: description.into(),
             affects: Vec::new(),
@@ -90,21 +95,32 @@ fn changed(
     new: &Resource,
     mut creation: ReportedChange,
     is_copied: bool,
+    secrets: &Known,
 ) -> Option<ReportedChange> {
     let (old_spec, new_spec) = (old.map(Resource::spec), new.spec());
-    if old_spec.is_some_and(|old| old.digest() == new_spec.digest()) {
+    // Not the container's name, which follows the PHP version.
+    let what_runs = |spec: &dyn Spec| {
+        let parts = |command: Command| (command.runs_in == RunsIn::Host, command.text, command.env, command.scripts);
+        spec.commands().into_iter().map(parts).collect::<Vec<_>>()
+    };
+    let runs_the_same = old_spec.is_some_and(|old| what_runs(old) == what_runs(new_spec));
+    if runs_the_same && old_spec.is_some_and(|old| old.digest() == new_spec.digest()) {
         return None;
     }
-    let old_settings = old_spec.map(|old| old.settings()).unwrap_or_default();
-    let mut fields = Field::between(&old_settings, &new_spec.settings());
+    let old_settings = old_spec.map(|old| old.shown_settings()).unwrap_or_default();
+    let fields = Field::between(&old_settings, &new_spec.shown_settings());
+    let mut fields: Vec<Field> = fields.iter().map(|field| masking::field(creation.kind, field, secrets)).collect();
     let action = match new {
         Resource::Migrate(_) => {
             let keeps_database = is_copied || fields.iter().all(|field| field.path != "database");
             creation.fields.retain(|field| !(keeps_database && old_settings.contains_key(&field.path)));
             let count = creation.fields.iter().filter(|field| field.path.starts_with("migrations.")).count();
-            return (count > 0).then(|| ReportedChange { description: words::count(count, "migration"), ..creation });
+            let description =
+                if count > 0 { words::count(count, "migration") } else { "the command for later migrations".into() };
+            return (count > 0 || (old.is_some() && !runs_the_same))
+                .then_some(ReportedChange { description, ..creation });
         }
-        Resource::Setup(_) | Resource::SiteInit(_) if fields.iter().all(|field| field.path != "command") => {
+        Resource::Setup(_) | Resource::SiteInit(_) if runs_the_same => {
             return None;
         }
         Resource::JsInstall(_) | Resource::Assets(_) => return Some(ReportedChange { fields, ..creation }),
@@ -138,7 +154,9 @@ fn changed(
         _ => Action::Update,
     };
     let contents = old_spec.and_then(|old| old.content()).zip(new_spec.content());
-    let diff = contents.map(|(old, new)| unified_diff(&new_spec.address().name, old, new));
+    let file =
+        |(old, new): (&str, &str)| FileChange { name: new_spec.address().name, before: old.into(), after: new.into() };
+    let diff = contents.map(|texts| masking::diff(&file(texts), secrets));
     Some(ReportedChange { action, fields, diff, ..creation })
 }
 

@@ -12,6 +12,7 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
         notices: desired.notices.clone(),
         sites: desired.sites.clone(),
         witnesses: desired.witnesses.clone(),
+        secrets: desired.secrets.clone(),
         ..Plan::default()
     };
     let mut obstacles: Vec<Problem> = Vec::new();
@@ -31,12 +32,23 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
         let frontier = match compared {
             Ok(Some(mut difference)) => {
                 plan.notices.append(&mut difference.notices);
+                difference.commands = spec.commands();
+                let files = machine.project_files.get(address).cloned().unwrap_or_default();
+                plan.notices.extend(files.notices(address));
                 let affects = if matches!(difference.action, Action::Replace | Action::Migrate | Action::Update) {
                     other_users(address, desired)
                 } else {
                     Vec::new()
                 };
-                plan.changes.push(Change { address: address.clone(), difference, depends_on, after, records, affects });
+                plan.changes.push(Change {
+                    address: address.clone(),
+                    difference,
+                    depends_on,
+                    after,
+                    records,
+                    affects,
+                    files,
+                });
                 BTreeSet::from([plan.changes.len() - 1])
             }
             Ok(None) => {
@@ -64,6 +76,7 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
         plan.notices.push(notice.help("if it is another project's, set `db.database`"));
     }
     teardown::append(&mut plan, desired, machine, paths);
+    plan.notices = plan.notices.into_iter().map(|notice| notice.masked(&desired.secrets)).collect();
     Ok(plan)
 }
 

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::target;
-use crate::base::{ContainerName, Result, SiteName, secret};
+use super::{masking, target};
+use crate::base::{ContainerName, Result, SiteName};
 use crate::desired::{Desired, Origins, php_version};
 use crate::format::registry::SiteEntry;
 use crate::resource::{Address, Kind};
@@ -95,10 +95,10 @@ impl Explanation {
         let address = target::find(typed, graph.addresses())?;
         let origins = desired.origins.get(address).cloned().unwrap_or_default();
         let setting = |(path, value): (String, String)| {
-            let value = if address.kind == Kind::Task { value } else { secret::mask_value(&path, &value) };
+            let value = masking::value(address.kind, &path, &value, &desired.secrets);
             Setting { origin: origins.of(&path).into(), path, value }
         };
-        let settings = graph.get(address).map(|resource| resource.spec().settings()).unwrap_or_default();
+        let settings = graph.get(address).map(|resource| resource.spec().shown_settings()).unwrap_or_default();
         Ok(Self {
             format_version: "1.0",
             address: address.to_string(),

@@ -1,6 +1,6 @@
 //! The plan as a pull-request comment.
 
-use super::text::{Detail, details};
+use super::text::{Detail, commands, details};
 use super::{Notice, Report, ReportedChange};
 use crate::base::Level;
 use crate::base::words::printable;
@@ -17,14 +17,10 @@ pub fn render(report: &Report) -> String {
         let rows: Vec<String> = report.changes.iter().map(row).collect();
         blocks.push(format!("| Action | Resource | Reason | What |\n|---|---|---|---|\n{}", rows.join("\n")));
     }
-    let lines: Vec<String> = report.changes.iter().flat_map(detail_lines).collect();
-    if !lines.is_empty() {
-        let body = lines.join("\n");
-        let fence = "`".repeat(longest_run(&body).max(2) + 1);
-        blocks.push(format!(
-            "<details><summary>Fields and diffs</summary>\n\n{fence}diff\n{body}\n{fence}\n\n</details>"
-        ));
-    }
+    // Not folded away, since merging the branch lets them run.
+    blocks.extend(code_block("text", report, commands).map(|block| format!("Commands:\n\n{block}")));
+    let folded = |block| format!("<details><summary>Fields and diffs</summary>\n\n{block}\n\n</details>");
+    blocks.extend(code_block("diff", report, details).map(folded));
     if !report.notices.is_empty() {
         blocks.push(report.notices.iter().map(bullet).collect::<Vec<_>>().join("\n"));
     }
@@ -37,13 +33,15 @@ fn row(change: &ReportedChange) -> String {
     format!("| `{}` {} | {address} | {}{conditional} | {what} |", change.symbol(), change.action, change.reason)
 }
 
-fn detail_lines(change: &ReportedChange) -> Vec<String> {
-    let lines = details(change, Detail::Brief).into_iter().map(|line| console::strip_ansi_codes(&line).into_owned());
-    let mut lines: Vec<String> = lines.collect();
-    if !lines.is_empty() {
-        lines.insert(0, format!("# {}", printable(&change.address)));
-    }
-    lines
+/// The lines that `lines_of` gives for each change, under its address. `None` where there are none.
+fn code_block(language: &str, report: &Report, lines_of: fn(&ReportedChange, Detail) -> Vec<String>) -> Option<String> {
+    let section = |change: &ReportedChange| {
+        let lines = Some(lines_of(change, Detail::Brief)).filter(|lines| !lines.is_empty())?;
+        Some(format!("# {}\n{}\n", printable(&change.address), console::strip_ansi_codes(&lines.join("\n"))))
+    };
+    let body: String = report.changes.iter().filter_map(section).collect();
+    let fence = "`".repeat(longest_run(&body).max(2) + 1);
+    (!body.is_empty()).then(|| format!("{fence}{language}\n{body}{fence}"))
 }
 
 fn bullet(notice: &Notice) -> String {

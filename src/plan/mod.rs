@@ -4,6 +4,7 @@ mod between;
 mod build;
 pub mod explain;
 pub mod markdown;
+mod masking;
 #[cfg(test)]
 mod properties;
 mod report;
@@ -15,11 +16,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use between::between;
 pub use build::build;
+pub use masking::{ReportedCommand, RunsOn};
 pub use report::{Notice, Report, ReportedChange};
 
+use crate::base::secret::Known;
 use crate::base::{Digest, Domain, Problem, SiteName};
 use crate::desired::SiteView;
-use crate::resource::{Address, Difference};
+use crate::resource::{Address, Difference, ProjectFiles};
 
 #[derive(Default)]
 pub struct Plan {
@@ -29,6 +32,7 @@ pub struct Plan {
     pub sites: Vec<SiteView>,
     /// For each PHP-FPM, a domain under which nginx can be asked whether it reaches it.
     pub witnesses: BTreeMap<Address, Domain>,
+    pub secrets: Known,
     /// Record entries for the resources that are already as declared.
     pub settled: Vec<(String, Digest)>,
     /// For each resource, the nearest changes that must be done before it is as declared.
@@ -49,6 +53,22 @@ pub struct Change {
     pub records: Vec<(String, Digest)>,
     /// Other sites that the change interrupts.
     pub affects: Vec<SiteName>,
+    pub files: ProjectFiles,
+}
+
+impl Change {
+    /// For one that no declaration leads to.
+    fn new(address: Address, difference: Difference, depends_on: Vec<Address>, after: BTreeSet<usize>) -> Self {
+        Self {
+            address,
+            difference,
+            depends_on,
+            after,
+            records: Vec::new(),
+            affects: Vec::new(),
+            files: ProjectFiles::default(),
+        }
+    }
 }
 
 impl Plan {
@@ -69,13 +89,21 @@ impl Plan {
                 changes.len().checked_sub(1).into_iter().collect(),
                 changes.last().map(|last| last.address.clone()).into_iter().collect(),
             );
-            changes.push(Change { address, difference, depends_on, after, records: Vec::new(), affects: Vec::new() });
+            changes.push(Change::new(address, difference, depends_on, after));
         }
         Self { changes, ..Self::default() }
     }
 
-    pub fn is_destructive(&self) -> bool {
-        self.changes.iter().any(|change| change.difference.destructive)
+    /// With one more change, which all others wait for.
+    pub fn preceded_by(mut self, address: Address, difference: Difference) -> Self {
+        let shifted = |indices: &BTreeSet<usize>| indices.iter().map(|index| index + 1).chain([0]).collect();
+        self.frontiers.values_mut().for_each(|frontier| *frontier = shifted(frontier));
+        for change in &mut self.changes {
+            change.after = shifted(&change.after);
+            change.depends_on.insert(0, address.clone());
+        }
+        self.changes.insert(0, Change::new(address, difference, Vec::new(), BTreeSet::new()));
+        self
     }
 
     /// Whether it changes the site, or anything that the site needs.

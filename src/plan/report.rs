@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Plan};
+use super::{Change, Plan, ReportedCommand, masking};
+use crate::base::secret::Known;
 use crate::base::{Level, Problem, SiteName};
 use crate::resource::{Action, Field, Kind, Reason};
 
@@ -48,6 +49,9 @@ pub struct ReportedChange {
     /// The addresses that it needs, whether or not they change.
     pub depends_on: Vec<String>,
     pub fields: Vec<Field>,
+    /// All that it runs, or leaves running.
+    #[serde(default)]
+    pub commands: Vec<ReportedCommand>,
     /// A unified diff, for a file that lerd generates.
     pub diff: Option<String>,
     /// For people. Its wording may change.
@@ -76,8 +80,8 @@ impl From<&Problem> for Notice {
     }
 }
 
-impl From<&Change> for ReportedChange {
-    fn from(change: &Change) -> Self {
+impl ReportedChange {
+    pub(super) fn of(change: &Change, secrets: &Known) -> Self {
         let difference = &change.difference;
         Self {
             address: change.address.to_string(),
@@ -87,8 +91,9 @@ impl From<&Change> for ReportedChange {
             destructive: difference.destructive,
             conditional: difference.conditional,
             depends_on: change.depends_on.iter().map(ToString::to_string).collect(),
-            fields: difference.fields.clone(),
-            diff: difference.diff.clone(),
+            fields: difference.fields.iter().map(|field| masking::field(change.address.kind, field, secrets)).collect(),
+            commands: difference.commands.iter().map(|command| masking::command(command, secrets)).collect(),
+            diff: difference.diff.as_ref().map(|file| masking::diff(file, secrets)),
             description: difference.summary.clone(),
             affects: change.affects.clone(),
         }
@@ -97,7 +102,10 @@ impl From<&Change> for ReportedChange {
 
 impl Plan {
     pub fn report(&self) -> Report {
-        Report::new(self.changes.iter().map(Into::into).collect(), &self.notices)
+        Report::new(
+            self.changes.iter().map(|change| ReportedChange::of(change, &self.secrets)).collect(),
+            &self.notices,
+        )
     }
 }
 

@@ -161,7 +161,7 @@ fn push(plan: &mut Plan, address: Address, difference: Difference, waits_for: im
     let earlier = after.iter().map(|index| plan.changes[*index].address.clone());
     let depends_on = earlier.filter(|earlier| *earlier != address).collect::<BTreeSet<_>>().into_iter().collect();
     plan.frontiers.insert(address.clone(), BTreeSet::from([plan.changes.len()]));
-    plan.changes.push(Change { address, difference, depends_on, after, records: Vec::new(), affects: Vec::new() });
+    plan.changes.push(Change::new(address, difference, depends_on, after));
 }
 
 /// A service's program runs in its data folder; all other processes belong to a site.

@@ -4,10 +4,9 @@ use std::fmt::Write;
 
 use console::{Style, style};
 
-use super::{Report, ReportedChange};
+use super::{Report, ReportedChange, ReportedCommand, RunsOn};
 use crate::base::words::{self, printable};
-use crate::desired::php_runtime;
-use crate::resource::{Action, Field, Kind, Reason};
+use crate::resource::{Action, Author, Field, Kind, Reason};
 
 const INDENT: &str = "        ";
 const MAX_ADDRESS_WIDTH: usize = 32;
@@ -60,7 +59,8 @@ fn lines(change: &ReportedChange, width: usize, detail: Detail) -> Vec<String> {
         printable(&change.description),
         style(format!("({}: {}{conditional})", change.action, change.reason)).dim(),
     );
-    let details = details(change, detail).into_iter().map(|line| format!("{INDENT}{line}"));
+    let details =
+        details(change, detail).into_iter().chain(commands(change, detail)).map(|line| format!("{INDENT}{line}"));
     std::iter::once(heading).chain(details).collect()
 }
 
@@ -82,6 +82,47 @@ pub(super) fn details(change: &ReportedChange, detail: Detail) -> Vec<String> {
     lines
 }
 
+/// Each whole, under a line that says where it runs. Only [`Detail::Full`] shows lerd's own scripts.
+pub(super) fn commands(change: &ReportedChange, detail: Detail) -> Vec<String> {
+    let shown: Vec<_> =
+        change.commands.iter().filter(|command| command.author != Author::Lerd || detail == Detail::Full).collect();
+    let mut lines = Vec::new();
+    for group in shown.chunk_by(|a, b| (place(a), &a.env) == (place(b), &b.env)) {
+        lines.push(place(group[0]));
+        lines.extend(
+            wrap(group[0].env.iter().map(|(key, value)| printable(&format!("{key}={value}"))))
+                .iter()
+                .map(|line| format!("  {line}")),
+        );
+        for command in group {
+            let text = if command.text.is_empty() { "(the image's own command)" } else { &command.text };
+            lines.extend(indented("  $ ", text));
+            lines.extend(
+                command
+                    .scripts
+                    .iter()
+                    .flat_map(|script| indented(&format!("    {}: ", printable(&script.name)), &script.text)),
+            );
+        }
+    }
+    lines
+}
+
+fn place(command: &ReportedCommand) -> String {
+    let place = match (command.runs_on, &command.container) {
+        (RunsOn::Host, _) => style("ON THE HOST".into()).yellow().bold(),
+        (RunsOn::Container, Some(name)) => style(format!("in {}", printable(name))).dim(),
+        (RunsOn::Container | RunsOn::Build, _) => style("in a build".into()).dim(),
+    };
+    format!("{place}{}", style(format!(", from {}:", printable(&command.origin))).dim())
+}
+
+/// Later lines stand further in, so that none can pass for a line of the plan's own.
+fn indented(label: &str, text: &str) -> Vec<String> {
+    let line = |(index, line)| format!("{}{}", if index == 0 { label } else { "    | " }, printable(line));
+    text.trim_end().split('\n').enumerate().map(line).collect()
+}
+
 fn brief(change: &ReportedChange) -> Vec<String> {
     match change.kind {
         Kind::Env => {
@@ -89,28 +130,12 @@ fn brief(change: &ReportedChange) -> Vec<String> {
                 |field: &Field| printable(&format!("{}={}", field.path, field.after.as_deref().unwrap_or_default()));
             wrap(change.fields.iter().map(pair))
         }
-        Kind::Container | Kind::Process | Kind::System => {
-            // The scripts of lerd's own nginx and PHP-FPM containers say nothing about a project.
-            let is_own_script = |command: &&str| {
-                change.kind == Kind::Container
-                    && (command.contains("/run/lerd-resolver.conf")
-                        || command.strip_prefix("sh -c ") == Some(php_runtime::FPM_SCRIPT))
-            };
-            let command =
-                change.fields.iter().filter(|field| field.path == "command").filter_map(|field| field.after.as_deref());
-            let content = change
-                .diff
-                .iter()
-                .flat_map(|diff| diff.lines().skip(1).filter(|line| !line.starts_with("@@")))
-                .map(printable);
-            content
-                .chain(
-                    command
-                        .filter(|command| !is_own_script(command))
-                        .map(|command| format!("$ {}", printable(command))),
-                )
-                .collect()
-        }
+        Kind::System => change
+            .diff
+            .iter()
+            .flat_map(|diff| diff.lines().skip(1).filter(|line| !line.starts_with("@@")))
+            .map(printable)
+            .collect(),
         Kind::Task => {
             let mut files: Vec<String> = change
                 .fields
@@ -120,17 +145,6 @@ fn brief(change: &ReportedChange) -> Vec<String> {
                 .collect();
             let hidden = files.len().saturating_sub(MAX_LISTED_MIGRATIONS);
             files.truncate(MAX_LISTED_MIGRATIONS);
-            // A command from a manifest or a definition is always shown before it runs.
-            let is_foreign = change.fields.iter().any(|field| ["container", "runs_on"].contains(&field.path.as_str()));
-            let command = change
-                .fields
-                .iter()
-                .filter(|field| is_foreign && ["command", "declined"].contains(&field.path.as_str()))
-                .filter_map(|field| field.after.as_deref());
-            files.extend(command.map(|command| format!("$ {}", printable(command.trim_end()))));
-            let script =
-                change.fields.iter().filter(|field| field.path == "script").filter_map(|field| field.after.as_deref());
-            files.extend(script.map(|script| format!("which runs: {}", printable(script))));
             files.extend((hidden > 0).then(|| format!("and {hidden} more, which -v lists")));
             files
         }

@@ -29,6 +29,8 @@ pub struct Composer {
     pub platform_php: Option<PhpVersion>,
     /// The folders that it names as repositories, as written.
     pub path_repositories: Vec<String>,
+    /// The scripts that an install runs, each with its name.
+    pub install_scripts: Vec<(String, String)>,
 }
 
 /// A constraint on PHP's version, and whose it is.
@@ -164,6 +166,7 @@ impl Composer {
             repositories.as_array().into_iter().flatten().chain(by_name).filter(|found| found["type"] == "path");
         let platform = json["config"]["platform"]["php"].as_str();
         Ok(Some(Self {
+            install_scripts: install_scripts(&json["scripts"], if lock.is_some() { "install" } else { "update" }),
             php,
             path_repositories: of_paths.filter_map(|found| found["url"].as_str()).map(Into::into).collect(),
             platform_php: platform
@@ -176,6 +179,42 @@ impl Composer {
             input: Digest::of(lock.unwrap_or(bytes)),
         }))
     }
+}
+
+/// `verb` is what Composer does: with no lock file, an install is an update.
+fn install_scripts(scripts: &Value, verb: &str) -> Vec<(String, String)> {
+    let events = [
+        &format!("{verb}-cmd"),
+        "operations-exec",
+        "package-install",
+        "package-update",
+        "package-uninstall",
+        "autoload-dump",
+    ];
+    let mut names: Vec<String> =
+        ["pre", "post"].iter().flat_map(|when| events.map(|event| format!("{when}-{event}"))).collect();
+    names.splice(0..0, ["init", "pre-command-run"].map(String::from));
+    let (mut found, mut next) = (Vec::new(), 0);
+    while let Some(name) = names.get(next).cloned() {
+        next += 1;
+        let lines: Vec<String> = match &scripts[&name] {
+            Value::String(line) => vec![line.clone()],
+            Value::Array(lines) => lines.iter().filter_map(Value::as_str).map(Into::into).collect(),
+            // Symfony Flex lists each command with the kind of program that takes it.
+            Value::Object(lines) => {
+                lines.iter().map(|(line, kind)| format!("{} {line}", kind.as_str().unwrap_or_default())).collect()
+            }
+            _ => Vec::new(),
+        };
+        for line in lines {
+            let called =
+                line.trim_start_matches("@composer ").trim_start_matches("run-script ").trim_start_matches("run ");
+            let called = called.trim_start_matches('@').split(' ').next().filter(|_| line.starts_with('@'));
+            names.extend(called.map(String::from).filter(|called| !names.contains(called)));
+            found.push((name.clone(), line));
+        }
+    }
+    found
 }
 
 fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Problem> {

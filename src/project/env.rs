@@ -1,9 +1,8 @@
 //! A project's env file, its example and the personal overrides.
 
-use camino::Utf8PathBuf;
-
 use super::Checkout;
 use crate::base::Result;
+use crate::base::secret::Known;
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::format::framework::{Env, TestRules};
 use crate::format::text;
@@ -23,8 +22,6 @@ pub struct EnvFiles {
     /// Those of a file that the app reads for the keys that the env file lacks.
     pub beneath: Option<(String, Dotenv)>,
     pub overrides: Dotenv,
-    /// Where a link leads, if out of the project.
-    pub outside_target: Option<Utf8PathBuf>,
 }
 
 /// The files that a framework's tests read in place of the env file.
@@ -80,6 +77,11 @@ impl EnvFiles {
     /// What the env file holds, or will start out with.
     pub fn base(&self) -> Option<&Dotenv> {
         self.current.as_ref().or(self.example.as_ref().map(|(_, example)| example))
+    }
+
+    pub fn secrets(&self) -> Known {
+        let files = self.base().into_iter().chain(self.beneath.as_ref().map(|(_, file)| file)).chain([&self.overrides]);
+        Known::among(files.flat_map(Dotenv::pairs).map(|(key, value)| (key, value.as_str())))
     }
 
     /// What the app will read for `key`, were lerd to leave it alone.

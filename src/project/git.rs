@@ -1,8 +1,14 @@
-//! A repository's checkouts, read from git's own files so that a plan starts no process.
+//! A repository's checkouts, read from git's own files where they tell, so that few plans start a process.
+
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::revision::git;
+use crate::base::Result;
 use crate::host::files;
 
 #[derive(Clone, Debug)]
@@ -68,6 +74,47 @@ impl Repository {
             ),
             branch => Some(branch.into()),
         }
+    }
+
+    /// The top of the worktree that `word` names: as git takes it, a path from `folder` or the end of one.
+    pub fn linked_checkout(&self, folder: &Utf8Path, word: &str) -> Option<Utf8PathBuf> {
+        let list = self.worktrees_folder();
+        let top = |name: &String| {
+            Some(files::real_path(list.join(name).join(first_line(&list.join(name).join("gitdir"))?).parent()?))
+        };
+        let tops: Vec<Utf8PathBuf> = files::list_folders(&list).ok()?.iter().filter_map(top).collect();
+        let path = files::real_path(&folder.join(word));
+        let by_end: Vec<_> = tops.iter().filter(|top| top.ends_with(word)).collect();
+        tops.iter().find(|top| **top == path).or(by_end.first().copied().filter(|_| by_end.len() == 1)).cloned()
+    }
+
+    /// Whether git would refuse to remove this checkout.
+    pub fn has_changes(&self) -> bool {
+        git(&self.top, &["status", "--porcelain", "--ignore-submodules=none"], "")
+            .is_ok_and(|listed| !listed.is_empty())
+    }
+
+    /// The files that no commit has as they are, ignored ones included, apart from those that `patterns` match.
+    pub fn uncommitted_files(&self, patterns: &[&str]) -> Result<BTreeSet<PathBuf>> {
+        let excluded: Vec<String> = patterns.iter().map(|pattern| format!("--exclude={pattern}")).collect();
+        let untracked = ["ls-files", "-z", "--others"].into_iter().chain(excluded.iter().map(String::as_str));
+        let changed = git(&self.top, &["diff", "-z", "--name-only", "--no-renames", "HEAD", "--"], "")?;
+        let listed = [git(&self.top, &untracked.collect::<Vec<_>>(), "")?, changed].concat();
+        Ok(listed
+            .split(|byte| *byte == 0)
+            .filter(|name| !name.is_empty())
+            .map(|name| OsStr::from_bytes(name).into())
+            .collect())
+    }
+
+    /// The names of the files that were added in commits which this checkout's branch lacks, and that start like one of `starts`.
+    pub fn added_elsewhere(&self, starts: &[&str]) -> Vec<Utf8PathBuf> {
+        let patterns: Vec<String> = starts.iter().map(|start| format!(":(glob)**/{start}*")).collect();
+        let log =
+            "log -z --all --reflog --no-renames --no-show-signature --diff-filter=A --name-only --format= ^HEAD --";
+        let arguments: Vec<&str> = log.split(' ').chain(patterns.iter().map(String::as_str)).collect();
+        let listed = git(&self.top.join(&self.prefix), &arguments, "").unwrap_or_default();
+        String::from_utf8_lossy(&listed).split(['\0', '\n']).filter(|name| !name.is_empty()).map(Into::into).collect()
     }
 
     pub fn has_commit(&self, name: &str) -> bool {

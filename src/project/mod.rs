@@ -9,6 +9,7 @@ pub mod git;
 mod image;
 mod javascript;
 pub mod outside;
+pub mod phpunit;
 mod revision;
 pub mod root;
 mod tasks;
@@ -95,6 +96,7 @@ impl Project {
         let test_rules = framework.env.as_ref().and_then(|env| env.test.as_ref());
         let test_env = or_report(test_rules.map(|rules| TestEnv::read(checkout, rules)).transpose(), &mut problems);
         let tasks = or_report(Tasks::read(&usable, &framework, &evidence), &mut problems);
+        problems.extend(tasks.notices.clone());
         let javascript = or_report(JavaScript::read(checkout, usable.js_runtime.as_deref()), &mut problems);
         let image = usable.own_container().map(|container| ImageInputs::read(root, checkout, container));
         let image = or_report(image.transpose(), &mut problems);

@@ -58,7 +58,7 @@ impl Project {
         for (what, path, role) in wanted {
             // PHP must see both where a link is and where it leads.
             let written = without_dots(&path);
-            let real = path.canonicalize_utf8().ok().or_else(|| path.is_symlink().then(|| files::link_target(&path)));
+            let real = path.canonicalize_utf8().ok().or_else(|| path.is_symlink().then(|| files::real_path(&path)));
             let places =
                 real.into_iter().flat_map(|real| [written.clone(), real]).filter(|path| !path.starts_with(root));
             let mut places: Vec<_> = places.collect();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::framework::Evidence;
-use crate::base::Result;
+use crate::base::{Digest, Problem, Result};
 use crate::format::framework::{Framework, Worker};
 use crate::format::manifest::Manifest;
 use crate::format::task::{Migrations, Migrator, SetupStep};
@@ -22,6 +22,7 @@ pub struct Tasks {
     pub prefix_keys: BTreeSet<String>,
     /// Those that the project can run, whether or not it asks for them.
     pub workers: BTreeMap<String, Worker>,
+    pub notices: Vec<Problem>,
 }
 
 impl Tasks {
@@ -43,8 +44,11 @@ impl Tasks {
             schemas.extend(evidence.checkout.list(folder)?.iter().map(|file| format!("{folder}/{file}")));
         }
         let are_migrations_settled = migrator.is_some() || matches!(manifest.migrations, Migrations::Manual);
-        let of_framework = framework.setup.iter().filter(|step| !(are_migrations_settled && step.is_migration()));
-        let written = of_framework.map(|step| (step, false)).chain(manifest.setup.iter().map(|step| (step, true)));
+        let mut notices = Vec::new();
+        let [of_framework, own] =
+            [&framework.setup, &manifest.setup].map(|steps| with_distinct_names(steps, &mut notices));
+        let of_framework = of_framework.iter().filter(|step| !(are_migrations_settled && step.is_migration()));
+        let written = of_framework.map(|step| (step, false)).chain(own.iter().map(|step| (step, true)));
         let mut setup: Vec<SetupStep> = Vec::new();
         for (step, default) in written {
             setup.retain(|earlier| earlier.name() != step.name());
@@ -61,6 +65,30 @@ impl Tasks {
         let prefixes = framework.env.iter().flat_map(|env| env.prefixes.values().flatten());
         let prefix_keys =
             prefixes.filter(|rule| evidence.allows(rule.check.as_ref())).map(|rule| rule.key.clone()).collect();
-        Ok(Self { prefix_keys, workers, migrations: listed.transpose()?.unwrap_or_default(), schemas, migrator, setup })
+        Ok(Self {
+            notices,
+            prefix_keys,
+            workers,
+            migrations: listed.transpose()?.unwrap_or_default(),
+            schemas,
+            migrator,
+            setup,
+        })
     }
+}
+
+/// A step's name is its address, so of two with one name the earlier gets another.
+fn with_distinct_names(steps: &[SetupStep], notices: &mut Vec<Problem>) -> Vec<SetupStep> {
+    let distinct = |(index, step): (usize, &SetupStep)| {
+        let name = step.name();
+        if !steps[index + 1..].iter().any(|later| later.name() == name && later.command != step.command) {
+            return step.clone();
+        }
+        let renamed =
+            SetupStep { name: Some(format!("{name}-{}", Digest::of(&step.command).prefix(6))), ..step.clone() };
+        let message = format!("two setup steps are called {name}, so the earlier is {}", renamed.name());
+        notices.push(Problem::warning("duplicate_name", message).help("give each its own `name`"));
+        renamed
+    };
+    steps.iter().enumerate().map(distinct).collect()
 }

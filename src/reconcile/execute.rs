@@ -8,7 +8,7 @@ use futures_util::stream::FuturesUnordered;
 use tokio_util::sync::CancellationToken;
 
 use super::{Applied, Event, StepStatus};
-use crate::base::{Error, Result};
+use crate::base::{Error, Level, Problem, Result};
 use crate::engine::Engine;
 use crate::format::record::Record;
 use crate::host::Paths;
@@ -48,15 +48,17 @@ pub async fn execute(
     report: &dyn Fn(Event<'_>),
 ) -> Applied {
     let stored = files::read(&paths.record()).ok().flatten().map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let safeguarded = &Default::default();
     let mut run = Run {
         plan,
-        quiet: Context { engine, paths, progress: &|_| {}, interrupt },
+        quiet: Context { engine, paths, progress: &|_| {}, interrupt, safeguarded },
         report,
         phases: vec![Phase::Waiting; plan.changes.len()],
         started: vec![Instant::now(); plan.changes.len()],
         record: stored.clone(),
         stored,
         errors: Vec::new(),
+        warnings: Vec::new(),
         fences: Vec::new(),
     };
     run.record.digests.extend(plan.settled.iter().cloned());
@@ -96,6 +98,7 @@ struct Run<'a> {
     record: Record,
     stored: Record,
     errors: Vec<Error>,
+    warnings: Vec<Problem>,
     /// With the change that set each up.
     fences: Vec<(usize, Fence)>,
 }
@@ -130,8 +133,14 @@ impl<'a> Run<'a> {
                 (self.phases[index], self.started[index]) = (Phase::Running, Instant::now());
                 report(Event::Started { change: index });
                 let job = async move {
-                    let progress = |detail: &str| report(Event::Progress { change: index, detail });
-                    Finished::Step(index, change.difference.step.run(&Context { progress: &progress, ..quiet }).await)
+                    let progress = |detail: &str| {
+                        report(Event::Progress { change: index, detail: &plan.secrets.mask_distinctive(detail) })
+                    };
+                    let run = async {
+                        change.files.require_unchanged()?;
+                        change.difference.step.run(&Context { progress: &progress, ..quiet }).await
+                    };
+                    Finished::Step(index, run.await.map_err(|error| error.masked(&plan.secrets)))
                 };
                 jobs.push(job.boxed_local());
             }
@@ -160,6 +169,7 @@ impl<'a> Run<'a> {
     fn end(&mut self, index: usize, result: Result<Outcome>) {
         match result {
             Ok(mut outcome) => {
+                self.warnings.append(&mut outcome.warnings);
                 self.fences.extend(outcome.fence.take().map(|fence| (index, fence)));
                 self.phases[index] = Phase::Ended(StepStatus::Done);
                 let elapsed = self.started[index].elapsed();
@@ -169,6 +179,9 @@ impl<'a> Run<'a> {
             Err(error)
                 if error.problems().iter().all(|problem| problem.code == "interrupted" || !problem.is_error()) =>
             {
+                // Such as that an old server did not start again.
+                self.warnings
+                    .extend(error.into_problems().into_iter().filter(|problem| problem.level == Level::Warning));
                 self.skip(index, "interrupted")
             }
             Err(error) => {
@@ -252,7 +265,7 @@ impl<'a> Run<'a> {
         let done = plan.changes.iter().zip(&statuses).filter(|(_, status)| **status == StepStatus::Done);
         let witnesses = done.filter_map(|(change, _)| plan.witnesses.get(&change.address));
         join_all(witnesses.map(|domain| nginx::await_new_address(domain, &quiet))).await;
-        Applied { statuses, errors: self.errors, answering, ..Applied::default() }
+        Applied { statuses, errors: self.errors, warnings: self.warnings, answering, ..Applied::default() }
     }
 }
 
@@ -266,6 +279,6 @@ fn remember(record: &mut Record, change: &Change, outcome: Outcome) {
         });
     }
     record.digests.extend(change.records.iter().cloned());
-    change.difference.command.iter().for_each(|command| record.approve(command));
+    change.difference.approvals().chain(change.files.ways_out()).for_each(|approval| record.approve(&approval));
     record.digests.extend(outcome.parts.into_iter().map(|(part, digest)| (address.part(&part), digest)));
 }

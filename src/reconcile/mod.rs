@@ -3,6 +3,7 @@
 mod event;
 mod execute;
 pub mod journal;
+mod lost_data;
 mod observe;
 mod survey;
 

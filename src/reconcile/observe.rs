@@ -10,8 +10,10 @@ use crate::database::{Connection, s3, sqlite};
 use crate::desired::Desired;
 use crate::engine::{ContainerInfo, Engine, State};
 use crate::host::{Paths, files};
+use crate::resource::ProjectFiles;
 use crate::resource::container::{self, Order, Probe};
-use crate::resource::data::version::{self, Stored};
+use crate::resource::data::DataFolder;
+use crate::resource::data::version::{self, Look, Stored};
 use crate::resource::{
     Address, BucketSpec, ContainerSpec, CopySpec, DatabaseSpec, Machine, MigrateSpec, Resource, Spec, nginx,
 };
@@ -28,9 +30,8 @@ pub async fn observe(
         Resource::Container(spec) => Some(&**spec),
         _ => None,
     });
-    let lacks_data = |spec: &&ContainerSpec| {
-        spec.order == Some(Order::Reset) || spec.data.as_ref().is_some_and(|data| !data.path.exists())
-    };
+    let lacks_data =
+        |spec: &&ContainerSpec| spec.order == Some(Order::Reset) || spec.data.as_ref().is_some_and(DataFolder::is_gone);
     machine.without_data = containers
         .clone()
         .chain(desired.retired.iter().map(|(spec, _)| spec))
@@ -61,7 +62,11 @@ pub async fn observe(
                 Ok(_) if table_holders(task, desired).iter().all(|holder| holder.exists(machine) == Some(false)) => {
                     drop(machine.pending.insert(task.address(), task.pending_on_empty()?))
                 }
-                Ok(names) => drop(machine.pending.insert(task.address(), task.pending(&names, paths)?)),
+                Ok(names) => {
+                    let pending = task.pending(&names, paths)?;
+                    notices.extend(task.ahead_of_the_branch(&pending.of_other_branches, paths)?);
+                    machine.pending.insert(task.address(), pending);
+                }
                 Err(error) => notices.push(Problem::warning(
                     "unobserved",
                     format!("cannot tell what {} has done: {error}", task.address()),
@@ -73,6 +78,7 @@ pub async fn observe(
         machine.stored =
             try_join_all(containers.map(|spec| stored(spec, machine, engine))).await?.into_iter().flatten().collect();
     }
+    notices.extend(super::lost_data::warnings(desired, machine, paths)?);
     Ok(notices)
 }
 
@@ -116,6 +122,18 @@ fn read_files(desired: &Desired, machine: &mut Machine, paths: &Paths) -> Result
         if let Resource::Assets(spec) = resource {
             machine.builds.insert(spec.address(), spec.observe()?);
         }
+    }
+    for (site, address) in
+        desired.sites.iter().flat_map(|site| site.resources.iter().map(move |address| (site, address)))
+    {
+        let paths = desired
+            .graph
+            .get(address)
+            .map(|resource| resource.spec().project_files())
+            .filter(|paths| !paths.is_empty());
+        machine
+            .project_files
+            .extend(paths.map(|paths| (address.clone(), ProjectFiles::observe(&site.entry.path, paths))));
     }
     machine.present.extend(desired.purged.iter().flat_map(Spec::looks_for).filter(|path| path.exists()));
     Ok(())
@@ -187,6 +205,8 @@ async fn question<'a>(spec: &ContainerSpec, desired: &'a Desired, machine: &Mach
                 let names = read.await.map_err(|error| error.to_string());
                 names.map(|names| seen.databases = Some((service.clone(), names)))
             }
+            // These send or run what the definition says, and nobody has reviewed that yet.
+            Probe::Tcp { .. } | Probe::Http { .. } | Probe::Exec(_) if spec.has_unapplied_definition => Ok(()),
             // An exec is slow, so only a container that has crashed before gets one.
             Probe::Exec(_) if actual.restart_count == 0 => Ok(()),
             probe => probe.attempt(engine, &spec.name, |port| actual.host_port(port)).await,
@@ -237,6 +257,7 @@ async fn stored(spec: &ContainerSpec, machine: &Machine, engine: &Engine) -> Res
         Some(&found.image_id) == image.map(|image| &image.id) && spec.mounts.is_subset(&found.mounts)
     };
     if spec.sql_data().is_none()
+        || spec.order == Some(Order::Reset)
         || (running(&spec.name, machine).is_some_and(runs_on_it) && !machine.unready.contains_key(&spec.name))
     {
         return Ok(None);
@@ -244,7 +265,7 @@ async fn stored(spec: &ContainerSpec, machine: &Machine, engine: &Engine) -> Res
     let known = spec.data.iter().flat_map(|data| data.known_images.clone());
     let others = if machine.images.is_empty() { images(engine, known).await? } else { BTreeMap::new() };
     let probe_image = machine.images.keys().chain(others.keys()).next();
-    Ok(version::stored(spec, engine, probe_image).await?.map(|stored| (spec.name.clone(), stored)))
+    Ok(version::before_start(spec, engine, Look::Lightly(probe_image)).await?.map(|stored| (spec.name.clone(), stored)))
 }
 
 async fn loaded_vhosts(desired: &Desired, machine: &Machine) -> BTreeMap<Address, String> {

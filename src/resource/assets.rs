@@ -1,10 +1,11 @@
 //! Builds a project's front end, on the host: once, and again when what goes into it changes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
+use super::Command;
 use super::task::OnInterrupt;
 use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
 use crate::base::{Digest, Result};
@@ -24,7 +25,7 @@ const MAX_REMEMBERED_OUTPUTS: usize = 20;
 #[derive(Clone, Debug)]
 pub struct AssetsSpec {
     pub runner: Runner,
-    pub command: String,
+    pub command: Command,
     /// The script of `package.json` that the command runs.
     pub script: String,
     /// The document root, inside the project.
@@ -62,10 +63,18 @@ impl Spec for AssetsSpec {
 
     fn settings(&self) -> Settings {
         super::settings([
-            ("command", self.command.clone()),
+            ("command", self.command.text.clone()),
             ("script", self.script.clone()),
             self.runner.venue.setting(),
         ])
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        vec![self.command.clone()]
+    }
+
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        vec![self.marker()]
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
@@ -80,10 +89,7 @@ impl Spec for AssetsSpec {
         };
         let summary = format!("build the front end{why}, on the host");
         let run = Difference::new(Action::Run, reason, summary, Step::Assets(Box::new(self.clone())));
-        Ok(Some(Difference {
-            command: Some(Digest::of(&self.command)),
-            ..run.with_fields(Field::created(&self.settings()))
-        }))
+        Ok(Some(run.with_fields(Field::created(&self.settings()))))
     }
 }
 
@@ -102,7 +108,7 @@ impl AssetsSpec {
     pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         let before = self.published();
         files::remove(&self.marker())?;
-        self.runner.run(&self.command, &BTreeMap::new(), OnInterrupt::Stop, context).await?;
+        self.runner.run(&self.command, OnInterrupt::Stop, context).await?;
         let after = self.published();
         let written = after.difference(&before).map(|(path, _)| path.clone());
         // Those without a digest in their name, such as the manifest, outlast a build by hand.
@@ -133,7 +139,7 @@ impl AssetsSpec {
     }
 
     /// The document root is left out, since apps publish and cache scripts there while they run.
-    fn inputs(&self) -> Digest {
+    pub(super) fn sources(&self) -> Vec<Utf8PathBuf> {
         let root = &self.runner.root;
         let is_source = |path: &Utf8PathBuf| {
             path.extension().is_some_and(|ending| SOURCE_ENDINGS.contains(&ending))
@@ -142,8 +148,15 @@ impl AssetsSpec {
                 || self.lock_files.contains(&path.as_str())
                 || (path.extension() == Some("json") && path.as_str().starts_with("tsconfig"))
         };
-        let sources = walk::own_files(root, &[&self.public_dir]).into_iter().filter(is_source);
-        let states = sources.map(|path| format!("{path} {}", files::state_of(&root.join(&path)).unwrap_or_default()));
+        walk::own_files(root, &[&self.public_dir]).into_iter().filter(is_source).collect()
+    }
+
+    fn inputs(&self) -> Digest {
+        let root = &self.runner.root;
+        let states = self
+            .sources()
+            .into_iter()
+            .map(|path| format!("{path} {}", files::state_of(&root.join(&path)).unwrap_or_default()));
         Digest::of_parts(states.chain([self.env.to_string()]))
     }
 }

@@ -1,16 +1,19 @@
 //! A database on one of lerd's servers, or an SQLite file.
 
+use std::collections::BTreeSet;
+
 use camino::{Utf8Path, Utf8PathBuf};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::data::client::Client;
+use super::data::snapshot::Shelf;
 use super::data::{self};
 use super::{
     Action, Address, Comparison, Context, Difference, Field, Kind, Machine, Outcome, Reason, Settings, Spec, Step,
 };
 use crate::base::{DatabaseName, Digest, Problem, Result, ServiceName, SiteName};
-use crate::database::{Connection, sqlite};
+use crate::database::{Column, Connection, sqlite};
 use crate::format::service::Sql;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
@@ -23,6 +26,16 @@ pub struct Server {
     pub sql: Sql,
 }
 
+impl Server {
+    /// Over a connection of its own.
+    pub async fn ask<T>(&self, question: impl AsyncFnOnce(&mut Connection) -> Result<T>) -> Result<T> {
+        let mut connection = Connection::open(&self.sql, self.port).await?;
+        let answer = question(&mut connection).await;
+        connection.close().await;
+        answer
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum DatabaseSpec {
     OnServer { server: Server, name: DatabaseName },
@@ -32,6 +45,8 @@ pub enum DatabaseSpec {
 #[derive(Clone, Debug)]
 pub enum DatabaseStep {
     Create(DatabaseSpec),
+    /// For one that was there at the last apply, on a server that the plan could not ask.
+    Ensure(DatabaseSpec),
     Purge(DatabaseSpec),
 }
 
@@ -54,13 +69,19 @@ impl Spec for DatabaseSpec {
         if let Self::Sqlite { path, .. } = self { vec![path.clone()] } else { Vec::new() }
     }
 
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        self.looks_for()
+    }
+
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let (reason, summary) = match self.exists(with.machine) {
             Some(true) => return Ok(None),
             Some(false) => (with.reason_for_absence(), "an empty database"),
             None => (Reason::Unobserved, "an empty database, unless it exists"),
         };
-        let step = Step::Database(Box::new(DatabaseStep::Create(self.clone())));
+        let was_there = reason == Reason::Unobserved && with.recorded() == Some(with.digest);
+        let step =
+            Step::Database(Box::new(if was_there { DatabaseStep::Ensure } else { DatabaseStep::Create }(self.clone())));
         Ok(Some(Difference::new(Action::Create, reason, summary, step).with_fields(Field::created(&self.settings()))))
     }
 }
@@ -74,12 +95,56 @@ impl DatabaseSpec {
         }
     }
 
+    pub(super) async fn exists_now(&self) -> Result<bool> {
+        match self {
+            Self::Sqlite { path, .. } => Ok(path.exists()),
+            Self::OnServer { server, name } => {
+                Ok(server.ask(async |connection| connection.databases().await).await?.contains(name))
+            }
+        }
+    }
+
+    /// The bytes that it takes, or `None` where it has no tables.
+    pub(super) async fn size(&self) -> Result<Option<u64>> {
+        match self {
+            Self::Sqlite { path, .. } => Ok(path.metadata().ok().map(|found| found.len()).filter(|size| *size > 0)),
+            Self::OnServer { server, name } => server.ask(async |connection| connection.size(name).await).await,
+        }
+    }
+
+    /// Empty where the table does not exist.
+    pub(super) async fn values(&self, column: &Column) -> Result<BTreeSet<String>> {
+        match self {
+            Self::Sqlite { path, .. } => sqlite::values(path, column),
+            Self::OnServer { server, name } => {
+                server.ask(async |connection| connection.values(name, column).await).await
+            }
+        }
+    }
+
     pub fn purge(&self, machine: &Machine, paths: &Paths) -> Option<Difference> {
         let exists = self.exists(machine);
         let summary = format!("drop it, after saving a copy in {}", paths.display(&paths.backups()));
         let step = Step::Database(Box::new(DatabaseStep::Purge(self.clone())));
         let delete = Difference::new(Action::Delete, Reason::Orphaned, summary, step);
         (exists != Some(false)).then_some(Difference { destructive: true, conditional: exists.is_none(), ..delete })
+    }
+
+    /// The warning for one that has vanished. A database for tests is not missed, unless it has a snapshot.
+    pub fn loss(&self, paths: &Paths) -> Result<Option<Problem>> {
+        let (address, newest) = (self.address(), Shelf::of(self, paths).newest()?);
+        let gone = format!("{address} is gone since the last apply, and an empty one takes its place");
+        Ok(match newest {
+            Some(snapshot) => {
+                let message = format!("{gone}; its newest snapshot is {}, from {:.0}", snapshot.name, snapshot.created);
+                Some(
+                    Problem::warning("data_gone", message)
+                        .help(format!("after the apply, `lerd db restore {}` brings those rows back", snapshot.name)),
+                )
+            }
+            None if address.name.ends_with("_testing") || address.name.ends_with("_test") => None,
+            None => Some(Problem::warning("data_gone", format!("{gone}; it has no snapshot"))),
+        })
     }
 
     /// A name that no earlier copy has.
@@ -119,10 +184,12 @@ pub(super) fn birth_time(marker: &[u8]) -> Option<Timestamp> {
 
 impl DatabaseStep {
     pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        let (Self::Create(spec) | Self::Purge(spec)) = self;
+        let (Self::Create(spec) | Self::Ensure(spec) | Self::Purge(spec)) = self;
         let outcome = match (self, spec) {
-            (Self::Create(_), DatabaseSpec::Sqlite { path, .. }) if path.exists() => return Ok(Outcome::default()),
-            (Self::Create(_), DatabaseSpec::Sqlite { path, .. }) => {
+            (Self::Create(_) | Self::Ensure(_), DatabaseSpec::Sqlite { path, .. }) if path.exists() => {
+                return Ok(Outcome::default());
+            }
+            (Self::Create(_) | Self::Ensure(_), DatabaseSpec::Sqlite { path, .. }) => {
                 spec.note_birth(context.paths)?;
                 files::write(path, b"", Access::Shared)?;
                 Outcome::default()
@@ -134,9 +201,11 @@ impl DatabaseStep {
                 let mut connection = Connection::open(&server.sql, server.port).await?;
                 let exists = connection.databases().await?.contains(name);
                 let outcome = match self {
-                    Self::Create(_) if !exists => {
+                    Self::Create(_) | Self::Ensure(_) if !exists => {
                         spec.note_birth(context.paths)?;
-                        connection.create_database(name).await.map(|()| Outcome::default())?
+                        connection.create_database(name).await?;
+                        let loss = if matches!(self, Self::Ensure(_)) { spec.loss(context.paths)? } else { None };
+                        Outcome { warnings: Vec::from_iter(loss), ..Outcome::default() }
                     }
                     Self::Purge(_) if exists => {
                         (context.progress)("dumping");
@@ -167,6 +236,9 @@ impl DatabaseStep {
 fn set_aside(path: &Utf8Path, backup: &Utf8Path, context: &Context<'_>) -> Result<Outcome> {
     let pairs = sqlite::files(path).into_iter().zip(sqlite::files(backup));
     let present: Vec<_> = pairs.filter(|(file, _)| file.exists()).collect();
+    if present.is_empty() {
+        return Ok(Outcome::default());
+    }
     present.iter().try_for_each(|(file, copy)| files::copy(file, copy))?;
     present.iter().rev().try_for_each(|(file, _)| files::remove(file))?;
     Ok(Outcome::noting(format!("saved as {}", context.paths.display(backup))))

@@ -5,10 +5,9 @@ use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use similar::TextDiff;
 
-use super::Step;
-use crate::base::{Digest, Problem, secret};
+use super::{Command, Step};
+use crate::base::{Digest, Problem};
 
 /// A resource's declared values by field path.
 pub type Settings = BTreeMap<String, String>;
@@ -67,7 +66,7 @@ impl fmt::Display for Reason {
     }
 }
 
-/// Masked when it is made, so that no renderer can leak a secret.
+/// One setting, before and after.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Field {
     pub path: String,
@@ -79,10 +78,7 @@ pub struct Field {
 
 impl Field {
     pub fn new(path: impl Into<String>, before: Option<&str>, after: Option<&str>) -> Self {
-        let path = path.into();
-        let [shown_before, shown_after] = [before, after].map(|value| Some(secret::mask_value(&path, value?)));
-        let sensitive = shown_before.as_deref() != before || shown_after.as_deref() != after;
-        Self { path, before: shown_before, after: shown_after, sensitive }
+        Self { path: path.into(), before: before.map(Into::into), after: after.map(Into::into), sensitive: false }
     }
 
     pub fn changed(path: &str, before: impl fmt::Display, after: impl fmt::Display) -> Self {
@@ -104,21 +100,30 @@ impl Field {
 }
 
 #[derive(Clone, Debug)]
+pub struct FileChange {
+    pub name: String,
+    pub before: String,
+    pub after: String,
+}
+
+/// It holds real values. Only a plan's report may be shown, which masks them.
+#[derive(Clone, Debug)]
 pub struct Difference {
     pub action: Action,
     pub reason: Reason,
     /// What the step does, in a few words.
     pub summary: String,
     pub fields: Vec<Field>,
-    pub diff: Option<String>,
+    pub diff: Option<FileChange>,
+    pub commands: Vec<Command>,
     /// Apply looks again, and may find less to do.
     pub conditional: bool,
     pub destructive: bool,
     pub notices: Vec<Problem>,
     /// Stands for observed facts that the fields mask or leave out.
     pub witness: Option<Digest>,
-    /// Stands for a command of the project's own that the step runs, or lets run.
-    pub command: Option<Digest>,
+    /// Stands for something of the project's that needs approval as a whole, such as a service that it defines.
+    pub definition: Option<Digest>,
     pub step: Step,
 }
 
@@ -134,7 +139,8 @@ impl Difference {
             destructive: false,
             notices: Vec::new(),
             witness: None,
-            command: None,
+            definition: None,
+            commands: Vec::new(),
             step,
         }
     }
@@ -144,11 +150,12 @@ impl Difference {
     }
 
     pub fn with_diff(self, name: &str, before: &str, after: &str) -> Self {
-        Self { diff: Some(unified_diff(name, before, after)), witness: Some(Digest::of(before)), ..self }
+        let diff = Some(FileChange { name: name.into(), before: before.into(), after: after.into() });
+        Self { diff, witness: Some(Digest::of(before)), ..self }
     }
-}
 
-pub fn unified_diff(name: &str, before: &str, after: &str) -> String {
-    let diff = TextDiff::from_lines(before, after).unified_diff().context_radius(2).header(name, name).to_string();
-    secret::mask_text(&diff)
+    /// What the record must hold before the step runs unasked.
+    pub fn approvals(&self) -> impl Iterator<Item = Digest> {
+        self.commands.iter().filter_map(Command::approval).chain(self.definition.clone())
+    }
 }

@@ -3,6 +3,7 @@
 use camino::Utf8PathBuf;
 
 use super::{Action, Address, Comparison, Difference, Kind, Outcome, Reason, Settings, Spec, Step};
+use super::{Command, Context};
 use crate::base::{Digest, Problem, Result};
 use crate::format::text;
 use crate::host::files::{self, Access};
@@ -17,6 +18,8 @@ pub struct EditSpec {
     pub before: Option<String>,
     pub after: Option<String>,
     pub access: Access,
+    /// Those in the file that no other change would show.
+    pub commands: Vec<Command>,
 }
 
 impl Spec for EditSpec {
@@ -32,12 +35,16 @@ impl Spec for EditSpec {
         self.after.as_deref()
     }
 
+    fn commands(&self) -> Vec<Command> {
+        self.commands.clone()
+    }
+
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let from_manifest = self.after.as_ref().filter(|text| text.starts_with(super::ownership::FILE_MARKER));
         let reason = from_manifest.map_or(Reason::Declared, |_| with.reason_for_change());
         Ok(self
             .difference(reason)
-            .map(|difference| Difference { command: from_manifest.map(Digest::of), ..difference }))
+            .map(|difference| Difference { definition: from_manifest.map(Digest::of), ..difference }))
     }
 }
 
@@ -56,16 +63,26 @@ impl EditSpec {
         )
     }
 
-    pub(super) fn write(&self) -> Result<Outcome> {
+    pub(super) fn write(&self, context: &Context<'_>) -> Result<Outcome> {
         if files::read(&self.path)?.map(|bytes| text::decode(&bytes)) != self.before {
             return Err(Problem::error("stale_plan", format!("{} changed after the plan was made", self.path))
                 .help("run the command again")
                 .into());
         }
+        // A definition is replaced as a whole, and the user may have written it by hand.
+        let paths = context.paths;
+        let is_definition =
+            [paths.custom_services(), paths.user_frameworks()].iter().any(|folder| self.path.starts_with(folder));
+        let is_users = self.before.as_ref().is_some_and(|text| !text.starts_with(super::ownership::FILE_MARKER));
+        let kept =
+            if is_definition && is_users { files::keep_copy(&self.path, &paths.replaced_files())? } else { None };
         match &self.after {
             Some(text) => files::write(&self.path, text.as_bytes(), self.access)?,
             None => files::remove(&self.path)?,
         }
-        Ok(Outcome::default())
+        Ok(Outcome {
+            note: kept.map(|kept| format!("the earlier file is kept as {}", paths.display(&kept))),
+            ..Outcome::default()
+        })
     }
 }

@@ -17,7 +17,7 @@ const GENERATED: &str = "(generated)";
 pub struct EnvSpec {
     /// In its address: the site's name.
     pub name: String,
-    pub path: Utf8PathBuf,
+    pub root: Utf8PathBuf,
     pub files: EnvFiles,
     /// In the order in which new keys are added.
     pub values: Vec<(String, EnvValue)>,
@@ -43,6 +43,12 @@ impl Spec for EnvSpec {
     fn settings(&self) -> Settings {
         let generated = self.app_key.iter().map(|key| (key.env_key.clone(), GENERATED.into()));
         self.values.iter().map(|(key, value)| (key.clone(), value.as_str().into())).chain(generated).collect()
+    }
+
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        // A worktree's starts as that of its site, which has an absolute name.
+        let example = self.files.example.iter().map(|(name, _)| name).filter(|name| !name.starts_with('/'));
+        example.map(|name| self.root.join(name)).chain([self.path()]).collect()
     }
 
     fn parts(&self) -> Vec<(String, Digest)> {
@@ -94,6 +100,10 @@ impl Spec for EnvSpec {
 }
 
 impl EnvSpec {
+    fn path(&self) -> Utf8PathBuf {
+        self.root.join(&self.files.name)
+    }
+
     /// Each key that `file` does not have as declared, with its new value.
     fn changes(&self, file: Option<&Dotenv>) -> Vec<(&str, &str)> {
         let lacks_key = |rule: &&KeyGeneration| {
@@ -116,23 +126,20 @@ impl EnvSpec {
             Problem::warning("config_cached", format!("{cache} exists, so the app will not see the changes to {name}"))
                 .help("remove it; in Laravel, `php artisan config:clear` does")
         });
-        let outside = self.files.outside_target.as_ref().map(|target| {
-            Problem::warning("env_link", format!("{name} is a link, so apply writes to {target}, outside the project"))
-        });
-        [backup, hidden, outside].into_iter().flatten().collect()
+        [backup, hidden].into_iter().flatten().collect()
     }
 }
 
 impl EnvStep {
     pub(super) fn example(&self) -> Option<Utf8PathBuf> {
-        self.spec.files.example.as_ref().map(|(name, _)| self.spec.path.with_file_name(name))
+        self.spec.files.example.as_ref().map(|(name, _)| self.spec.root.join(name))
     }
 
     pub(super) fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         let spec = &self.spec;
         let name = &spec.files.name;
         // Edits made since the plan are kept, unless they are to what the plan showed.
-        let current = files::read(&spec.path)?
+        let current = files::read(&spec.path())?
             .map(|bytes| Dotenv::parse_as(spec.files.syntax.unwrap_or_default(), name, &bytes))
             .transpose()?;
         let shown = |file: &Dotenv| {
@@ -158,7 +165,7 @@ impl EnvStep {
         for (key, value) in spec.values.iter().filter(|(key, _)| self.changed.contains(key)) {
             file.set(key, value)?;
         }
-        files::write(&spec.path, &file.bytes(), Access::Private)?;
+        files::write(&spec.path(), &file.bytes(), Access::Private)?;
         Ok(outcome)
     }
 }

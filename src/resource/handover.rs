@@ -16,7 +16,7 @@ pub enum Handover {
     /// Removed and not just stopped: a restart would put a second server on the same data.
     Container(ContainerName),
     Image(ImageRef),
-    /// Each from its path to its copy's. One that is there already is kept, as it is the older.
+    /// Each from its path to its copy's. A copy that is there already stays, as it is the older.
     Keep {
         copied: Vec<(Utf8PathBuf, Utf8PathBuf)>,
         moved: Vec<(Utf8PathBuf, Utf8PathBuf)>,
@@ -36,7 +36,20 @@ impl Handover {
                     files::copy(path, copy)?;
                     files::mode(path).map(|mode| files::set_mode(copy, mode)).transpose()?;
                 }
+                let mut notes = Vec::new();
+                for (path, copy) in copied.iter().chain(moved).filter(|(path, _)| path.exists()) {
+                    if files::read(path)? != files::read(copy)? {
+                        let kept = files::keep_copy(path, &context.paths.replaced_files())?;
+                        notes.extend(kept.map(|kept| context.paths.display(&kept)));
+                    }
+                }
                 moved.iter().try_for_each(|(path, _)| files::remove(path))?;
+                if !notes.is_empty() {
+                    return Ok(Outcome::noting(format!(
+                        "kept what has changed since the first adoption: {}",
+                        notes.join(", ")
+                    )));
+                }
             }
         }
         Ok(Outcome::default())

@@ -5,7 +5,8 @@ use indicatif::HumanBytes;
 use super::{
     Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step, ownership,
 };
-use crate::base::{Digest, ImageRef, Result};
+use super::{Command, RunsIn, Source};
+use crate::base::{ImageRef, Result};
 use crate::engine::{Build, BuildContext, Labels, Transfer};
 use crate::project::ImageInputs;
 
@@ -46,17 +47,13 @@ impl Spec for ImageSpec {
         settings
     }
 
-    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let command = match &self.source {
-            ImageSource::Recipe { context: Some(inputs), .. } => Some(Digest::of(&inputs.containerfile)),
-            _ => None,
-        };
-        Ok(self.difference(with)?.map(|difference| Difference { command, ..difference }))
+    fn commands(&self) -> Vec<Command> {
+        let ImageSource::Recipe { context: Some(inputs), .. } = &self.source else { return Vec::new() };
+        let source = Source::project(&inputs.name).approved_for(&inputs.context);
+        vec![Command::new(inputs.containerfile.trim_end(), RunsIn::Build, source)]
     }
-}
 
-impl ImageSpec {
-    fn difference(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let step = Step::Image(self.clone());
         let summary = match &self.source {
             ImageSource::Registry => "pull",
@@ -82,6 +79,9 @@ impl ImageSpec {
         Ok((!fields.is_empty() || build.ignores_cache)
             .then(|| Difference::new(Action::Replace, reason, summary, step).with_fields(fields)))
     }
+}
+
+impl ImageSpec {
     pub(super) async fn fetch(&self, context: &Context<'_>) -> Result<Outcome> {
         let Context { engine, progress, .. } = context;
         match &self.source {

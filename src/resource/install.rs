@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::seed::Seed;
 use super::task::OnInterrupt;
 use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
+use super::{Command, Source};
 use crate::base::{Digest, Result};
 use crate::host::agent::AgentLoan;
 use crate::host::files::{self, Access};
@@ -18,6 +19,7 @@ pub const COMPOSER_HOME: &str = "/var/lib/composer";
 #[derive(Clone, Debug)]
 pub struct InstallSpec {
     runner: Runner,
+    command: Command,
     vendor_dir: String,
     /// Of the file that the install follows.
     input: Digest,
@@ -57,6 +59,14 @@ impl Spec for InstallSpec {
 
     fn settings(&self) -> Settings {
         super::settings([("command", COMMAND.into()), ("composer.lock", self.shown_input.prefix(12).into())])
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        Vec::from_iter(self.seed.is_none().then(|| self.command.clone()))
+    }
+
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        vec![self.in_vendor("composer")]
     }
 
     fn reads(&self) -> Vec<Utf8PathBuf> {
@@ -104,7 +114,12 @@ impl InstallSpec {
         let locked = composer.locked.as_ref().map(Packages::digest);
         let libraries = composer.locked.iter().flat_map(Packages::libraries);
         let folders = libraries.map(|name| runner.root.join(&composer.vendor_dir).join(name)).collect();
+        let command = Command {
+            scripts: composer.install_scripts.clone(),
+            ..runner.command(COMMAND, Source::project("composer.json"))
+        };
         Self {
+            command,
             seed,
             folders,
             runner,
@@ -146,7 +161,7 @@ impl InstallSpec {
         self.mark(None)?;
         let agent = AgentLoan::open(&context.paths.composer_home(), COMPOSER_HOME, &context.paths.home);
         let env = agent.as_ref().map(|agent| agent.env.clone()).unwrap_or_default();
-        self.runner.run(COMMAND, &env, OnInterrupt::Stop, context).await?;
+        self.runner.run(&Command { env, ..self.command.clone() }, OnInterrupt::Stop, context).await?;
         // Composer writes a lock file where there was none.
         let written = Composer::read(&Folder(&self.runner.root), &mut Vec::new())?.filter(|_| self.locked.is_none());
         self.mark(Some(Finished {

@@ -1,10 +1,9 @@
 //! Installs a project's JavaScript dependencies, on the host.
 
-use std::collections::BTreeMap;
-
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
+use super::Command;
 use super::seed::Seed;
 use super::task::OnInterrupt;
 use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
@@ -19,6 +18,7 @@ const SET_ASIDE: &str = ".lerd-previous-node_modules";
 #[derive(Clone, Debug)]
 pub struct JsInstallSpec {
     pub runner: Runner,
+    pub command: Command,
     pub javascript: JavaScript,
     pub js_runtime: Option<String>,
     /// Another checkout's `node_modules`, to copy in place of installing.
@@ -53,6 +53,14 @@ impl Spec for JsInstallSpec {
             (file, digest.prefix(12).into()),
             self.runner.venue.setting(),
         ])
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        Vec::from_iter(self.seed.is_none().then(|| self.command.clone()))
+    }
+
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        vec![self.modules()]
     }
 
     fn reads(&self) -> Vec<Utf8PathBuf> {
@@ -135,8 +143,7 @@ impl JsInstallSpec {
             files::remove(&aside)?;
             files::rename(&modules, &aside)?;
         }
-        if let Err(error) = self.runner.run(self.javascript.install, &BTreeMap::new(), OnInterrupt::Stop, context).await
-        {
+        if let Err(error) = self.runner.run(&self.command, OnInterrupt::Stop, context).await {
             if is_folder(&aside) {
                 files::remove_folder(&modules)
                     .and_then(|()| files::rename(&aside, &modules))

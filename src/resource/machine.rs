@@ -6,7 +6,7 @@ use camino::Utf8PathBuf;
 use jiff::Timestamp;
 
 use super::data::version::Stored;
-use super::{Action, Address, Build, Pending, Reason};
+use super::{Action, Address, Build, Pending, ProjectFiles, Reason};
 use crate::base::{ContainerName, DatabaseName, Digest, ImageRef, ServiceName};
 use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege};
 use crate::format::record::Record;
@@ -38,6 +38,8 @@ pub struct Machine {
     pub without_data: BTreeSet<ContainerName>,
     /// Migrations still to run. A task whose database could not be read has no entry.
     pub pending: BTreeMap<Address, Pending>,
+    /// For the resources that write into a project.
+    pub project_files: BTreeMap<Address, ProjectFiles>,
     pub builds: BTreeMap<Address, Build>,
     pub files: BTreeMap<Utf8PathBuf, Vec<u8>>,
     /// What tells each mounted folder from a later one of its name. A missing folder has no entry.

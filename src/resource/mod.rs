@@ -4,6 +4,8 @@ mod address;
 mod assets;
 mod bucket;
 pub mod certificate;
+mod checkout;
+mod command;
 pub mod container;
 pub mod daemon;
 pub mod data;
@@ -24,6 +26,7 @@ pub mod nginx;
 pub mod ownership;
 mod port_wait;
 pub mod process;
+mod project_files;
 mod seed;
 mod setup;
 pub mod site;
@@ -39,11 +42,13 @@ pub use assets::{AssetsSpec, Build};
 pub use bucket::BucketSpec;
 use camino::Utf8PathBuf;
 pub use certificate::CertificateSpec;
+pub use checkout::CheckoutRemoval;
+pub use command::{Author, Command, RunsIn, Source};
 pub use container::ContainerSpec;
 pub use daemon::DaemonSpec;
 pub use data::{BranchSpec, CopySpec};
 pub use database::{DatabaseSpec, Server};
-pub use difference::{Action, Difference, Field, Reason, Settings, unified_diff};
+pub use difference::{Action, Difference, Field, FileChange, Reason, Settings};
 pub use edit::EditSpec;
 pub use env::EnvSpec;
 pub use file::FileSpec;
@@ -58,6 +63,7 @@ pub use moved_ports::MovedPortsSpec;
 pub use network::NetworkSpec;
 pub use port_wait::PortWait;
 pub use process::ProcessSpec;
+pub use project_files::ProjectFiles;
 pub use setup::{Proof, SetupSpec};
 pub use site::SiteSpec;
 pub use site_init::SiteInitSpec;
@@ -73,6 +79,21 @@ pub trait Spec {
 
     /// What is declared. Its digest is stored, so a path or spelling here must not change.
     fn settings(&self) -> Settings;
+
+    /// The same for a plan to show, where the stored spelling loses something.
+    fn shown_settings(&self) -> Settings {
+        self.settings()
+    }
+
+    /// All that its step runs or leaves running.
+    fn commands(&self) -> Vec<Command> {
+        Vec::new()
+    }
+
+    /// The paths in the project that its step writes or copies.
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        Vec::new()
+    }
 
     /// The text of the file that it generates, if any.
     fn content(&self) -> Option<&str> {

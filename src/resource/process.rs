@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use super::Command;
 use super::waiting::eventually;
 use super::{
     Action, Address, Comparison, Context, DaemonSpec, Difference, Field, Kind, Machine, Outcome, PortWait, Reason,
@@ -25,8 +26,10 @@ pub struct ProcessSpec {
     pub job: Job,
     /// What it is, such as "the worker vite".
     pub role: String,
-    /// What the user must have approved before it runs unasked.
-    pub approval: Option<Digest>,
+    /// The job's command, with the part of its environment that is not lerd's bookkeeping.
+    pub command: Option<Command>,
+    /// See [`Difference::definition`].
+    pub definition: Option<Digest>,
     pub is_restart_asked: bool,
     /// Whether later steps talk to its port, as they do to a service's.
     pub is_needed_at_once: bool,
@@ -43,7 +46,15 @@ pub enum ProcessStep {
 
 impl ProcessSpec {
     pub fn new(name: ProcessName, role: impl Into<String>, job: Job) -> Self {
-        Self { name, job, role: role.into(), approval: None, is_restart_asked: false, is_needed_at_once: false }
+        Self {
+            name,
+            job,
+            role: role.into(),
+            command: None,
+            definition: None,
+            is_restart_asked: false,
+            is_needed_at_once: false,
+        }
     }
 
     /// With another program on its port, it would seem ready and never be.
@@ -71,6 +82,10 @@ impl Spec for ProcessSpec {
 
     fn settings(&self) -> Settings {
         settings(&self.job)
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        Vec::from_iter(self.command.clone())
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
@@ -107,7 +122,7 @@ impl Spec for ProcessSpec {
         let summary =
             format!("{}, on the host{}", self.role, failure.map(|why| format!("; {why}")).unwrap_or_default());
         Ok(Some(Difference {
-            command: self.approval.clone(),
+            definition: self.definition.clone(),
             ..Difference::new(action, reason, summary, step).with_fields(fields)
         }))
     }

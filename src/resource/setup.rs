@@ -1,11 +1,11 @@
 //! A setup step: once, and again when its command changes or its database is made anew.
 
-use std::collections::BTreeMap;
-
 use camino::Utf8PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::Command;
+use super::data::{Safeguard, Work};
 use super::task::OnInterrupt;
 use super::{
     Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason, Runner, Settings,
@@ -20,7 +20,7 @@ pub struct SetupSpec {
     pub runner: Runner,
     pub name: String,
     pub label: Option<String>,
-    pub command: String,
+    pub command: Command,
     pub proof: Proof,
     /// The user has asked for it, so it runs even if it has before.
     pub is_requested: bool,
@@ -53,7 +53,11 @@ impl Spec for SetupSpec {
     }
 
     fn settings(&self) -> Settings {
-        super::settings([self.runner.venue.setting(), ("command", self.command.clone())])
+        super::settings([self.runner.venue.setting(), ("command", self.command.text.clone())])
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        vec![self.command.clone()]
     }
 
     fn reads(&self) -> Vec<Utf8PathBuf> {
@@ -75,10 +79,7 @@ impl Spec for SetupSpec {
         };
         let summary = self.label.clone().unwrap_or_else(|| "a setup step".into());
         let run = Difference::new(Action::Run, reason, summary, Step::Setup(Box::new(self.clone())));
-        Ok(Some(Difference {
-            command: Some(Digest::of(&self.command)),
-            ..run.with_fields(Field::created(&self.settings()))
-        }))
+        Ok(Some(run.with_fields(Field::created(&self.settings()))))
     }
 }
 
@@ -107,17 +108,16 @@ impl SetupSpec {
         let born = birth.and_then(|bytes| super::database::birth_time(bytes));
         match marker.and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok()) {
             None => Some(Reason::Missing),
-            Some(marker) if marker.command != Digest::of(&self.command) => Some(Reason::Declared),
+            Some(marker) if marker.command != Digest::of(&self.command.text) => Some(Reason::Declared),
             Some(marker) => (born > Some(marker.finished)).then_some(Reason::Dependency),
         }
     }
 
     pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        let no_env = BTreeMap::new();
         match &self.proof {
             Proof::Creates(path) if path.exists() && !self.is_requested => Ok(Outcome::default()),
             Proof::Creates(path) => {
-                self.runner.run(&self.command, &no_env, OnInterrupt::Finish, context).await?;
+                self.runner.run(&self.command, OnInterrupt::Finish, context).await?;
                 let problem = Problem::error("task_failed", format!("`{}` did not make {path}", self.name));
                 path.exists().then(Outcome::default).ok_or_else(|| problem.help("correct the step's `creates`").into())
             }
@@ -126,10 +126,18 @@ impl SetupSpec {
                 if !self.is_requested && self.judge(files::read(path)?.as_ref(), birth.as_ref()).is_none() {
                     return Ok(Outcome::default());
                 }
-                let database = database.as_ref().map(|(database, _)| (database, *snapshots));
-                let note = self.runner.run_on_data(&self.command, &no_env, database, context).await?.snapshot;
+                let run = self.runner.run(&self.command, OnInterrupt::Finish, context);
+                let note = match database {
+                    Some((database, _)) => {
+                        let (task, attempt) =
+                            (self.address().to_string(), Digest::of(&self.command.text).prefix(12).into());
+                        let work = Work { database, limits: *snapshots, migrations: None, task, attempt };
+                        Safeguard::around(work, run, context).await?.1
+                    }
+                    None => run.await.map(|_| None)?,
+                };
                 let marker =
-                    Marker { format_version: 1, command: Digest::of(&self.command), finished: Timestamp::now() };
+                    Marker { format_version: 1, command: Digest::of(&self.command.text), finished: Timestamp::now() };
                 files::write(path, &serde_json::to_vec(&marker).unwrap_or_default(), Access::Shared)?;
                 Ok(Outcome { note, ..Outcome::default() })
             }

@@ -3,6 +3,7 @@
 use camino::Utf8PathBuf;
 use serde::{Deserialize, Serialize};
 
+use super::Command;
 use super::{
     Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step, container,
     ownership,
@@ -17,7 +18,7 @@ pub struct SiteInitSpec {
     pub service: ServiceName,
     /// Where the command runs, which may be another service's container.
     pub container: ContainerName,
-    pub command: String,
+    pub command: Command,
     /// Whether that container keeps its data on the host, where it outlives the container.
     pub has_data_folder: bool,
     /// Beside that container's data.
@@ -38,7 +39,11 @@ impl Spec for SiteInitSpec {
     }
 
     fn settings(&self) -> Settings {
-        super::settings([("container", self.container.to_string()), ("command", self.command.clone())])
+        super::settings([("container", self.container.to_string()), ("command", self.command.text.clone())])
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        vec![self.command.clone()]
     }
 
     fn reads(&self) -> Vec<Utf8PathBuf> {
@@ -55,7 +60,7 @@ impl Spec for SiteInitSpec {
             .any(|(address, action)| *address == container && matches!(action, Action::Create | Action::Replace));
         let (reason, conditional) = match marker.and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok()) {
             None => (with.reason_for_absence(), false),
-            Some(marker) if marker.command != Digest::of(&self.command) => (Reason::Declared, false),
+            Some(marker) if marker.command != Digest::of(&self.command.text) => (Reason::Declared, false),
             Some(_) if is_renewed && !self.has_data_folder => (Reason::Dependency, true),
             Some(marker) if marker != self.marker_for(machine.containers.get(&self.container)) => {
                 (Reason::Drift, false)
@@ -79,7 +84,7 @@ impl SiteInitSpec {
         };
         Marker {
             format_version: 1,
-            command: Digest::of(&self.command),
+            command: Digest::of(&self.command.text),
             store: container.filter(|_| !self.has_data_folder).map(store),
         }
     }
@@ -94,8 +99,10 @@ impl SiteInitSpec {
         }
         let marker = serde_json::to_vec(&self.marker_for(found.as_ref())).unwrap_or_default();
         if files::read(&self.marker)?.as_ref() != Some(&marker) {
-            let finished =
-                context.engine.run(&self.container, Exec::new(["sh", "-c", &self.command]), context.progress).await?;
+            let finished = context
+                .engine
+                .run(&self.container, Exec::new(["sh", "-c", &self.command.text]), context.progress)
+                .await?;
             finished.or_fail("task_failed", &format!("the `site_init` of {} failed", self.service))?;
             files::write(&self.marker, &marker, Access::Shared)?;
         }

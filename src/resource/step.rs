@@ -3,11 +3,12 @@
 use camino::Utf8PathBuf;
 use tokio_util::sync::CancellationToken;
 
+use super::CheckoutRemoval;
 use super::certificate::CertificateStep;
 use super::container::{ContainerSpec, ContainerStep};
 use super::daemon::DaemonStep;
-use super::data::Fence;
-use super::data::snapshot::Restore;
+use super::data::replace::Replacement;
+use super::data::{DataRelease, Fence, Safeguarded};
 use super::database::DatabaseStep;
 use super::env::EnvStep;
 use super::handover::Handover;
@@ -35,10 +36,12 @@ pub enum Step {
     Container(ContainerStep),
     Database(Box<DatabaseStep>),
     Copy(Box<CopySpec>),
-    Restore(Box<Restore>),
+    Replace(Box<Replacement>),
     Branch(Box<BranchSpec>),
     Seed(Seed),
     Handover(Handover),
+    RemoveCheckout(Box<CheckoutRemoval>),
+    ReleaseData(DataRelease),
     Bucket(BucketSpec),
     SiteInit(SiteInitSpec),
     Edit(EditSpec),
@@ -62,12 +65,14 @@ pub struct Context<'a> {
     /// Says what the step is doing or waiting for.
     pub progress: &'a dyn Fn(&str),
     pub interrupt: &'a CancellationToken,
+    pub safeguarded: &'a Safeguarded,
 }
 
 #[derive(Default)]
 pub struct Outcome {
     /// Something that the user should know.
     pub note: Option<String>,
+    pub warnings: Vec<Problem>,
     /// Digests for the record, by part of the resource.
     pub parts: Vec<(String, Digest)>,
     /// To be released when the apply ends.
@@ -101,13 +106,15 @@ impl Step {
             Self::Container(step) => step.run(context).await,
             Self::Database(step) => step.run(context).await,
             Self::Copy(spec) => spec.run(context).await,
-            Self::Restore(step) => step.run(context).await,
+            Self::Replace(step) => step.run(context).await,
             Self::Branch(spec) => spec.run(context).await,
             Self::Handover(step) => step.run(context).await,
             Self::Seed(step) => step.run().await,
+            Self::RemoveCheckout(step) => step.run(context).await,
+            Self::ReleaseData(step) => step.run(context).await,
             Self::Bucket(spec) => spec.create().await,
             Self::SiteInit(spec) => spec.run(context).await,
-            Self::Edit(spec) => spec.write(),
+            Self::Edit(spec) => spec.write(context),
             Self::Env(step) => step.run(context),
             Self::Install(spec) => spec.run(context).await,
             Self::JsInstall(spec) => spec.run(context).await,
@@ -127,6 +134,7 @@ impl Step {
         match self {
             Self::Install(spec) => spec.inputs(),
             Self::JsInstall(spec) => spec.inputs(),
+            Self::Assets(spec) => spec.sources().iter().map(|path| spec.runner.root.join(path)).collect(),
             Self::Migrate(spec) => {
                 spec.files.values().chain(&spec.schema).map(|path| spec.runner.root.join(path)).collect()
             }

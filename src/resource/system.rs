@@ -3,6 +3,7 @@
 use camino::Utf8PathBuf;
 
 use super::{Action, Address, Comparison, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
+use super::{Command, RunsIn, Source};
 use crate::base::Result;
 use crate::host::files;
 use crate::host::programs::{self, Rights};
@@ -39,6 +40,12 @@ impl Spec for SystemSpec {
         let mut settings = Settings::from_iter(self.file.as_ref().map(|file| ("path".into(), file.path.to_string())));
         settings.extend((!lines.is_empty()).then(|| ("command".into(), lines.join(" && "))));
         settings
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        Vec::from_iter(
+            self.settings().remove("command").map(|text| Command::new(text, RunsIn::Host, Source::definition("lerd"))),
+        )
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {

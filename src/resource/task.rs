@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::data::snapshot;
-use super::{Address, Context, DatabaseSpec, Kind};
-use crate::base::{ContainerName, Digest, Error, Problem, Result, SiteName, secret};
+use super::{Address, Command, Context, Kind, RunsIn, Source};
+use crate::base::{ContainerName, Digest, Result, SiteName, secret};
 use crate::engine::{Exec, Finished};
-use crate::format::config::Snapshots;
+
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::host::process::Launch;
 use crate::host::{env_var, files, logs, shims};
@@ -58,65 +57,38 @@ pub enum OnInterrupt {
     Finish,
 }
 
-/// A command that has run on the site's data, and exited with 0.
-pub(super) struct RanOnData {
-    pub last_lines: String,
-    /// A note about the snapshot from before it.
-    pub snapshot: Option<String>,
-}
-
-impl RanOnData {
-    pub fn with_snapshot(&self, error: Error) -> Error {
-        self.snapshot.iter().fold(error, |error, note| error.and(Problem::info("snapshot", note).into()))
-    }
-}
-
 impl Runner {
     pub fn address(&self, task: &str) -> Address {
         Kind::Task.named(format!("{}.{task}", self.site))
     }
 
-    /// After a snapshot of `database`, and to its end.
-    pub(super) async fn run_on_data(
-        &self,
-        command: &str,
-        env: &BTreeMap<String, String>,
-        database: Option<(&DatabaseSpec, Snapshots)>,
-        context: &Context<'_>,
-    ) -> Result<RanOnData> {
-        let mut ran = RanOnData { last_lines: String::new(), snapshot: None };
-        if let Some((database, limits)) = database {
-            (context.progress)("taking a snapshot");
-            ran.snapshot = context
-                .unless_interrupted(snapshot::take_automatic(database, limits, Some(context.engine), context.paths))
-                .await?;
-        }
-        ran.last_lines =
-            self.run(command, env, OnInterrupt::Finish, context).await.map_err(|error| ran.with_snapshot(error))?;
-        Ok(ran)
+    /// A command that runs where this does.
+    pub fn command(&self, text: impl Into<String>, source: Source) -> Command {
+        let runs_in = match &self.venue {
+            Venue::Container(name) => RunsIn::Container(name.clone()),
+            Venue::Host { .. } => RunsIn::Host,
+        };
+        Command::new(text, runs_in, source)
     }
 
     /// All that `command` prints. It may exit with an error, as `grep` does where it finds nothing.
-    pub(super) async fn ask(
-        &self,
-        command: &str,
-        env: &BTreeMap<String, String>,
-        context: &Context<'_>,
-    ) -> Result<String> {
+    pub(super) async fn ask(&self, command: &Command, context: &Context<'_>) -> Result<String> {
         // On one line, since only the last lines of a command are kept.
-        self.run(&format!("(\n{command}\n) | tr '\\n' ' '; echo"), env, OnInterrupt::Stop, context).await
+        let text = format!("(\n{}\n) | tr '\\n' ' '; echo", command.text);
+        self.run(&Command { text, ..command.clone() }, OnInterrupt::Stop, context).await
     }
 
     /// Returns its last lines.
     pub(super) async fn run(
         &self,
-        command: &str,
-        env: &BTreeMap<String, String>,
+        command: &Command,
         on_interrupt: OnInterrupt,
         context: &Context<'_>,
     ) -> Result<String> {
-        let name = command.split_whitespace().take_while(|word| !word.starts_with('-')).take(4).collect::<Vec<_>>();
-        let name = secret::mask_text(&name.join(" "));
+        let Command { text: command, env, .. } = command;
+        let masked = secret::mask_command(command, &Default::default()).text;
+        let name =
+            masked.split_whitespace().take_while(|word| !word.starts_with('-')).take(4).collect::<Vec<_>>().join(" ");
         (context.progress)(&name);
         let env_file = files::read(&self.env_file)
             .ok()

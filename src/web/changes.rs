@@ -12,10 +12,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::reply::{Body, Failure, Reply, answer};
 use crate::host::apart;
-use crate::ops::Connect;
 use crate::ops::events::{self, Line};
 use crate::ops::intent::Intent;
 use crate::ops::proposal::{Approval, Proposer};
+use crate::ops::{Caller, Connect};
 use crate::plan::explain::GraphView;
 
 #[derive(Deserialize)]
@@ -32,7 +32,7 @@ pub async fn plan(State(proposer): State<Proposer>, intent: Body<Intent>) -> Rep
         let planned = intent.plan(Connect::Try).await?;
         Ok(json!({
             "plan_id": proposer.id(&planned)?,
-            "needs_review": planned.needs_review(),
+            "needs_review": planned.needs_review(Caller::Dashboard),
             "plan": planned.plan.report(),
             "graph": GraphView::of(&planned.desired)?,
             "status": planned.status().await,

@@ -42,7 +42,7 @@ pub async fn serve() -> Result<()> {
 
     let (requests, leaving) = (Arc::new(Notify::new()), CancellationToken::new());
     let noted = requests.clone();
-    let router = router(Proposer::new("dashboard")?).layer(map_request(move |request: Request| {
+    let router = router(Proposer::new(crate::ops::Caller::Dashboard)?).layer(map_request(move |request: Request| {
         noted.notify_one();
         async { request }
     }));

@@ -9,6 +9,16 @@ interface Notice {
 
 type Action = "create" | "update" | "replace" | "start" | "stop" | "run" | "migrate" | "delete";
 
+interface Command {
+  text: string;
+  env: Record<string, string>;
+  scripts: { name: string; text: string }[];
+  runs_on: "host" | "container" | "build";
+  container: string | null;
+  author: "lerd" | "definition" | "project";
+  origin: string;
+}
+
 interface Change {
   address: string;
   kind: string;
@@ -18,6 +28,7 @@ interface Change {
   conditional: boolean;
   depends_on: string[];
   fields: { path: string; before: string | null; after: string | null }[];
+  commands: Command[];
   diff: string | null;
   description: string;
   affects: string[];

@@ -57,10 +57,8 @@ fn round_trips(home: &Home, env: &str, [table, blob_type, blob, read_back]: [&st
 
         let other = table.replace("order", "select");
         let switch = if table.starts_with('`') { format!("USE {other};") } else { r"\connect select".into() };
-        for stray in [format!("{switch}\nDELETE FROM {table};\n"), format!("DROP DATABASE {other};\n")] {
-            site.write("stray", &stray);
-            site.lerd("db import stray").exits(1).says("goes to the database select, not react");
-        }
+        site.write("stray", &format!("DROP DATABASE {other};\nINSERT INTO {table} SELECT * FROM {table} WHERE false;\n{switch}\nDELETE FROM {table};\n"));
+        site.lerd("db import stray").exits(0).says("left out the other databases: select");
         site.script("gzip -dc out.gz | grep -av -e 'dump complete' -e 'Dump completed' | lerd db import")
             .exits(1)
             .says("its closing line is missing");

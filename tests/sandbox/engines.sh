@@ -2,10 +2,10 @@
 # Starts a container engine inside the namespaces.
 # shellcheck disable=SC2154 # enter.sh, user.sh and common.sh set the names
 
-# start_engine ENGINE STORE: exports DOCKER_HOST once the engine answers.
+# start_engine ENGINE STORE [FOLDER]: exports DOCKER_HOST once the engine answers.
 start_engine() {
-    local storage=$scratch/storage state=$scratch/engine log=$scratch/$1.log socket
-    mkdir "$storage" "$state" "$state/tmp"
+    local storage=$scratch/${3:+$3/}storage state=$scratch/${3:+$3/}engine log=$scratch/$1.log socket
+    mkdir -p "$storage" "$state" "$state/tmp"
     if [[ -n $2 ]]; then
         # Other sandboxes share these layers.
         mount --bind -o ro "$2" "$2"

@@ -58,6 +58,7 @@ fi
 
 daemon "$scratch/apt.log" busybox httpd -f -p "$apt_address" -h "$images/apt"
 [[ -n $store ]] || start_registry "$images/registry" "$scratch" true
+[[ -z ${LERD_SANDBOX_SECOND_STORE-} ]] || start_engine docker "$LERD_SANDBOX_SECOND_STORE" second
 start_engine "$engine" "$store"
 
 cd "$folder"

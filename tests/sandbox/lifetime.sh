@@ -38,7 +38,7 @@ clean_up() {
 remove_scratch() {
     local container id names=()
     # No namespace owns the cgroups of containers that were still running.
-    for container in "$1"/{,fill/}storage/{,overlay-}containers/*/; do
+    for container in "$1"/{,fill/,second/}storage/{,overlay-}containers/*/; do
         [[ -d $container ]] || continue
         id=${container%/}
         names+=(-o -path "*${id##*/}*")

@@ -1,9 +1,11 @@
 //! `lerd db`.
 
+mod export;
+mod import;
 mod snapshots;
-mod transfer;
 
 use std::io::{self, IsTerminal, Read, Write};
+use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Subcommand;
@@ -13,8 +15,11 @@ use super::{Exit, output};
 use crate::base::{Problem, Result};
 use crate::engine::Stream;
 use crate::ops::Workspace;
-use crate::ops::db::{self, Database, Wanted};
+use crate::ops::db::{self, Database, Reach, Wanted};
 use crate::resource::data::BrokenViews;
+
+/// Off a terminal, how often a transfer says how far it is.
+const PLAIN_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -28,13 +33,8 @@ pub enum Command {
         #[command(flatten)]
         approval: Approval,
     },
-    /// Load an SQL dump, which may be compressed with gzip
-    Import {
-        /// `-` or nothing for standard input
-        file: Option<Utf8PathBuf>,
-        #[command(flatten)]
-        which: Which,
-    },
+    /// Load an SQL dump, which may be compressed or in an archive
+    Import(import::Arguments),
     /// Write an SQL dump
     Export {
         /// `-` for standard output; ending in .gz to compress. By default <database>.sql
@@ -50,12 +50,23 @@ pub enum Command {
         /// By default the time
         name: Option<String>,
         #[command(flatten)]
-        which: Which,
+        which: WhichOnes,
+    },
+    /// Remove a snapshot
+    #[command(name = "snapshot:rm")]
+    RemoveSnapshot {
+        /// As `lerd db snapshots` lists it
+        name: String,
+        #[command(flatten)]
+        which: WhichOnes,
     },
     /// List the snapshots
     Snapshots {
         #[command(flatten)]
         which: Which,
+        /// Those of every database on this machine, or on --service
+        #[arg(long, conflicts_with = "database")]
+        all: bool,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -63,9 +74,13 @@ pub enum Command {
     /// Replace the database with a snapshot
     Restore {
         /// By default the newest
+        #[arg(required_if_eq("all_databases", "true"))]
         name: Option<String>,
         #[command(flatten)]
-        which: Which,
+        which: WhichOnes,
+        /// The same as --allow-destroy
+        #[arg(short, long)]
+        force: bool,
         #[command(flatten)]
         approval: Approval,
     },
@@ -79,6 +94,24 @@ pub struct Which {
     /// The database's name; for SQLite, its file in the project
     #[arg(short, long)]
     database: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub struct WhichOnes {
+    #[command(flatten)]
+    one: Which,
+    /// Every database on the server
+    #[arg(short = 'A', long, conflicts_with = "database")]
+    all_databases: bool,
+}
+
+impl WhichOnes {
+    fn split(self) -> (Wanted, Reach) {
+        let mut wanted = Wanted::from(self.one);
+        // Outside a project, the server alone must be enough to go by.
+        wanted.database = wanted.database.or((self.all_databases && wanted.service.is_some()).then(|| "lerd".into()));
+        (wanted, if self.all_databases { Reach::Server } else { Reach::One })
+    }
 }
 
 impl From<Which> for Wanted {
@@ -97,21 +130,31 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
                 .perform(async |connect| db::plan_create(Workspace::open(folder)?, &wanted, connect).await)
                 .await
         }
-        Command::Import { file, which } => transfer::import(&open(which).await?, folder, file.as_deref()).await,
-        Command::Export { output, which } => transfer::export(&open(which).await?, folder, output).await,
+        Command::Import(arguments) => import::run(folder, arguments).await,
+        Command::Export { output, which } => export::run(&open(which).await?, folder, output).await,
         Command::Shell(which) => shell(&open(which).await?).await,
-        Command::Snapshot { name, which } => snapshots::take(&open(which).await?, name.as_deref()).await,
-        Command::Snapshots { which, json } => {
-            snapshots::list(&Database::named(&Workspace::open(folder)?, &which.into())?, json)
+        Command::Snapshot { name, which } => {
+            let (workspace, (wanted, reach)) = (Workspace::open(folder)?, which.split());
+            let database = match reach {
+                Reach::One => Database::open(&workspace, &wanted).await?,
+                Reach::Server => Database::reached(&workspace, &wanted).await?,
+            };
+            snapshots::take(&database, name.as_deref(), reach).await
         }
-        Command::Restore { name, which, approval } => {
-            let wanted = which.into();
-            approval
-                .run("db restore")
-                .perform(async |connect| {
-                    db::plan_restore(Workspace::open(folder)?, &wanted, name.as_deref(), connect).await
-                })
-                .await
+        Command::RemoveSnapshot { name, which } => {
+            let (wanted, reach) = which.split();
+            snapshots::remove(&Database::named(&Workspace::open(folder)?, &wanted)?, &name, reach)
+        }
+        Command::Snapshots { which, all: true, json } => snapshots::list_all(which.service.as_deref(), json),
+        Command::Snapshots { which, all: false, json } => {
+            snapshots::list(&Database::named(&Workspace::open(folder)?, &which.into())?.shelf(), json)
+        }
+        Command::Restore { name, which, force, approval } => {
+            let (wanted, reach) = which.split();
+            let make_plan = async |connect| {
+                db::plan_restore(Workspace::open(folder)?, &wanted, name.as_deref(), reach, connect).await
+            };
+            approval.run("db restore").allowing_destroy(force).perform(make_plan).await
         }
     }
 }

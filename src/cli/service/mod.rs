@@ -10,8 +10,9 @@ use camino::Utf8Path;
 use clap::Subcommand;
 
 use super::Exit;
-use super::run_plan::{Consent, Presentation, Run};
+use super::run_plan::{Presentation, Run};
 use crate::base::Result;
+use crate::ops::Caller;
 use crate::ops::Workspace;
 use crate::ops::service::Verb;
 use crate::ops::versions::{self, Change};
@@ -45,6 +46,9 @@ pub enum Command {
         /// Also dump its data and set it aside
         #[arg(long)]
         purge: bool,
+        /// Set it aside without the dump
+        #[arg(long)]
+        no_snapshot: bool,
     },
     /// Recreate a service's container
     Reinstall {
@@ -53,6 +57,9 @@ pub enum Command {
         /// Dump its data, set it aside, and make the sites' databases and buckets anew
         #[arg(long)]
         reset_data: bool,
+        /// Set it aside without the dump
+        #[arg(long)]
+        no_snapshot: bool,
     },
     /// Ask the registries for newer images
     CheckUpdates(updates::Arguments),
@@ -94,17 +101,18 @@ pub struct Approval {
 
 impl Approval {
     pub fn run(self, command: &'static str) -> Run {
-        let to_apply = if self.yes { Consent::Given } else { Consent::UnlessRisky };
-        Run { command, presentation: self.presentation, to_apply, to_destroy: Consent::from_flag(self.allow_destroy) }
+        Run::new(command, Caller::Service, self.presentation).with_yes(self.yes).allowing_destroy(self.allow_destroy)
     }
 }
 
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
+    let skips_dump =
+        matches!(command, Command::Remove { no_snapshot: true, .. } | Command::Reinstall { no_snapshot: true, .. });
     let act = async |command, Named { name, approval }, verb| {
-        approval
-            .run(command)
-            .perform(async |connect| Workspace::open(folder)?.plan_service(&name, verb, connect).await)
-            .await
+        let make_plan = async |connect| {
+            Workspace { skips_dump, ..Workspace::open(folder)? }.plan_service(&name, verb, connect).await
+        };
+        approval.run(command).perform(make_plan).await
     };
     let change = async |command, Named { name, approval }, change| {
         approval
@@ -123,10 +131,10 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Unpin(named) => act("service unpin", named, Verb::Unpin).await,
         Command::Add(arguments) => add::run(folder, *arguments).await,
         Command::Preset(arguments) => preset::run(folder, arguments).await,
-        Command::Remove { named, purge } => {
+        Command::Remove { named, purge, .. } => {
             act("service remove", named, if purge { Verb::Purge } else { Verb::Remove }).await
         }
-        Command::Reinstall { named, reset_data } => {
+        Command::Reinstall { named, reset_data, .. } => {
             act("service reinstall", named, if reset_data { Verb::Reset } else { Verb::Reinstall }).await
         }
         Command::CheckUpdates(arguments) => updates::run(folder, arguments).await,

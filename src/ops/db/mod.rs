@@ -1,33 +1,42 @@
 //! `lerd db`: finds the database that a command means, and works on it.
 
-mod guard;
 mod resolve;
+mod snapshots;
 mod transfer;
 
 use std::io::Read;
 
 use resolve::Located;
 pub use resolve::Wanted;
-pub use transfer::{export, import};
+pub use snapshots::{Reach, plan_restore};
+use tokio_util::sync::CancellationToken;
 
 use super::{Connect, Planned, Workspace};
-use crate::base::{DatabaseName, Problem, Result, words};
-use crate::database::Connection;
+use crate::base::{DatabaseName, ImageRef, Problem, Result, words};
+use crate::database::Column;
 use crate::desired::Target;
 use crate::engine::{Engine, Exec, State, Stream};
 use crate::format::config::Snapshots;
 use crate::format::service_list::List;
 use crate::host::Paths;
 use crate::plan::Plan;
+use crate::resource::data::Safeguarded;
 use crate::resource::data::client::Client;
-use crate::resource::data::snapshot::{self, Cause, Snapshot};
-use crate::resource::{Action, Comparison, DatabaseSpec, Machine, Server, Spec, container};
+use crate::resource::{
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Machine, Server, Spec, container,
+};
 
 /// A database on a running server, or an SQLite file.
 pub struct Database {
     pub spec: DatabaseSpec,
-    /// SQLite does without.
-    engine: Option<Engine>,
+    /// [`Engine::none`] where none was reached, which does for SQLite.
+    engine: Engine,
+    /// Where the project lists the migrations that have run.
+    migrations: Option<Column>,
+    /// Those of the server's other versions.
+    images: Vec<ImageRef>,
+    safeguarded: Safeguarded,
+    interrupt: CancellationToken,
     pub paths: Paths,
     limits: Snapshots,
     /// The container that has `sqlite3`, should the host lack it.
@@ -37,22 +46,36 @@ pub struct Database {
 impl Database {
     /// Without asking the engine, so its port is unknown. Enough for listing snapshots.
     pub fn named(workspace: &Workspace, wanted: &Wanted) -> Result<Self> {
-        let spec = match resolve::locate(workspace, wanted)? {
-            Located::Sqlite(spec) => spec,
+        let (spec, images) = match resolve::locate(workspace, wanted)? {
+            Located::Sqlite(spec) => (spec, Vec::new()),
             Located::OnServer(service, sql, name) => {
-                DatabaseSpec::OnServer { server: Server { service: service.name, port: 0, sql }, name }
+                let images = service.preset.versions.iter().map(|version| ImageRef::new(&version.image)).collect();
+                (DatabaseSpec::OnServer { server: Server { service: service.name, port: 0, sql }, name }, images)
             }
         };
+        let project = workspace.root().and_then(|root| workspace.read_project(root)).ok();
+        let migrations = project.and_then(|project| Column::of(&project.tasks.migrator?));
+        let (safeguarded, interrupt) = Default::default();
         let php = workspace.site_here().and_then(|site| site.php()).map(crate::base::ContainerName::fpm);
-        Ok(Self { spec, engine: None, paths: workspace.paths.clone(), limits: workspace.config.snapshots, php })
+        Ok(Self {
+            spec,
+            engine: Engine::none(),
+            migrations,
+            images,
+            safeguarded,
+            interrupt,
+            paths: workspace.paths.clone(),
+            limits: workspace.config.snapshots,
+            php,
+        })
     }
 
     /// With its server running. The database itself may be missing.
-    async fn reached(workspace: &Workspace, wanted: &Wanted) -> Result<Self> {
+    pub async fn reached(workspace: &Workspace, wanted: &Wanted) -> Result<Self> {
         let mut database = Self::named(workspace, wanted)?;
-        let connected = Engine::connect(workspace.config.engine.host.as_deref()).await;
+        let connected = workspace.connect().await;
         let DatabaseSpec::OnServer { server, .. } = &mut database.spec else {
-            return Ok(Self { engine: connected.ok(), ..database });
+            return Ok(Self { engine: connected.unwrap_or_else(|_| Engine::none()), ..database });
         };
         let (engine, name) = (connected?, &server.service);
         let running = engine
@@ -66,7 +89,7 @@ impl Database {
                 .help(format!("run `lerd apply`, or `lerd service start {name}`"))
         };
         server.port = port.ok_or_else(stopped)?;
-        Ok(Self { engine: Some(engine), ..database })
+        Ok(Self { engine, ..database })
     }
 
     pub async fn open(workspace: &Workspace, wanted: &Wanted) -> Result<Self> {
@@ -74,9 +97,7 @@ impl Database {
         let (exists, hint) = match &database.spec {
             DatabaseSpec::Sqlite { path, .. } => (path.exists(), "`lerd db create` makes it".into()),
             DatabaseSpec::OnServer { server, name } => {
-                let mut connection = Connection::open(&server.sql, server.port).await?;
-                let known = connection.databases().await?;
-                connection.close().await;
+                let known = server.ask(async |connection| connection.databases().await).await?;
                 let near = words::nearest(name, known.iter().map(|known| &**known))
                     .map(|near| format!("did you mean `{near}`? Otherwise, "));
                 (known.contains(name), format!("{}`lerd db create` makes it", near.unwrap_or_default()))
@@ -98,8 +119,24 @@ impl Database {
         }
     }
 
-    fn engine(&self) -> Result<&Engine> {
-        self.engine.as_ref().ok_or_else(|| Problem::error("no_engine", "this needs a container engine").into())
+    fn context<'a>(&'a self, progress: &'a dyn Fn(&str)) -> Context<'a> {
+        Context {
+            engine: &self.engine,
+            paths: &self.paths,
+            progress,
+            interrupt: &self.interrupt,
+            safeguarded: &self.safeguarded,
+        }
+    }
+
+    async fn plan_of(
+        &self,
+        steps: Vec<(Address, Difference)>,
+        workspace: Workspace,
+        connect: Connect,
+    ) -> Result<Planned> {
+        let connect = if matches!(self.spec, DatabaseSpec::Sqlite { .. }) { Connect::Never } else { connect };
+        Ok(Planned { plan: Plan::of_sequence(steps), ..workspace.plan_for(Vec::new(), connect).await? })
     }
 
     /// With no `input`, on the terminal. Returns the client's exit code.
@@ -111,7 +148,7 @@ impl Database {
         let (container, mut exec) = match &self.spec {
             DatabaseSpec::OnServer { server, name } => {
                 let container = server.service.container();
-                let exec = Client { engine: self.engine()?, container: &container, sql: &server.sql }.shell(name);
+                let exec = Client { engine: &self.engine, container: &container, sql: &server.sql }.shell(name);
                 (container, exec)
             }
             DatabaseSpec::Sqlite { path, .. } => {
@@ -126,61 +163,13 @@ impl Database {
             }
         };
         match input {
-            Some(input) => self.engine()?.stream(&container, exec, Some(input), sink).await,
+            Some(input) => self.engine.stream(&container, exec, Some(input), sink).await,
             None => {
                 exec.env.extend(["TERM=xterm".into()]);
-                self.engine()?.attach(&container, exec).await
+                self.engine.attach(&container, exec).await
             }
         }
     }
-
-    pub fn snapshots(&self) -> Result<Vec<Snapshot>> {
-        snapshot::list(&self.spec, &self.paths)
-    }
-
-    pub async fn snapshot(&self, name: Option<&str>) -> Result<Snapshot> {
-        if let Some(name) = name {
-            let is_legal = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
-            if !(1..=100).contains(&name.len()) || !name.chars().all(is_legal) || name.starts_with(['.', '-']) {
-                return Err(Problem::error(
-                    "invalid_value",
-                    "a snapshot's name is made of letters, digits, `_`, `-` and `.`",
-                )
-                .into());
-            }
-            if self.snapshots()?.iter().any(|taken| taken.name == name) {
-                return Err(Problem::error("snapshot_exists", format!("there is a snapshot `{name}` already"))
-                    .help("choose another name")
-                    .into());
-            }
-        }
-        snapshot::take(&self.spec, name, Cause::Manual, self.engine.as_ref(), &self.paths).await
-    }
-}
-
-/// Puts back the snapshot `name`, else the newest that was not itself taken by a restore.
-pub async fn plan_restore(
-    workspace: Workspace,
-    wanted: &Wanted,
-    name: Option<&str>,
-    connect: Connect,
-) -> Result<Planned> {
-    let database = Database::reached(&workspace, wanted).await?;
-    let snapshots = database.snapshots()?;
-    let chosen = snapshots
-        .iter()
-        .find(|snapshot| name.map_or(snapshot.cause != Cause::Restore, |name| snapshot.name == name))
-        .ok_or_else(|| {
-            let which = name.map(|name| format!(" `{name}`")).unwrap_or_default();
-            Problem::error("unknown_snapshot", format!("{} has no snapshot{which}", database.spec.address()))
-                .help("`lerd db snapshots` lists them")
-        })?;
-    let difference = snapshot::restoration(&database.spec, chosen.clone(), database.engine.as_ref()).await?;
-    let connect = if matches!(database.spec, DatabaseSpec::Sqlite { .. }) { Connect::Never } else { connect };
-    Ok(Planned {
-        plan: Plan::of_one(database.spec.address(), difference),
-        ..workspace.plan_for(Vec::new(), connect).await?
-    })
 }
 
 /// Starts the server if it has to.

@@ -111,6 +111,7 @@ impl Model {
                 .map(|site| (site.name.clone(), read(&site.path.as_str()).env))
                 .collect(),
             restarted_workers: Default::default(),
+            skips_dump: false,
             has_ipv6: false,
             config,
             config_file,
@@ -244,7 +245,7 @@ impl Model {
                 let mut file = env.files.base().cloned().unwrap();
                 file.set("APP_KEY", &EnvValue::Text("generated".into())).unwrap();
                 env.values.iter().for_each(|(key, value)| file.set(key, value).unwrap());
-                let project = self.projects.get_mut(env.path.parent().unwrap().as_str()).unwrap();
+                let project = self.projects.get_mut(env.root.as_str()).unwrap();
                 project.insert(".env".into(), String::from_utf8(file.bytes()).unwrap());
             }
             Resource::Install(install) => {

@@ -101,9 +101,30 @@ impl JavaScript {
         self.scripts.get(name).map(|script| script.trim())
     }
 
-    /// Whether an install runs a script of the project's own.
-    pub fn has_install_scripts(&self) -> bool {
-        ["preinstall", "install", "postinstall", "prepare"].iter().any(|name| self.scripts.contains_key(*name))
+    /// The project's own scripts that an install runs, each with its name.
+    pub fn install_scripts(&self) -> Vec<(String, String)> {
+        self.with_hooks(["install", "prepublish", "prepare"].map(String::from).into())
+    }
+
+    /// The same for a command such as `npm run dev`.
+    pub fn scripts_of(&self, command: &str) -> Vec<(String, String)> {
+        self.with_hooks(called_scripts(command))
+    }
+
+    /// With those that run before and after each, and those that they call.
+    fn with_hooks(&self, mut names: Vec<String>) -> Vec<(String, String)> {
+        let (mut found, mut next) = (Vec::new(), 0);
+        while let Some(called) = names.get(next).cloned() {
+            next += 1;
+            for name in [format!("pre{called}"), called.clone(), format!("post{called}")] {
+                let Some(script) = self.script(&name) else { continue };
+                names.extend(
+                    called_scripts(script).into_iter().filter(|called| !names.contains(called)).collect::<Vec<_>>(),
+                );
+                found.push((name, script.to_owned()));
+            }
+        }
+        found
     }
 
     /// Definitions say `npm run`, whatever the project uses.
@@ -112,6 +133,14 @@ impl JavaScript {
             .strip_prefix("npm run ")
             .map_or_else(|| command.into(), |script| format!("{} run {script}", self.manager))
     }
+}
+
+/// The words that a package manager in `command` would take for a script's name.
+fn called_scripts(command: &str) -> Vec<String> {
+    let words = command.split(|c: char| c.is_whitespace() || ";&|\"'()".contains(c));
+    let words: Vec<&str> =
+        words.filter(|word| !["", "run", "run-script"].contains(word) && !word.starts_with('-')).collect();
+    words.windows(2).filter(|pair| PackageManager::named(pair[0]).is_some()).map(|pair| pair[1].into()).collect()
 }
 
 impl NodeWish {

@@ -36,7 +36,7 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
                 summary(spec),
                 step(spec, Launch::Create),
             );
-            Some(create.with_fields(Field::created(&spec.settings())))
+            Some(create.with_fields(Field::created(&spec.shown_settings())))
         }
         (order, _, Some(actual)) => match (order, compare_existing(spec, actual, with)) {
             (_, Some(found)) if found.action == Action::Replace => Some(found),
@@ -47,9 +47,8 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
             (None, found) => found,
         },
     };
-    let (witness, command) =
-        (actual.map(|actual| Digest::of(&actual.id)), spec.worker.as_ref().map(|role| role.approval.clone()));
-    Ok(difference.map(|difference| Difference { witness, command, ..difference }))
+    let witness = actual.map(|actual| Digest::of(&actual.id));
+    Ok(difference.map(|difference| Difference { witness, ..difference }))
 }
 
 fn step(spec: &ContainerSpec, launch: Launch) -> Step {
@@ -140,7 +139,10 @@ pub fn purge(spec: &ContainerSpec) -> Difference {
 }
 
 fn set_aside_summary(spec: &ContainerSpec) -> String {
-    format!("{}set its data aside", spec.sql_data().map_or("", |_| "dump it, then "))
+    format!(
+        "{}set its data aside",
+        spec.sql_data().filter(|(data, _)| !data.skips_dump).map_or("", |_| "dump it, then ")
+    )
 }
 
 fn summary(spec: &ContainerSpec) -> String {
@@ -175,14 +177,16 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
             let command = if spec.command.is_empty() { &image.command } else { &spec.command };
             let entrypoint = spec.worker.as_ref().map_or_else(|| image.entrypoint.clone(), WorkerRole::entrypoint);
             // A worker's script would bury its command, and its mode is among the options.
-            let script = spec
-                .worker
-                .as_ref()
-                .and(entrypoint.split_last())
-                .map(|(_, script)| script.join(" "))
-                .unwrap_or_default();
-            let shown = |argv: &[String]| argv.join(" ").trim_start_matches(&script).trim_start().to_owned();
-            check("command", shown(&actual.argv), shown(&[&entrypoint[..], command].concat()));
+            let script =
+                spec.worker.as_ref().and(entrypoint.split_last()).map(|(_, script)| script).unwrap_or_default();
+            let argv = [&entrypoint[..], command].concat();
+            if actual.argv.join(" ") != argv.join(" ") {
+                let shown = |argv: &[String]| {
+                    let own = argv.strip_prefix(script).filter(|_| !script.is_empty());
+                    spec.spell(own.and_then(|own| own.get(1..)).unwrap_or(argv))
+                };
+                check("command", shown(&actual.argv), shown(&argv));
+            }
             // With a user namespace, Podman picks the user.
             if spec.userns.is_none() {
                 check("user", user(&actual.user), user(spec.user.as_ref().unwrap_or(&image.user)));

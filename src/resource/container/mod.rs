@@ -16,12 +16,14 @@ pub use request::host_entry;
 pub use steps::ContainerStep;
 pub use worker::{WorkerRole, is_worker};
 
+use super::Command;
 use super::data::DataFolder;
 use super::{Address, Comparison, Difference, Kind, Settings, Spec, network};
 use crate::base::{ContainerName, Digest, ImageRef, Result, words};
 use crate::engine::{ContainerInfo, Mount, Published};
 use crate::format::service::Sql;
 use crate::host::files;
+use crate::host::programs;
 
 /// Holds the digest of the declaration that a container was made from.
 const SPEC_LABEL: &str = "sh.lerd.spec";
@@ -39,6 +41,8 @@ pub struct ContainerSpec {
     pub image: ImageRef,
     /// Empty for the image's own.
     pub command: Vec<String>,
+    /// That command as a plan shows it, and the one that asks whether it is ready.
+    pub commands: Vec<Command>,
     pub env: BTreeMap<String, String>,
     /// `None` for the image's own.
     pub user: Option<String>,
@@ -46,6 +50,8 @@ pub struct ContainerSpec {
     pub mounts: BTreeSet<Mount>,
     pub stop_timeout: u32,
     pub probe: Probe,
+    /// Whether a manifest has changed its definition, and no apply has saved that yet.
+    pub has_unapplied_definition: bool,
     pub ready_timeout: Duration,
     /// Folders of lerd's own to create before it starts.
     pub folders: Vec<Utf8PathBuf>,
@@ -82,7 +88,11 @@ pub enum Order {
 
 /// A container started by hand from one of our images inherits its labels, but not this one.
 pub fn is_ours(container: &ContainerInfo) -> bool {
-    container.labels.contains_key(SPEC_LABEL)
+    has_our_label(&container.labels)
+}
+
+pub fn has_our_label(labels: &crate::engine::Labels) -> bool {
+    labels.contains_key(SPEC_LABEL)
 }
 
 /// Whether it exists for certain sites alone, and holds nothing of its own.
@@ -96,6 +106,8 @@ impl ContainerSpec {
             name,
             image,
             command: Vec::new(),
+            commands: Vec::new(),
+            has_unapplied_definition: false,
             env: BTreeMap::new(),
             user: None,
             ports: BTreeSet::new(),
@@ -142,6 +154,22 @@ impl ContainerSpec {
         folders.filter_map(|mount| Some((mount.source.clone(), files::folder_identity(&mount.source)?))).collect()
     }
 
+    /// For lerd's own containers.
+    pub fn with_script(self, script: &str) -> Self {
+        let command = vec!["sh".into(), "-c".into(), script.into()];
+        let shown =
+            Command::new(programs::spell(&command), super::RunsIn::Container(self.name.clone()), super::Source::lerd());
+        Self { command, commands: vec![shown], ..self }
+    }
+
+    /// As a shell would read it, so that it shows where each argument ends.
+    fn spell(&self, argv: &[String]) -> String {
+        match argv {
+            [script] if self.worker.is_some() => script.clone(),
+            _ => programs::spell(argv),
+        }
+    }
+
     fn options(&self) -> String {
         let switches = [("chown_data", self.chown_data), ("init", self.init), ("reaches_host", self.reaches_host)]
             .into_iter()
@@ -181,6 +209,16 @@ impl Spec for ContainerSpec {
         settings.extend(env_settings(&self.env));
         settings.extend(mount_settings(&self.mounts));
         settings
+    }
+
+    fn shown_settings(&self) -> Settings {
+        let mut settings = self.settings();
+        settings.entry("command".into()).and_modify(|command| *command = self.spell(&self.command));
+        settings
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        self.commands.clone()
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {

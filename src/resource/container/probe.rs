@@ -14,7 +14,7 @@ use crate::database::Connection;
 use crate::engine::{Engine, Exec, State};
 use crate::format::service::Sql;
 use crate::host::net;
-use crate::resource::Context;
+use crate::resource::{Context, data};
 
 const PAUSE: Duration = Duration::from_millis(50);
 const STATE_CHECK_INTERVAL: Duration = Duration::from_millis(500);
@@ -148,6 +148,10 @@ fn exited(name: &ContainerName) -> Problem {
 }
 
 async fn with_log(failure: Problem, name: &ContainerName, engine: &Engine) -> Problem {
-    let message = format!("{}\nIts last log lines:\n{}", failure.message, engine.last_log_lines(name, LOG_LINES).await);
+    let message = format!(
+        "{}\nIts last log lines:\n{}",
+        failure.message,
+        data::without_advice_to_delete(&engine.last_log_lines(name, LOG_LINES).await)
+    );
     Problem { message, ..failure }
 }

@@ -4,7 +4,7 @@ use super::{ContainerSpec, Probe, is_ours, probe, request, worker};
 use crate::base::{ContainerName, Digest, Problem, Result};
 use crate::engine::{ContainerInfo, State};
 use crate::host::files;
-use crate::resource::data::version::{self, Move};
+use crate::resource::data::version::{self, Look, Move};
 use crate::resource::{Context, Outcome, data, ownership};
 
 /// The part of the record that tells the container lerd made from a copy of it.
@@ -58,7 +58,7 @@ async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -
     if launch == Launch::Reset {
         notes.push(data::set_aside(spec, context).await?);
         volumes.clear();
-    } else if let Some(stored) = version::stored(spec, context.engine, Some(&spec.image)).await? {
+    } else if let Some(stored) = version::before_start(spec, context.engine, Look::Closely).await? {
         // The plan may have had only the tag to go by. Now the image is here.
         let (needed, release) = stored.judge(spec, context.engine.image(&spec.image).await?.as_ref())?;
         if needed == Move::Upgrade && launch != Launch::Migrate {
@@ -109,7 +109,7 @@ async fn create(spec: &ContainerSpec, volumes: request::Volumes, context: &Conte
 
 fn prepare_folders(spec: &ContainerSpec) -> Result<()> {
     // What tasks did to data that is gone has gone with it.
-    if spec.data.as_ref().is_some_and(|data| !data.path.exists()) {
+    if spec.data.as_ref().is_some_and(data::DataFolder::is_gone) {
         files::list(&spec.markers)?.iter().try_for_each(|name| files::remove(&spec.markers.join(name)))?;
     }
     spec.folders
@@ -127,6 +127,9 @@ async fn start(spec: &ContainerSpec, context: &Context<'_>) -> Result<ContainerI
         State::Running => {}
         State::Paused => engine.unpause_container(name).await?,
         State::Stopped | State::Restarting => {
+            if let (Some((folder, _)), State::Stopped) = (spec.sql_data(), container.state) {
+                data::require_no_server_on(&folder.path).await?;
+            }
             if let Probe::Vitals(path) = &spec.probe {
                 worker::prepare(path)?;
             }

@@ -6,10 +6,11 @@ use camino::Utf8Path;
 use jiff::Timestamp;
 
 use super::{ContainerSpec, Probe};
-use crate::base::{ContainerName, Digest, Result};
+use crate::base::{ContainerName, Result};
 use crate::engine::ContainerInfo;
 use crate::format::process::Vitals;
 use crate::host::{Paths, files, runtime};
+use crate::resource::Command;
 use crate::resource::process::TRIAL;
 use crate::resource::waiting::eventually;
 
@@ -22,8 +23,7 @@ const STOP_TIMEOUT: u32 = 90;
 pub struct WorkerRole {
     /// `always`, `on-failure` or `scheduled`.
     pub mode: &'static str,
-    /// What the user must have approved before it runs unasked.
-    pub approval: Digest,
+
     /// Workers that must have stopped before this one starts.
     pub rivals: Vec<ContainerName>,
 }
@@ -35,10 +35,11 @@ impl WorkerRole {
 }
 
 impl ContainerSpec {
-    pub fn into_worker(mut self, command: &str, role: WorkerRole, paths: &Paths) -> Self {
+    pub fn into_worker(mut self, command: Command, role: WorkerRole, paths: &Paths) -> Self {
         self.mount_own(paths.worker_folder(&self.name), FOLDER, false);
         Self {
-            command: vec![command.into()],
+            command: vec![command.text.clone()],
+            commands: vec![command],
             probe: Probe::Vitals(paths.worker_vitals(&self.name)),
             worker: Some(role),
             stop_timeout: STOP_TIMEOUT,

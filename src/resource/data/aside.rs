@@ -40,7 +40,9 @@ pub async fn set_aside(spec: &ContainerSpec, context: &Context<'_>) -> Result<St
 /// From the running server, so that a failure leaves it running; else from a helper.
 async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf8PathBuf, BrokenViews)>> {
     let engine = context.engine;
-    let Some((data, sql)) = spec.sql_data().filter(|(data, _)| data.path.exists()) else { return Ok(None) };
+    let Some((data, sql)) = spec.sql_data().filter(|(data, _)| data.path.exists() && !data.skips_dump) else {
+        return Ok(None);
+    };
     (context.progress)("dumping");
     let server = Client { engine, container: &spec.name, sql };
     if engine.container(&spec.name).await?.is_some_and(|found| found.state == State::Running)
@@ -52,7 +54,9 @@ async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf
     if engine.image(&spec.image).await?.is_none() {
         context.unless_interrupted(engine.pull(&spec.image, |_| {})).await?;
     }
-    let Some(stored) = version::stored(spec, engine, Some(&spec.image)).await? else { return Ok(None) };
+    let Some(stored) = version::stored(spec, Some(engine), version::Look::Lightly(Some(&spec.image))).await? else {
+        return Ok(None);
+    };
     let work = async {
         let image = helper::image_for(&stored, spec, sql, context).await?;
         let old = upgrade::take_over(spec, data, sql, &image, context).await?;

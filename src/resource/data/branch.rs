@@ -112,6 +112,7 @@ impl BranchSpec {
                     outcome.note = outcome.note.or(client.dump(source, &mut copy).await?.note());
                     copy.rewind().map_err(failure)?;
                     connection.create_database(name).await?;
+                    client.provide_import_definers(&client.import_definers(Some(source)).await?, name).await?;
                     client.load(Some(name), &mut copy).await?;
                 }
                 client.query(None, &client.settings_script(source, name).await?).await?;

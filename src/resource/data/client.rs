@@ -19,7 +19,7 @@ tool=$1; shift; exec "$tool" --default-character-set=utf8mb4 --max-allowed-packe
 const MYSQL_CONTENT: [&str; 6] =
     ["--skip-add-locks", "--single-transaction", "--routines", "--triggers", "--events", "--hex-blob"];
 /// How each tool ends a dump that it has finished.
-pub const TRAILERS: [&str; 3] =
+const TRAILERS: [&str; 3] =
     ["-- PostgreSQL database dump complete", "-- PostgreSQL database cluster dump complete", "-- Dump completed"];
 const LOADED: &str = "lerd-loaded";
 /// Podman loses a command's error if it exits with input unread. So this says that it failed, and reads the rest.
@@ -164,15 +164,21 @@ impl Client<'_> {
 
     /// Stops at the first error. On PostgreSQL, one database loads whole or not at all.
     pub async fn load(&self, database: Option<&DatabaseName>, input: &mut dyn Read) -> Result<()> {
-        let is_transaction = self.sql.dialect == Dialect::Postgres && database.is_some();
         if self.sql.dialect == Dialect::Mysql {
             // A blob is twice its size in a dump.
             self.query(None, "SET GLOBAL max_allowed_packet = 1073741824").await?;
         }
+        self.feed(database, input).await
+    }
+
+    /// [`Client::load`], for an account that may change no setting of the server.
+    pub(super) async fn feed(&self, database: Option<&DatabaseName>, input: &mut dyn Read) -> Result<()> {
+        let is_transaction = self.sql.dialect == Dialect::Postgres && database.is_some();
         // psql's own --single-transaction would commit input that was cut short.
         let (begin, commit) = if is_transaction { ("--command=BEGIN", "COMMIT;\n") } else { ("--command=", "") };
         let postgres = ["-XAtq", "--set=ON_ERROR_STOP=1", begin, "--file=-"];
-        let exec = self.session(database.map(|name| &**name), &postgres, &["--binary-mode"]);
+        // The first flag turns the client's own commands off, and the second its reading of files.
+        let exec = self.session(database.map(|name| &**name), &postgres, &["--binary-mode", "--local-infile=0"]);
         // A client can skip input and still exit with 0, so it has to say that it got to the end.
         let proof = match self.sql.dialect {
             Dialect::Postgres => {
@@ -198,7 +204,7 @@ impl Client<'_> {
         if is_whole { Ok(()) } else { Err(Problem::error("dump", "the dump was cut short").into()) }
     }
 
-    async fn capture(
+    pub(super) async fn capture(
         &self,
         mut exec: Exec,
         input: Option<&mut dyn Read>,
@@ -242,6 +248,10 @@ fn advice(complaints: &str) -> Option<&'static str> {
         Some(
             "that view uses a table, column or function that is gone; mend it with CREATE OR REPLACE VIEW, or drop it, in `lerd db shell`",
         )
+    } else if [1044, 1142, 1227].into_iter().any(has) {
+        Some("an import has rights in its own database only; if you trust the file, pipe it into `lerd db shell`")
+    } else if has(1050) {
+        Some("`lerd db import --fresh` replaces the whole database")
     } else if has(1449) {
         Some("a view, trigger or routine belongs to an account that is gone; create that account in `lerd db shell`")
     } else {

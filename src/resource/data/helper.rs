@@ -151,6 +151,7 @@ impl Helper {
                 .env
                 .retain(|key, _| !["_DATABASE", "MYSQL_USER", "MARIADB_USER"].iter().any(|end| key.ends_with(end)));
         }
+        super::require_no_server_on(folder).await?;
         engine.create_container(request).await?;
         engine.start_container(&name).await?;
         let started = Instant::now();
@@ -167,7 +168,13 @@ impl Helper {
 }
 
 async fn failed(name: &ContainerName, what: &str, engine: &Engine) -> Problem {
-    Problem::error("helper", format!("{what}\nIts last log lines:\n{}", engine.last_log_lines(name, 15).await))
+    Problem::error(
+        "helper",
+        format!(
+            "{what}\nIts last log lines:\n{}",
+            super::without_advice_to_delete(&engine.last_log_lines(name, 15).await)
+        ),
+    )
 }
 
 /// An image of the release that wrote the data: one that is here, else one that can be pulled.

@@ -5,7 +5,13 @@ mod branch;
 mod census;
 pub mod client;
 mod copy;
+mod dump_file;
 mod helper;
+mod import;
+mod pg_restore;
+mod release;
+pub mod replace;
+mod safeguard;
 pub mod snapshot;
 mod surroundings;
 mod upgrade;
@@ -17,8 +23,12 @@ pub use branch::BranchSpec;
 use camino::Utf8PathBuf;
 pub(super) use copy::dump;
 pub use copy::{CopySpec, Fence};
+pub use dump_file::{DumpFile, Offer};
 pub(super) use helper::Helper;
 pub use helper::helped_container;
+pub use release::DataRelease;
+pub(super) use release::require_no_server_on;
+pub use safeguard::{Safeguard, Safeguarded, Work};
 pub(super) use upgrade::{finish_leftovers, upgrade};
 pub use views::BrokenViews;
 
@@ -26,7 +36,7 @@ use crate::base::ImageRef;
 use crate::format::service::Sql;
 
 /// The host folder that holds a service's data.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct DataFolder {
     pub path: Utf8PathBuf,
     /// Where the container sees it.
@@ -34,4 +44,28 @@ pub struct DataFolder {
     pub sql: Option<Sql>,
     /// The preset's images, one of which may be needed to read older data.
     pub known_images: Vec<ImageRef>,
+    /// The release that wrote the data, by the user's word.
+    pub stated_version: Option<String>,
+    /// The user wants it set aside without a dump.
+    pub skips_dump: bool,
+}
+
+impl DataFolder {
+    /// Reads the disk. Only an SQL server is sure to have written something.
+    pub fn is_gone(&self) -> bool {
+        !self.path.exists()
+            || (self.sql.is_some() && self.path.read_dir().is_ok_and(|mut entries| entries.next().is_none()))
+    }
+}
+
+/// A server that cannot read its folder suggests emptying it, as it takes the folder for a new one.
+pub(super) fn without_advice_to_delete(log: &str) -> String {
+    let advises = |line: &&str| {
+        let line = line.to_lowercase();
+        let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
+        has(&["need to initdb"])
+            || (has(&["remove", "removing", "delete", "deleting"])
+                && has(&["director", "file", "data", "folder", "or empty"]))
+    };
+    log.lines().filter(|line| !advises(line)).collect::<Vec<_>>().join("\n")
 }

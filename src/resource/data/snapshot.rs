@@ -1,25 +1,21 @@
 //! Copies of one database, each with a file beside it that says what made it.
 
-use std::fs::File;
-use std::io::{self, BufReader};
+use std::collections::{BTreeMap, BTreeSet};
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8PathBuf;
 use flate2::Compression;
-use flate2::bufread::MultiGzDecoder;
 use flate2::write::GzEncoder;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::BrokenViews;
 use super::client::Client;
-use super::version::{Move, Product, Release};
-use crate::base::{Problem, Result};
-use crate::database::{Connection, sqlite};
-use crate::engine::Engine;
-use crate::format::config::Snapshots;
+use super::version::{Product, Release};
+use crate::base::Result;
+use crate::database::{Column, sqlite};
 use crate::host::Paths;
 use crate::host::files::{self, Access, Draft};
-use crate::resource::{Action, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Spec, Step};
+use crate::resource::{Context, DatabaseSpec, Spec};
 
 const VERSION: u32 = 1;
 
@@ -36,6 +32,12 @@ pub struct Snapshot {
     pub bytes: u64,
     #[serde(default, skip_serializing_if = "BrokenViews::is_empty")]
     pub broken_views: BrokenViews,
+    /// The tasks that began after it and have not succeeded since, each with what it was trying.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub kept_for: BTreeMap<String, String>,
+    /// The accounts of imports that its views, triggers and routines belong to.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(super) definers: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,55 +48,112 @@ pub enum Cause {
     Automatic,
     /// What a restore replaced.
     Restore,
+    /// What a fresh import or the removal of a worktree discarded.
+    Removal,
 }
 
+/// The snapshots of one database, which need not exist any more.
 #[derive(Clone, Debug)]
-pub struct Restore {
-    database: DatabaseSpec,
-    snapshot: Snapshot,
+pub struct Shelf {
+    /// The database's address without its kind, such as `postgres.shop`.
+    pub database: String,
+    pub folder: Utf8PathBuf,
 }
 
-pub fn folder(database: &DatabaseSpec, paths: &Paths) -> Utf8PathBuf {
-    paths.backups().join("snapshots").join(database.address().name.replace('/', "_"))
+impl Snapshot {
+    pub(super) fn is_of_a_later_format(&self) -> bool {
+        self.format_version > VERSION
+    }
 }
 
-/// Newest first.
-pub fn list(database: &DatabaseSpec, paths: &Paths) -> Result<Vec<Snapshot>> {
-    let folder = folder(database, paths);
-    let read = |name: &String| serde_json::from_slice::<Snapshot>(&files::read(&folder.join(name)).ok()??).ok();
-    let mut snapshots: Vec<Snapshot> =
-        files::list(&folder)?.iter().filter(|name| name.ends_with(".json")).filter_map(read).collect();
-    snapshots.sort_by_key(|snapshot| std::cmp::Reverse(snapshot.created));
-    Ok(snapshots)
+impl Shelf {
+    pub fn of(database: &DatabaseSpec, paths: &Paths) -> Self {
+        Self::named(database.address().name, paths)
+    }
+
+    fn named(database: String, paths: &Paths) -> Self {
+        Self { folder: paths.snapshots().join(database.replace('/', "_")), database }
+    }
+
+    /// Those of every database on this machine that has had a snapshot.
+    pub fn all(paths: &Paths) -> Result<Vec<Self>> {
+        Ok(files::list_folders(&paths.snapshots())?.into_iter().map(|name| Self::named(name, paths)).collect())
+    }
+
+    /// Newest first.
+    pub fn list(&self) -> Result<Vec<Snapshot>> {
+        let read =
+            |name: &String| serde_json::from_slice::<Snapshot>(&files::read(&self.folder.join(name)).ok()??).ok();
+        let names = files::list(&self.folder)?;
+        let mut snapshots: Vec<Snapshot> =
+            names.iter().filter(|name| name.ends_with(".json")).filter_map(read).collect();
+        snapshots.sort_by_key(|snapshot| std::cmp::Reverse(snapshot.created));
+        Ok(snapshots)
+    }
+
+    /// Not what a restore replaced, which is the state that the user wanted to leave.
+    pub fn newest(&self) -> Result<Option<Snapshot>> {
+        Ok(self.list()?.into_iter().find(|snapshot| snapshot.cause != Cause::Restore))
+    }
+
+    pub fn find(&self, name: &str) -> Result<Option<Snapshot>> {
+        Ok(self.list()?.into_iter().find(|snapshot| snapshot.name == name))
+    }
+
+    pub(super) fn save(&self, snapshot: &Snapshot) -> Result<()> {
+        files::write(
+            &self.description(snapshot),
+            &serde_json::to_vec_pretty(snapshot).unwrap_or_default(),
+            Access::Private,
+        )
+    }
+
+    pub fn remove(&self, snapshot: &Snapshot) -> Result<()> {
+        let paths = [self.description(snapshot), self.migrations_file(snapshot), self.folder.join(&snapshot.file)];
+        paths.iter().try_for_each(|path| files::remove(path))
+    }
+
+    /// What the migrations table listed when the snapshot was taken, where that is known.
+    pub fn migrations_in(&self, snapshot: &Snapshot) -> Option<BTreeSet<String>> {
+        let text = String::from_utf8(files::read(&self.migrations_file(snapshot)).ok()??).ok()?;
+        Some(text.lines().map(Into::into).collect())
+    }
+
+    fn description(&self, snapshot: &Snapshot) -> Utf8PathBuf {
+        self.folder.join(format!("{}.json", snapshot.name))
+    }
+
+    fn migrations_file(&self, snapshot: &Snapshot) -> Utf8PathBuf {
+        self.folder.join(format!("{}.migrations", snapshot.name))
+    }
 }
 
+/// `migrations` is where the app lists those that have run.
 pub async fn take(
     database: &DatabaseSpec,
     name: Option<&str>,
     cause: Cause,
-    engine: Option<&Engine>,
-    paths: &Paths,
+    migrations: Option<&Column>,
+    context: &Context<'_>,
 ) -> Result<Snapshot> {
-    let (folder, name) = (folder(database, paths), name.map_or_else(files::timestamp, Into::into));
-    let release = release(database, engine).await?;
+    let (shelf, name) = (Shelf::of(database, context.paths), name.map_or_else(files::timestamp, Into::into));
+    let release = release(database, context).await?;
     let file = format!("{name}.{}", if release.engine == Product::Sqlite { "sqlite" } else { "sql.gz" });
-    let (path, created) = (folder.join(&file), Timestamp::now());
+    let (path, created) = (shelf.folder.join(&file), Timestamp::now());
     let mut draft = Draft::new(&path, Access::Private)?;
-    let broken_views = match database {
+    let (broken_views, definers) = match database {
         DatabaseSpec::Sqlite { path, .. } => {
-            sqlite::copy(path, &draft.temporary_path()).map(|()| BrokenViews::default())?
+            sqlite::copy(path, &draft.temporary_path()).map(|()| Default::default())?
         }
         DatabaseSpec::OnServer { server, name } => {
+            let client = Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
             let mut compressed = GzEncoder::new(&mut draft, Compression::fast());
-            let broken = Client { engine: required(engine)?, container: &server.service.container(), sql: &server.sql }
-                .dump(name, &mut compressed)
-                .await?;
+            let broken = client.dump(name, &mut compressed).await?;
             compressed.finish().map_err(|error| files::failure("write", &path, &error))?;
-            broken
+            (broken, client.import_definers(Some(name)).await?)
         }
     };
     draft.commit()?;
-    let bytes = path.metadata().map_or(0, |metadata| metadata.len());
     let snapshot = Snapshot {
         format_version: VERSION,
         name,
@@ -103,133 +162,26 @@ pub async fn take(
         engine: release.engine,
         version: release.dotted(),
         file,
-        bytes,
+        bytes: path.metadata().map_or(0, |metadata| metadata.len()),
         broken_views,
+        kept_for: BTreeMap::new(),
+        definers,
     };
-    let description = serde_json::to_vec_pretty(&snapshot).unwrap_or_default();
-    files::write(&folder.join(format!("{}.json", snapshot.name)), &description, Access::Private).map(|()| snapshot)
-}
-
-/// Before a change to the database, if it has tables and is small enough. Returns a note.
-pub async fn take_automatic(
-    database: &DatabaseSpec,
-    limits: Snapshots,
-    engine: Option<&Engine>,
-    paths: &Paths,
-) -> Result<Option<String>> {
-    let size = match database {
-        _ if limits.max_size_mb == 0 || limits.keep == 0 => None,
-        DatabaseSpec::Sqlite { path, .. } => {
-            path.metadata().ok().map(|metadata| metadata.len()).filter(|size| *size > 0)
-        }
-        DatabaseSpec::OnServer { server, name } => {
-            let mut connection = Connection::open(&server.sql, server.port).await?;
-            let size = connection.size(name).await?;
-            connection.close().await;
-            size
-        }
-    };
-    match size {
-        None => return Ok(None),
-        Some(bytes) if bytes > u64::from(limits.max_size_mb) << 20 => {
-            return Ok(Some(format!(
-                "took no snapshot, as the database is over `snapshots.max_size_mb` ({})",
-                limits.max_size_mb
-            )));
-        }
-        Some(_) => {}
-    }
-    let taken = take(database, None, Cause::Automatic, engine, paths).await?;
-    let folder = folder(database, paths);
-    for old in
-        list(database, paths)?.iter().filter(|snapshot| snapshot.cause == Cause::Automatic).skip(limits.keep as usize)
+    // The snapshot is good without this list.
+    if let Some(column) = migrations
+        && let Ok(applied) = database.values(column).await
     {
-        [format!("{}.json", old.name), old.file.clone()]
-            .iter()
-            .try_for_each(|name| files::remove(&folder.join(name)))?;
+        let lines: String = applied.iter().flat_map(|name| [name, "\n"]).collect();
+        files::write(&shelf.migrations_file(&snapshot), lines.as_bytes(), Access::Private)?;
     }
-    Ok(Some(taken.broken_views.after(format!("first took the snapshot {}", taken.name))))
+    shelf.save(&snapshot).map(|()| snapshot)
 }
 
-fn required(engine: Option<&Engine>) -> Result<&Engine> {
-    engine.ok_or_else(|| Problem::error("no_engine", "this database needs a container engine").into())
-}
-
-async fn release(database: &DatabaseSpec, engine: Option<&Engine>) -> Result<Release> {
+pub(super) async fn release(database: &DatabaseSpec, context: &Context<'_>) -> Result<Release> {
     match database {
         DatabaseSpec::Sqlite { .. } => Ok(Release::parse(Product::Sqlite, sqlite::version())),
         DatabaseSpec::OnServer { server, .. } => {
-            Client { engine: required(engine)?, container: &server.service.container(), sql: &server.sql }
-                .release()
-                .await
+            Client { engine: context.engine, container: &server.service.container(), sql: &server.sql }.release().await
         }
     }
-}
-
-/// The change that puts `snapshot` back, unless this server cannot read it.
-pub async fn restoration(database: &DatabaseSpec, snapshot: Snapshot, engine: Option<&Engine>) -> Result<Difference> {
-    let (made_by, server) = (Release::parse(snapshot.engine, &snapshot.version), release(database, engine).await?);
-    let is_too_new = made_by.move_to(&server) == Move::Downgrade && server.engine != Product::Sqlite;
-    if is_too_new || made_by.engine != server.engine || snapshot.format_version > VERSION {
-        let problem = Problem::error(
-            "data_version",
-            format!("the snapshot {} is of {made_by}, and the server is {server}", snapshot.name),
-        );
-        return Err(problem.help("`lerd db import` loads its file without this check").into());
-    }
-    let fields = vec![Field::new("snapshot", None, Some(&snapshot.name))];
-    let step = Step::Restore(Box::new(Restore { database: database.clone(), snapshot }));
-    let replace =
-        Difference::new(Action::Replace, Reason::Declared, "restore it, after a snapshot of what it holds now", step);
-    Ok(Difference { destructive: true, ..replace.with_fields(fields) })
-}
-
-impl Restore {
-    pub(in crate::resource) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        let Context { engine, progress, paths, .. } = *context;
-        let file = folder(&self.database, paths).join(&self.snapshot.file);
-        let keep_current = async || take(&self.database, None, Cause::Restore, Some(engine), paths).await;
-        let replaced = match &self.database {
-            DatabaseSpec::Sqlite { path, .. } => {
-                let replaced = if path.exists() { Some(keep_current().await?) } else { None };
-                sqlite::copy(&file, path).map(|()| replaced)?
-            }
-            DatabaseSpec::OnServer { server, name } => {
-                progress("checking the snapshot");
-                io::copy(&mut unpacked(&file)?, &mut io::sink())
-                    .map_err(|error| files::failure("read", &file, &error))?;
-                let mut connection = Connection::open(&server.sql, server.port).await?;
-                progress("saving what is there");
-                let replaced =
-                    if connection.databases().await?.contains(name) { Some(keep_current().await?) } else { None };
-                let client = Client { engine, container: &server.service.container(), sql: &server.sql };
-                let settings =
-                    if replaced.is_some() { client.settings_script(name, name).await? } else { String::new() };
-                progress("restoring");
-                connection.drop_database(name).await?;
-                connection.create_database(name).await?;
-                connection.close().await;
-                let loaded = async {
-                    client.load(Some(name), &mut unpacked(&file)?).await?;
-                    client.query(None, &settings).await
-                }
-                .await;
-                let way_back =
-                    replaced.as_ref().map(|old| format!("`lerd db restore {}` brings back what it held", old.name));
-                loaded.map_err(|error| {
-                    error.and(
-                        Problem::info("restore", way_back.unwrap_or_else(|| "it held nothing before".into())).into(),
-                    )
-                })?;
-                replaced
-            }
-        };
-        Ok(replaced
-            .map(|old| Outcome::noting(old.broken_views.after(format!("what it held is the snapshot {}", old.name))))
-            .unwrap_or_default())
-    }
-}
-
-fn unpacked(path: &Utf8Path) -> Result<impl io::Read> {
-    Ok(MultiGzDecoder::new(BufReader::new(File::open(path).map_err(|error| files::failure("read", path, &error))?)))
 }

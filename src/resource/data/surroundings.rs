@@ -2,7 +2,7 @@
 
 use super::client::Client;
 use crate::base::Result;
-use crate::database::{mysql_literal, quoted};
+use crate::database::quoted;
 use crate::format::service::Dialect;
 
 impl Client<'_> {
@@ -52,14 +52,7 @@ impl Client<'_> {
 
     /// A trigger or view fails while its definer is missing. Each gets the rights to this one database.
     async fn missing_definers(&self, from: &str, target: Client<'_>, to: &str) -> Result<String> {
-        let kinds = [("triggers", "trigger"), ("views", "table"), ("routines", "routine"), ("events", "event")];
-        let of_kind = |(table, column)| {
-            format!(
-                "SELECT definer FROM information_schema.{table} WHERE CAST({column}_schema AS BINARY) = CAST({} AS BINARY);\n",
-                mysql_literal(from)
-            )
-        };
-        let mut definers = self.query(None, &kinds.map(of_kind).concat()).await?;
+        let mut definers = self.definers(Some(from)).await?;
         let known = self.query(None, "SELECT CONCAT(user, '@', host) FROM mysql.user").await?;
         definers.retain(|definer| known.contains(definer) && !definer.starts_with("root@"));
         let had = target.query(None, "SELECT CONCAT(user, '@', host) FROM mysql.user").await?;

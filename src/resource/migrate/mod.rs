@@ -1,5 +1,6 @@
 //! The app's migrations: those of its files that its migrations table does not list.
 
+mod other_branches;
 mod pending;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,12 +8,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8PathBuf;
 pub use pending::{Loaders, Pending};
 
+use super::data::{Safeguard, Work};
+use super::task::OnInterrupt;
 use super::{
     Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Runner, Settings, Spec,
     Step,
 };
-use crate::base::{Digest, Error, Problem, Result, words};
-use crate::database::{Column, Connection, sqlite};
+use super::{Author, Command};
+use crate::base::{Error, Problem, Result, words};
+use crate::database::Column;
 use crate::format::config::Snapshots;
 use crate::format::task::Migrator;
 use crate::host::files;
@@ -23,8 +27,9 @@ pub struct MigrateSpec {
     pub database: DatabaseSpec,
     pub migrator: Migrator,
     pub snapshots: Snapshots,
-    /// The command comes from the manifest, so even a brief plan must show it.
-    pub is_foreign: bool,
+    pub command: Command,
+    /// Prints the migrations that the app passed over on purpose.
+    pub declined: Option<Command>,
     /// Each migration's name and its file's path in the project.
     pub files: BTreeMap<String, String>,
     /// The path of a squashed schema, which the command loads into a database that has run no migration.
@@ -44,6 +49,10 @@ impl Spec for MigrateSpec {
         let mut settings = listed(self.schema.iter().chain(self.files.values()), "pending");
         settings.insert("database".into(), self.database.address().name);
         settings
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        [&self.command].into_iter().chain(&self.declined).cloned().collect()
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
@@ -71,20 +80,19 @@ impl Spec for MigrateSpec {
         }
 
         let mut fields = vec![Field::new("command", None, Some(&self.migrator.command))];
-        if self.is_foreign {
+        if self.command.source.author == Author::Project {
             let (path, venue) = self.runner.venue.setting();
             fields.push(Field::new(path, None, Some(&venue)));
             fields.extend(self.migrator.declined.iter().map(|command| Field::new("declined", None, Some(command))));
         }
         let files = listed(&pending.own, "pending").into_iter().chain(listed(&pending.others, "if the app loads it"));
-        // Not through `Field::new`: a table named `password_resets` is no secret.
-        fields.extend(files.map(|(path, state)| Field { path, before: None, after: Some(state), sensitive: false }));
+        fields.extend(files.map(|(path, state)| Field::new(path, None, Some(&state))));
         let summary = self.summary(pending, reason, pending.own.len() < everything.own.len());
         let run = Difference::new(Action::Run, reason, summary, Step::Migrate(Box::new(self.clone())));
-        let foreign_question = self.migrator.declined.as_deref().filter(|_| self.is_foreign).unwrap_or_default();
+
         Ok(Some(Difference {
             conditional: run.conditional || awaits_install || pending.own.is_empty(),
-            command: Some(Digest::of(format!("{}{foreign_question}", self.migrator.command))),
+
             ..run.with_fields(fields)
         }))
     }
@@ -114,21 +122,12 @@ impl MigrateSpec {
     }
 
     pub fn column(&self) -> Option<Column> {
-        let name = self.migrator.column.as_deref().unwrap_or("migration").into();
-        Some(Column { table: self.migrator.table.clone()?, name })
+        Column::of(&self.migrator)
     }
 
     async fn applied(&self) -> Result<BTreeSet<String>> {
         let Some(column) = self.column() else { return Ok(BTreeSet::new()) };
-        match &self.database {
-            DatabaseSpec::Sqlite { path, .. } => sqlite::values(path, &column),
-            DatabaseSpec::OnServer { server, name } => {
-                let mut connection = Connection::open(&server.sql, server.port).await?;
-                let applied = connection.values(name, &column).await;
-                connection.close().await;
-                applied
-            }
-        }
+        self.database.values(&column).await
     }
 
     pub(super) async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
@@ -136,35 +135,45 @@ impl MigrateSpec {
         if pending.is_empty() && pending.loaders == Loaders::Same {
             return Ok(Outcome::default());
         }
-        let Migrator { command, environment, dir, .. } = &self.migrator;
-        let found = self.migrator.among(files::list(&self.runner.root.join(dir))?);
+
+        let found = self.migrator.among(files::list(&self.runner.root.join(&self.migrator.dir))?);
         if let Some((_, file)) = found.iter().find(|(name, _)| !self.files.contains_key(*name)) {
             return Err(Problem::error("stale_plan", format!("{file} appeared after the plan was made"))
                 .help("run apply again")
                 .into());
         }
 
-        let ran =
-            self.runner.run_on_data(command, environment, Some((&self.database, self.snapshots)), context).await?;
-        let applied = self.applied().await?;
-        // With no table to ask, the command's word is all there is.
-        let left = if self.column().is_some() { self.unlisted(&applied) } else { BTreeMap::new() };
-        let declined = if left.is_empty() { String::new() } else { self.ask_about_declined(context).await? };
-        let undone: Vec<&String> = left.keys().filter(|name| !declined.contains(name.as_str())).copied().collect();
-        let said_to_fail = self.migrator.fails_with.iter().any(|words| ran.last_lines.contains(words));
-        if !undone.is_empty() || said_to_fail {
-            return Err(ran.with_snapshot(self.not_done(&undone, &ran.last_lines)));
-        }
-        self.remember(&applied, context.paths)?;
-        let declined = (!left.is_empty()).then(|| format!("declined to run: {}", words::list(left.keys())));
-        let note = ran.snapshot.into_iter().chain(declined).reduce(|all, next| format!("{all}; {next}"));
+        let (column, attempt) =
+            (self.column(), pending.own.iter().chain(&pending.others).next().cloned().unwrap_or_default());
+        let work = Work {
+            database: &self.database,
+            limits: self.snapshots,
+            migrations: column.as_ref(),
+            task: self.address().to_string(),
+            attempt,
+        };
+        let (declined, snapshot) = Safeguard::around(work, self.migrate(context), context).await?;
+        let note = snapshot.into_iter().chain(declined).reduce(|all, next| format!("{all}; {next}"));
         Ok(Outcome { note, ..Outcome::default() })
     }
 
-    /// What the app prints about the migrations that it passed over on purpose.
-    async fn ask_about_declined(&self, context: &Context<'_>) -> Result<String> {
-        let Some(command) = &self.migrator.declined else { return Ok(String::new()) };
-        self.runner.ask(command, &self.migrator.environment, context).await
+    /// Returns a note about the migrations that the app passed over.
+    async fn migrate(&self, context: &Context<'_>) -> Result<Option<String>> {
+        let last_lines = self.runner.run(&self.command, OnInterrupt::Finish, context).await?;
+        let applied = self.applied().await?;
+        // With no table to ask, the command's word is all there is.
+        let left = if self.column().is_some() { self.unlisted(&applied) } else { BTreeMap::new() };
+        let declined = match &self.declined {
+            Some(command) if !left.is_empty() => self.runner.ask(command, context).await?,
+            _ => String::new(),
+        };
+        let undone: Vec<&String> = left.keys().filter(|name| !declined.contains(name.as_str())).copied().collect();
+        let said_to_fail = self.migrator.fails_with.iter().any(|words| last_lines.contains(words));
+        if !undone.is_empty() || said_to_fail {
+            return Err(self.not_done(&undone, &last_lines));
+        }
+        self.remember(&applied, context.paths)?;
+        Ok((!left.is_empty()).then(|| format!("declined to run: {}", words::list(left.keys()))))
     }
 
     fn not_done(&self, undone: &[&String], last_lines: &str) -> Error {

@@ -23,6 +23,8 @@ pub struct Pending {
     /// Files elsewhere that look like migrations. Only the app knows whether it loads them.
     pub others: Vec<String>,
     pub loaders: Loaders,
+    /// What the table lists, and only another branch has the files of.
+    pub of_other_branches: BTreeSet<String>,
 }
 
 /// What decides which further migrations the app loads, such as its packages, beside what it was at the last run.
@@ -100,6 +102,9 @@ impl MigrateSpec {
                 pending.others.push(path.clone());
             }
         }
+        let mut unexplained = self.unexplained(applied, &elsewhere);
+        unexplained.retain(|row| last.is_none_or(|last| !last.of_packages.contains(row)));
+        pending.of_other_branches = self.on_other_branches(&unexplained);
         pending.loaders = match last.and_then(|last| Some((last.loaders.as_ref()?, &last.of_packages))) {
             // Not even the packages' have run yet.
             None if self.has_packages && applied.is_empty() => Loaders::Changed,
@@ -115,18 +120,24 @@ impl MigrateSpec {
         let elsewhere = self.elsewhere()?;
         let declined = self.unlisted(applied).into_iter().map(|(name, path)| Ok((name.clone(), self.digest_of(path)?)));
         let not_loaded = self.not_in(applied, &elsewhere.migrations).into_values();
-        let name_in_table = self.migrator.name_in_table();
-        let explained: BTreeSet<&str> =
-            self.files.keys().chain(elsewhere.migrations.keys()).filter_map(|name| name_in_table(name)).collect();
+        let unexplained = self.unexplained(applied, &elsewhere);
         let last = LastRun {
             format_version: VERSION,
             table: Digest::of_parts(applied),
             files: declined.collect::<Result<_>>()?,
             not_loaded: not_loaded.map(|path| Ok((path.clone(), self.digest_of(path)?))).collect::<Result<_>>()?,
-            of_packages: applied.iter().filter(|row| !explained.contains(without_namespace(row))).cloned().collect(),
+            of_packages: &unexplained - &self.on_other_branches(&unexplained),
             loaders: Some(elsewhere.loaders),
         };
         files::write(&self.database.marker(paths), &serde_json::to_vec(&last).unwrap_or_default(), Access::Shared)
+    }
+
+    /// What the table lists, and no file of the project explains.
+    fn unexplained(&self, applied: &BTreeSet<String>, elsewhere: &Elsewhere) -> BTreeSet<String> {
+        let name_in_table = self.migrator.name_in_table();
+        let explained: BTreeSet<&str> =
+            self.files.keys().chain(elsewhere.migrations.keys()).filter_map(|name| name_in_table(name)).collect();
+        applied.iter().filter(|row| !explained.contains(without_namespace(row))).cloned().collect()
     }
 
     /// The app's own files that the table lacks, each with its name. The schema's name is its path.
@@ -181,6 +192,6 @@ fn locked_packages(root: &Utf8Path) -> Option<Digest> {
 }
 
 /// Doctrine lists a class with its namespace.
-fn without_namespace(row: &str) -> &str {
+pub(super) fn without_namespace(row: &str) -> &str {
     row.rsplit('\\').next().unwrap_or(row)
 }

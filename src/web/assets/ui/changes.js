@@ -26,13 +26,13 @@ export function tally({ summary }) {
 export function changeList(changes, steps) {
   // Details open by themselves where they are news, as in the terminal. A command is always shown.
   /** @param {Change} change */
-  const startsOpen = ({ action, kind, fields, address, destructive }) =>
+  const startsOpen = ({ action, kind, commands, destructive }) =>
     destructive ||
-    (fields.some((field) => field.path === "command") && !address.startsWith("container.lerd-nginx")) ||
+    commands.some(({ author }) => author !== "lerd") ||
     (changes.length <= 8 && (!["create", "delete"].includes(action) || kind === "task"));
   const rows = changes.map((change, index) => {
     const step = steps?.get(change.address);
-    const details = [fieldTable(change), diff(change.diff), affected(change)];
+    const details = [...change.commands.map(command), fieldTable(change), diff(change.diff), affected(change)];
     const hasDetails = details.some(Boolean);
     const summary = h(
       "summary",
@@ -45,6 +45,7 @@ export function changeList(changes, steps) {
         h("span.hint", null, step?.text || change.description),
       ),
       change.destructive && badge("discards data", "bad"),
+      change.commands.some(({ runs_on }) => runs_on === "host") && badge("on the host", "warn"),
       change.conditional && badge("if needed"),
       badge(change.reason, change.reason === "drift" ? "warn" : ""),
       h("span.chevron", null, hasDetails && icon("next")),
@@ -61,6 +62,17 @@ function stepMark({ action }, step) {
   if (!step) return h("span.symbol.action", { class: action, title: action }, SYMBOLS[action]);
   const shape = step.state === "done" ? "check" : step.state === "failed" ? "cross" : "minus";
   return h("span.symbol", { class: step.state, title: step.state }, step.state === "running" ? spinner() : icon(shape));
+}
+
+/** @param {Command} command */
+function command({ text, env, scripts, runs_on, container, origin }) {
+  const place = { host: "On the host", build: "In a build", container: `In ${container}` }[runs_on];
+  const lines = [
+    ...Object.entries(env).map(([name, value]) => `${name}=${value}`),
+    `$ ${text || "(the image's own command)"}`,
+    ...scripts.map((script) => `  ${script.name}: ${script.text}`),
+  ];
+  return h("div", null, h("p.hint", null, `${place}, from ${origin}:`), h("pre.script", null, lines.join("\n")));
 }
 
 /** @param {Change} change */

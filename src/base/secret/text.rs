@@ -1,76 +1,13 @@
-//! Keeps secrets out of plans, logs and errors.
+//! Masks what looks like a secret in text of any kind.
 
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
 
-pub const MASK: &str = "(sensitive)";
+use super::{MASK, PASSWORD_FLAGS, is_secret_key};
 
-/// Programs, by the start of their names, with the short flag that takes a password. Elsewhere `-p` is harmless.
-const PASSWORD_FLAGS: [(&str, &str); 10] = [
-    ("mongo", "-p"),
-    ("rabbitmqadmin", "-p"),
-    ("cqlsh", "-p"),
-    ("cypher-shell", "-p"),
-    ("sshpass", "-p"),
-    ("redis-", "-a"),
-    ("valkey-", "-a"),
-    ("sqlcmd", "-P"),
-    ("mosquitto_", "-P"),
-    ("ldap", "-w"),
-];
-
-/// Whether values stored under `key` are secret.
-pub fn is_secret_key(key: &str) -> bool {
-    let key = key.to_uppercase();
-    let words = [
-        "PASSWORD",
-        "PASSWD",
-        "PASSPHRASE",
-        "REQUIREPASS",
-        "MASTERAUTH",
-        "SECRET",
-        "TOKEN",
-        "CREDENTIAL",
-        "PRIVATE",
-        "APIKEY",
-        "AUTHORIZATION",
-        "WEBHOOK_URL",
-    ];
-    let last_words = ["KEY", "KEYS", "PASS", "PWD", "SALT", "DSN", "AUTH"];
-    // A number at the end, as in `DB_PASS_2`, only counts it.
-    let last_word = key.rsplit(['_', '-', '.']).find(|word| word.parse::<u32>().is_err()).unwrap_or_default();
-    words.iter().any(|word| key.contains(word)) || last_words.contains(&last_word)
-}
-
-/// Secret values that may turn up with nothing around them to say so.
-pub struct Known(Vec<String>);
-
-impl Known {
-    /// Shorter values, such as `null` or `root`, are also ordinary words.
-    const MIN_LENGTH: usize = 6;
-
-    pub fn among<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
-        let secret = |(key, value): (&str, &'a str)| {
-            let in_url =
-                || value.split_once("://")?.1.rsplit_once('@')?.0.split_once(':').map(|(_, password)| password);
-            if is_secret_key(key) { Some(value) } else { in_url() }
-        };
-        let lines = pairs.filter_map(secret).flat_map(str::lines).filter(|line| line.len() >= Self::MIN_LENGTH);
-        let mut values: Vec<String> = lines.map(Into::into).collect();
-        values.sort_by_key(|value| std::cmp::Reverse(value.len()));
-        Self(values)
-    }
-
-    pub fn mask(&self, text: &str) -> String {
-        self.0.iter().fold(text.into(), |text, value| text.replace(value, MASK))
-    }
-}
-
-/// The value as it may be shown.
-pub fn mask_value(key: &str, value: &str) -> String {
-    if is_secret_key(key) && !value.is_empty() { MASK.into() } else { mask_text(value) }
-}
+/// Stands for each byte of a secret until the text around it has been looked at.
+pub(super) const FILLER: char = '\u{1}';
 
 /// Masks URL passwords, and the values in `NAME=value`, `NAME: value`, `--flag value` and a client's `-p value`.
 pub fn mask_text(text: &str) -> String {
@@ -80,11 +17,46 @@ pub fn mask_text(text: &str) -> String {
 
 /// Like [`mask_text`] but keeps every byte offset, for source snippets under a diagnostic.
 pub fn blank_out(text: &str) -> String {
-    let stars = |secret: &str| "*".repeat(secret.len());
+    fill_file(text).replace(FILLER, "*")
+}
+
+/// A file of settings with its secrets masked, line for line.
+pub fn mask_file(text: &str) -> String {
+    // The text's own fillers must not pass for secrets.
+    let filled = fill_file(&text.replace(FILLER, "\u{2}"));
+    let mut masked = String::with_capacity(filled.len());
+    for (at, character) in filled.char_indices() {
+        match character {
+            FILLER if filled[..at].ends_with(FILLER) => {}
+            FILLER => masked.push_str(MASK),
+            other => masked.push(other),
+        }
+    }
+    masked
+}
+
+/// Keeps the length and the line ends.
+fn stars(secret: &str) -> String {
+    secret.bytes().map(|byte| if byte == b'\n' { '\n' } else { FILLER }).collect()
+}
+
+/// [`mask_text`], with [`FILLER`] in place of each byte.
+pub(super) fn fill_text(text: &str) -> String {
+    mask_with(&mask_short_flags(text, stars), stars)
+}
+
+/// Whether the line sets a secret as an env file or a list of its lines does. Returns where the value starts.
+fn secret_assignment(content: &str) -> Option<usize> {
+    let setting = content.trim_start_matches("export ").trim_start_matches(['-', ' ', '"', '\'']);
+    let (key, value) = setting.split_once('=')?;
+    (!key.trim_end().contains([' ', ':', '$']) && is_secret_key(key.trim_end())).then(|| content.len() - value.len())
+}
+
+fn fill_file(text: &str) -> String {
     let mut secret_indent = None;
     let mut blanked = String::with_capacity(text.len());
-    // A command can span lines.
-    for line in mask_short_flags(text, stars).split_inclusive('\n') {
+    // Commands and quoted values can span lines.
+    for line in fill_text(text).split_inclusive('\n') {
         let content = line.trim();
         let indent = line.len() - line.trim_start().len();
         // Deeper lines under a secret key continue its value.
@@ -93,7 +65,7 @@ pub fn blank_out(text: &str) -> String {
             continue;
         }
         let secret = content.split_once(':').filter(|(key, _)| {
-            let key = key.trim_matches(['"', '\'', ' ']);
+            let key = key.trim_matches(['"', '\'', ' ', '-']);
             !key.contains([' ', '{', '=']) && is_secret_key(key)
         });
         if let Some((key, value)) = secret {
@@ -101,9 +73,12 @@ pub fn blank_out(text: &str) -> String {
             let kept = &value[..value.len() - value.trim_start().len()];
             let masked = format!("{key}:{kept}{}", stars(value.trim_start()));
             blanked.push_str(&line.replacen(content, &masked, 1));
+        } else if let Some(start) = secret_assignment(content) {
+            secret_indent = Some(indent);
+            blanked.push_str(&line.replacen(content, &[&content[..start], &stars(&content[start..])].concat(), 1));
         } else {
             secret_indent = secret_indent.filter(|_| content.is_empty());
-            blanked.push_str(&mask_with(line, stars));
+            blanked.push_str(line);
         }
     }
     blanked
@@ -211,14 +186,28 @@ fn mask_with(text: &str, mask: impl Fn(&str) -> String) -> String {
 
 fn value_length(text: &str) -> usize {
     let line = text.lines().next().unwrap_or_default();
-    match line.chars().next() {
-        Some(quote @ ('"' | '\'')) => line[1..].find(quote).map_or(line.len(), |end| end + 2),
-        _ => line.find(char::is_whitespace).unwrap_or(line.len()),
+    let scheme = ["Bearer ", "Basic "].into_iter().find(|scheme| line.starts_with(scheme)).map_or(0, str::len);
+    match line.bytes().next() {
+        Some(quote @ (b'"' | b'\'')) => quoted_length(text, quote).unwrap_or(line.len()),
+        _ => line[scheme..].find(char::is_whitespace).map_or(line.len(), |end| scheme + end),
+    }
+}
+
+/// With both quotes. A quote is escaped by a backslash in `"`, and by being doubled in `'`.
+fn quoted_length(text: &str, quote: u8) -> Option<usize> {
+    let mut at = 1;
+    loop {
+        at += match (quote, text.as_bytes().get(at..)?) {
+            (b'"', [b'\\', _, ..]) | (b'\'', [b'\'', b'\'', ..]) => 2,
+            (_, [byte, ..]) if *byte == quote => return Some(at + 1),
+            _ => 1,
+        };
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::mask_value;
     use super::*;
 
     #[test]

@@ -1,0 +1,61 @@
+//! Secret values, so that they are masked also where nothing around them says what they are.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use super::{MASK, is_secret_key};
+
+/// Shorter values, such as `null` or `root`, are also ordinary words.
+const MIN_LENGTH: usize = 6;
+/// Below this, a value of only small letters or only digits may well be a name or a number elsewhere.
+const MIN_PLAIN_LENGTH: usize = 12;
+
+/// The lines of the values, the longest first.
+#[derive(Clone, Debug, Default)]
+pub struct Known(BTreeSet<(Reverse<usize>, String)>);
+
+impl Known {
+    pub fn among<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
+        let mut known = Self::default();
+        pairs.for_each(|(key, value)| known.add_setting(key, value));
+        known
+    }
+
+    /// Its value if the key says that it is secret, and else the password of a URL.
+    pub fn add_setting(&mut self, key: &str, value: &str) {
+        let in_url = || value.split_once("://")?.1.rsplit_once('@')?.0.split_once(':').map(|(_, password)| password);
+        let secret = if is_secret_key(key) { Some(value) } else { in_url() };
+        secret.into_iter().for_each(|secret| self.add(secret));
+    }
+
+    pub fn add(&mut self, secret: &str) {
+        let lines = secret.lines().map(str::trim).filter(|line| line.len() >= MIN_LENGTH);
+        self.0.extend(lines.map(|line| (Reverse(line.len()), line.into())));
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        self.0.extend(other.0.iter().cloned());
+    }
+
+    /// For a program's output.
+    pub fn mask(&self, text: &str) -> String {
+        mask_each(self.0.iter().map(|(_, value)| value.as_str()), text)
+    }
+
+    /// For a plan, in which a password such as `postgres` must not hide the server of that name.
+    pub fn mask_distinctive(&self, text: &str) -> String {
+        mask_each(self.distinctive(), text)
+    }
+
+    pub(super) fn distinctive(&self) -> impl Iterator<Item = &str> {
+        let is_plain = |value: &str| {
+            let is_all = |is_of_kind: fn(&u8) -> bool| value.as_bytes().iter().all(is_of_kind);
+            value.len() < MIN_PLAIN_LENGTH && (is_all(u8::is_ascii_lowercase) || is_all(u8::is_ascii_digit))
+        };
+        self.0.iter().map(|(_, value)| value.as_str()).filter(move |value| !is_plain(value))
+    }
+}
+
+fn mask_each<'a>(values: impl Iterator<Item = &'a str>, text: &str) -> String {
+    values.filter(|value| text.contains(value)).fold(text.into(), |text, value| text.replace(value, MASK))
+}

@@ -1,0 +1,52 @@
+//! A machine with two engines.
+
+use crate::support::*;
+
+const DOCKER: &str = "docker -H unix:///run/docker.sock";
+
+on_engines!(the_data_changes_engines_only_when_asked: rootless["--also-docker"]);
+fn the_data_changes_engines_only_when_asked(home: &Home) {
+    // No engine is named, as on most machines.
+    let site = Site { engine: String::new(), ..home.hello("code/shop") };
+    site.manifest("services: [postgres]");
+    site.apply();
+    assert_has(&get("http://shop.localhost"), "Visit 1");
+    site.lerd("engine status").exits(0).says("rootless Podman");
+    let socket = std::env::var("XDG_RUNTIME_DIR").unwrap() + "/podman/podman.sock";
+    let without_podman = |command: &str| {
+        site.script(&format!("mv {socket} {socket}.off; trap 'mv {socket}.off {socket}' EXIT; {command}"))
+    };
+
+    for command in ["lerd plan", "lerd apply --yes", "lerd db export"] {
+        without_podman(command).exits(1).says("belongs to rootless Podman").says("lerd engine move");
+    }
+    site.script("DOCKER_HOST=unix:///run/docker.sock lerd plan").exits(1).says("lerd::other_engine");
+    without_podman("lerd engine move --yes").exits(1).says("may start its servers again");
+    without_podman("lerd engine move --yes --force").exits(1).says("is running on the data");
+    // As release 0.2.0 left it.
+    home.data().sh("rm data/_engine.json");
+    without_podman("lerd apply --yes").exits(1).says("not in the engine at");
+    assert_eq!(sh(&format!("{DOCKER} ps -aq")), "");
+
+    site.lerd("engine move --dry-run").exits(0).says("container.lerd-postgres");
+    site.lerd("engine move --yes").exits(0);
+    assert_has(&get("http://shop.localhost"), "Visit 2");
+    assert_eq!(docker("ps -aq"), "");
+    site.assert_clean();
+    // Podman's socket comes first, and Docker has the containers.
+    home.data().sh("rm data/_engine.json");
+    site.apply().says("No changes.");
+    site.lerd("engine status").exits(0).says("belongs to Docker");
+
+    // With every record lost, the folder itself shows that a server has it.
+    home.data().sh("mkdir ~/records; mv data/_engine.json state ~/records");
+    site.script(&format!("DOCKER_HOST=unix://{socket} lerd apply --yes")).exits(1).says("is running on the data");
+    home.data()
+        .sh("rm -r state; mv ~/records/state .; mv ~/records/_engine.json data; rm -f ~/.config/lerd/config.yaml");
+    docker("rm -f $(docker ps -aq)");
+
+    site.lerd("engine move --yes").exits(0);
+    assert_has(&get("http://shop.localhost"), "Visit 3");
+    assert_eq!(sh(&format!("{DOCKER} ps -aq")), "");
+    site.assert_clean();
+}
