@@ -184,6 +184,10 @@ async fn question<'a>(spec: &ContainerSpec, desired: &'a Desired, machine: &Mach
         seen.databases = Some((service.clone(), BTreeSet::new()));
         seen.applied = tasks.into_iter().map(|(task, _)| (task, Ok(BTreeSet::new()))).collect();
         seen.buckets = buckets.map(|bucket| (bucket.address(), false)).collect();
+        let is_empty = spec.data.as_ref().is_some_and(|data| data.is_gone() && data.path.exists());
+        if is_empty && running(&spec.name, machine).is_some() {
+            seen.unready = Some((spec.name.clone(), "its data folder is empty".into()));
+        }
         return seen;
     }
     let Some(actual) = running(&spec.name, machine) else { return seen };

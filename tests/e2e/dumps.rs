@@ -110,7 +110,7 @@ fn from_a_newer_postgres(home: &Home) {
     assert_eq!(psql("shop", "SELECT to_regclass('leftover')"), "");
 
     shop.sh(&format!("{} >all.sql", dump("pg_dumpall")));
-    shop.lerd("db import all.sql").exits(1).says("holds the databases prod, second");
+    shop.lerd("db import all.sql").exits(1).says("holds the databases lerd, prod, second");
     shop.lerd("db import --fresh -f --from prod all.sql").exits(0).says("left out the other databases");
     is_whole("pg_dumpall");
     shop.sh(&format!(

@@ -130,7 +130,7 @@ fn whole_server(home: &Home, server: &Server) {
         _ => format!("lerd-{service} mariadb -ureader -ppw -N -e 'SET ROLE readers; SELECT count(*) FROM shop.items'"),
     };
     assert_eq!(docker(&format!("exec {login}")), "20001");
-    let folders = home.data().sh("ls data | grep -v tasks | sed 's/-2.*//' | xargs");
+    let folders = home.data().sh("ls data | grep -v -e tasks -e _engine.json | sed 's/-2.*//' | xargs");
     assert_eq!(folders, format!("{service} {service}.pre-migrate"));
     assert_eq!(docker("ps -a --format '{{.Names}}' | grep -c lerd"), "4");
 

@@ -85,6 +85,11 @@ async fn dismiss(admin: &Client, role: &str, owners: &[String]) -> Result<(), to
         .batch_execute(&format!("ALTER ROLE {role} NOLOGIN; SELECT pg_terminate_backend(pid) FROM {sessions}"))
         .await?;
     admin.batch_execute(&format!("REASSIGN OWNED BY {role} TO CURRENT_USER; DROP OWNED BY {role}")).await?;
+    // Before PostgreSQL 17, an extension's first grants keep naming a dropped role, and so would every later dump.
+    let names_role = format!(
+        "'{role}'::regrole IN (SELECT grantor FROM aclexplode(initprivs) UNION SELECT grantee FROM aclexplode(initprivs))"
+    );
+    admin.batch_execute(&format!("DELETE FROM pg_init_privs WHERE {names_role}")).await?;
     for statement in owners {
         // The dump may have dropped the object, or failed before it made it.
         let _ = admin.execute(statement, &[]).await;

@@ -71,7 +71,9 @@ fn format_of(start: &[u8]) -> Format {
 pub enum Member {
     /// One file, by its name.
     Dump(String),
-    /// The whole archive is `pg_dump`'s. This is the format of its table of contents.
+    /// `pg_dump`'s tar format, with the format of its table of contents.
+    PostgresTar(Format),
+    /// The same of its directory format, which someone has packed.
     PostgresFolder(Format),
 }
 
@@ -106,17 +108,25 @@ fn choose(mut names: Vec<String>, asked: Option<&str>) -> Result<String> {
 /// Reads all of `archive`, so that a damaged compression shows.
 pub fn find_in_tar(archive: impl Read, asked: Option<&str>) -> Result<Member> {
     let (mut archive, mut names, mut contents) = (tar::Archive::new(archive), Vec::new(), None);
+    let mut begins_with_contents = false;
     for entry in archive.entries().map_err(unreadable)? {
         let entry = entry.map_err(unreadable)?;
         let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
         if Utf8Path::new(&name).file_name() == Some(POSTGRES_CONTENTS_FILE) {
+            begins_with_contents = names.is_empty() && name == POSTGRES_CONTENTS_FILE;
             contents = Some(decompressed(entry).map_err(unreadable)?.0);
         } else if entry.header().entry_type().is_file() {
             names.push(name);
         }
     }
     io::copy(&mut archive.into_inner(), &mut io::sink()).map_err(unreadable)?;
-    contents.map_or_else(|| choose(names, asked).map(Member::Dump), |format| Ok(Member::PostgresFolder(format)))
+    match contents {
+        Some(format) if begins_with_contents && names.last().is_some_and(|name| name == "restore.sql") => {
+            Ok(Member::PostgresTar(format))
+        }
+        Some(format) => Ok(Member::PostgresFolder(format)),
+        None => choose(names, asked).map(Member::Dump),
+    }
 }
 
 pub fn extract_from_tar(archive: impl Read, name: &str, into: &mut File) -> io::Result<()> {

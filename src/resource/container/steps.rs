@@ -54,7 +54,12 @@ pub(super) fn folder_part(path: &Utf8Path) -> String {
 
 async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -> Result<Outcome> {
     let mut notes = Vec::from_iter(data::finish_leftovers(spec, context).await?);
-    let mut volumes = our_container(&spec.name, context).await?.unwrap_or_default().volumes;
+    let present = our_container(&spec.name, context).await?;
+    // Another engine's server may be on the data, which must then be neither read nor set aside.
+    if let (Some((folder, _)), None) = (spec.sql_data(), &present) {
+        data::require_no_server_on(&folder.path).await?;
+    }
+    let mut volumes = present.unwrap_or_default().volumes;
     if launch == Launch::Reset {
         notes.push(data::set_aside(spec, context).await?);
         volumes.clear();

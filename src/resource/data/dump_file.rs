@@ -93,6 +93,7 @@ impl DumpFile {
             Format::Utf16 => return Err(refusal("this file is UTF-16", "convert it with `iconv -f utf-16 -t utf-8`")),
             Format::PostgresCustom(_) => convert(Archive::Custom, format, &mut inner).await?,
             Format::Tar => match unpack::find_in_tar(input, *from)? {
+                Member::PostgresTar(format) => convert(Archive::Tar, format, &mut inner).await?,
                 Member::PostgresFolder(format) => convert(Archive::Folder, format, &mut inner).await?,
                 Member::Dump(name) => {
                     unpack::extract_from_tar(open()?.1, &name, &mut inner).map_err(cannot_unpack)?;

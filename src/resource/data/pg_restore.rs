@@ -9,13 +9,13 @@ use crate::engine::{ContainerRequest, Exec};
 use crate::format::service::Dialect;
 use crate::resource::{Context, DatabaseSpec};
 
-/// The tar format is the directory format in one file.
 const FROM_FOLDER: &str = r#"folder=$(mktemp -d); trap 'rm -rf "$folder"' EXIT
 tar -xo -C "$folder" && cat >/dev/null && pg_restore -Fd -f - "$(dirname "$(find "$folder" -name "$0" | head -n 1)")""#;
 
 #[derive(Clone, Copy)]
 pub(super) enum Archive {
     Custom,
+    Tar,
     /// The directory format, in a tar archive.
     Folder,
 }
@@ -57,7 +57,8 @@ pub(super) async fn to_sql(
         _ => None,
     };
     let exec = match archive {
-        Archive::Custom => Exec::new(["sh", "-c", "pg_restore -f - && cat >/dev/null"]),
+        Archive::Custom => Exec::new(["sh", "-c", "pg_restore -Fc -f - && cat >/dev/null"]),
+        Archive::Tar => Exec::new(["sh", "-c", "pg_restore -Ft -f - && cat >/dev/null"]),
         Archive::Folder => Exec::new(["sh", "-c", FROM_FOLDER, POSTGRES_CONTENTS_FILE]),
     };
     let client = newer.as_ref().map_or(own, |keeper| Client { container: &keeper.name, ..own });
