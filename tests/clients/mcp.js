@@ -88,4 +88,10 @@ assert.equal(readFileSync(".php-version", "utf8"), "8.2\n");
 assert.match(sh("curl -s http://shop.localhost"), /PHP 8.2/);
 assert.match(sh("lerd history"), /isolate \(mcp\)/);
 
+// A migration of data comes back as a plan to review.
+sh("lerd service start postgres");
+const migration = await call("service_control", { action: "migrate", name: "postgres", tag: "17" });
+assert.deepEqual([migration.applied, migration.plan.summary.migrate], [null, 1]);
+assert.doesNotMatch(sh("docker exec lerd-postgres postgres --version"), /\) 17/);
+
 await client.close();

@@ -59,6 +59,7 @@ fn takes_over_from_the_go_tool_and_goes_back(home: &Home) {
     docker("stop lerd-postgres");
     site.lerd("doctor").exits(1).says("fix: lerd service restart postgres");
 
+    data.sh("echo '# since adopting' >>nginx/nginx.conf");
     with_systemd("sh ~/.local/share/lerd/backups/before-adopt/go-back.sh").exits(0);
     assert_eq!(
         [data.read("sites.yaml"), data.read("nginx/conf.d/shop.test.conf"), docker("ps -aq")],
@@ -68,6 +69,10 @@ fn takes_over_from_the_go_tool_and_goes_back(home: &Home) {
     run_older(mount);
     wait_until("it is up", is_up);
     assert_eq!(psql("older", "SELECT count(*) FROM visits"), "2");
+
+    data.write("nginx/conf.d/shop.test.conf", "server {} # since going back");
+    with_systemd("lerd adopt --yes").exits(0).says("kept what has changed since the first adoption");
+    assert_eq!(data.sh("grep -rho '# since.*' backups/files | sort -u"), "# since adopting\n# since going back");
 }
 
 /// Makes the home and the engine as a release left them.

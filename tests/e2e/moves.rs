@@ -1,6 +1,7 @@
 //! Real migrations between server versions, with kills along the way.
 
 use std::io::{BufRead, BufReader};
+use std::process::Child;
 
 use crate::support::*;
 
@@ -71,17 +72,23 @@ impl Server {
 }
 
 /// Starts an apply and kills it as it reports `step`.
-fn kill_at(site: &Site, step: &str) {
-    let mut apply = site.spawn("apply --yes --json");
+/// Starts a command, and returns it with its further events once it has got to `step`.
+fn run_to(site: &Site, command: &str, step: &str) -> (Child, impl Iterator<Item = String> + use<>) {
+    let mut apply = site.spawn(&format!("{command} --yes --json"));
     let mut events = BufReader::new(apply.stdout.take().unwrap()).lines().map(Result::unwrap);
     let mut seen = Vec::new();
     let reached = events
         .by_ref()
         .inspect(|line| seen.push(line.clone()))
         .any(|line| line.contains(&format!("\"detail\":\"{step}")));
+    assert!(reached, "apply never got to `{step}`: {seen:#?}");
+    (apply, events)
+}
+
+fn kill_at(site: &Site, step: &str) {
+    let (mut apply, _events) = run_to(site, "apply", step);
     apply.kill().unwrap();
     apply.wait().unwrap();
-    assert!(reached, "apply never got to `{step}`: {seen:#?}");
 }
 
 fn whole_server(home: &Home, server: &Server) {
@@ -251,6 +258,15 @@ fn a_failed_migration_leaves_the_old_server(home: &Home) {
     site.assert_clean();
 
     psql("shop", "DROP EXTENSION adminpack");
+    // Interrupted, while another program has taken the old server's port.
+    let (mut migration, events) = run_to(&site, "service migrate postgres 17", "dumping");
+    let squatter = std::net::TcpListener::bind("127.0.0.1:5432").unwrap();
+    sh(&format!("kill -INT {}", migration.id()));
+    assert_has(&events.last().unwrap(), "its server did not start again");
+    assert_eq!(migration.wait().unwrap().code(), Some(1));
+    drop(squatter);
+    site.lerd("service rollback postgres --yes").exits(0);
+
     site.lerd("service migrate postgres 17 --yes")
         .exits(0)
         .says("the dump is ~/")
