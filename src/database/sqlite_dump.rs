@@ -115,10 +115,10 @@ pub fn import(path: &Utf8Path, input: &mut dyn BufRead) -> Result<()> {
             if !is_end && !is_complete(&statement) {
                 continue;
             }
-                        if statement.contains('\0') {
+            if statement.contains('\0') {
                 return Err("it holds a NUL byte, at which SQLite would stop reading".into());
             }
-provide_counters(&connection, &statement)?;
+            provide_counters(&connection, &statement)?;
             connection.execute_batch(&statement)?;
             statement.clear();
             match (is_end, is_open.load(Ordering::Relaxed)) {
@@ -225,8 +225,8 @@ mod tests {
         let state = "SELECT concat_ws(' ', user_version, application_id, group_concat(name || seq ORDER BY name)) \
             FROM pragma_user_version, pragma_application_id, sqlite_sequence";
         assert!(import(&target, &mut &[&dump(&source)[..], b"nonsense;"].concat()[..]).is_err());
-                assert!(import(&target, &mut &b"DELETE FROM theirs;\0\nINSERT INTO theirs VALUES (1);\n"[..]).is_err());
-assert_eq!(answer(&target, state), "0 0 theirs9");
+        assert!(import(&target, &mut &b"DELETE FROM theirs;\0\nINSERT INTO theirs VALUES (1);\n"[..]).is_err());
+        assert_eq!(answer(&target, state), "0 0 theirs9");
         import(&target, &mut &dump(&source)[..]).unwrap();
         assert_eq!(answer(&target, state), "12 -5 ours7,theirs9");
 

@@ -46,7 +46,8 @@ fn runs_tests(command: &[String]) -> bool {
         .collect::<Vec<_>>()[..]
     {
         [program, ..] | ["composer", program] if RUNNERS.contains(&program) => true,
-        ["artisan" | "composer", verb] => verb == "test" || verb.starts_with("test:") || verb.starts_with("test-"),
+        ["artisan" | "composer", "test"] => true,
+        ["composer", script] => script.starts_with("test:") || script.starts_with("test-"),
         _ => false,
     }
 }
@@ -131,7 +132,7 @@ mod tests {
             assert!(runs(line), "{line}");
         }
         for line in
-            ["php artisan make:test phpunit", "php artisan migrate", "composer require phpunit/phpunit", "php test"]
+            ["php artisan make:test phpunit", "php artisan test:mail", "composer require phpunit/phpunit", "php test"]
         {
             assert!(!runs(line), "{line}");
         }
