@@ -1,5 +1,6 @@
 //! Services and frameworks by name. Their definitions are the YAML files beside this one.
 
+mod builtin;
 mod definition;
 mod frameworks;
 mod service_file;
@@ -7,14 +8,13 @@ mod services;
 
 use std::collections::BTreeMap;
 
+use crate::base::{Result, ServiceName};
+use crate::format::Document;
+
 pub use definition::{ServiceDefinition, ServiceKind};
 pub use frameworks::{Definition, Frameworks, PLAIN_FRAMEWORK, Source};
-use serde::de::DeserializeOwned;
 pub use service_file::ServiceFile;
 pub use services::{Lookup, Services};
-
-use crate::base::{Problem, Result, ServiceName};
-use crate::format::Document;
 
 pub struct Catalog {
     pub services: Services,
@@ -31,9 +31,4 @@ impl Catalog {
         self.services.check(manifest);
         self.frameworks.check(manifest);
     }
-}
-
-fn builtin<T: DeserializeOwned>(yaml: &str) -> Result<T> {
-    serde_yaml::from_str(yaml)
-        .map_err(|error| Problem::error("internal", format!("a built-in definition: {error}")).into())
 }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use super::builtin::builtin;
 use super::definition::ROOT_PASSWORD_KEYS;
-use super::{ServiceDefinition, ServiceFile, ServiceKind, builtin};
+use super::{ServiceDefinition, ServiceFile, ServiceKind};
 use crate::base::{Error, ImageRef, Problem, Result, ServiceName, words};
 use crate::format::manifest::ServiceEntry;
 use crate::format::service::{Preset, PresetVersion, Service};

@@ -1,48 +1,10 @@
 //! The command line: parse, call `ops`, present.
 
-mod apply;
-mod change;
-mod check;
-mod daemon;
-mod dashboard;
-mod db;
-mod destroy;
-mod doctor;
-mod engine;
-mod first_apply;
-mod framework;
-mod gate;
-mod graph;
-mod history;
-mod init;
-mod lock;
-mod logs;
-mod machine;
-mod manuals;
-mod mcp;
-mod node;
-mod open;
-mod output;
-mod php;
-mod plan;
-mod progress;
-mod prompt;
+mod argv;
+mod commands;
 #[cfg(test)]
 mod reference;
-mod run_plan;
-mod schema;
-mod service;
-mod setup;
-mod share;
-mod site;
-mod spelling;
-mod start_stop;
-mod status;
-mod tail;
-mod toolchain;
-mod why;
-mod worker;
-mod worktree;
+mod support;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -52,6 +14,11 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::base::{Problem, Result};
 use crate::ops::Workspace;
+use commands::{
+    apply, check, daemon, dashboard, db, destroy, doctor, engine, framework, graph, history, lock, logs, machine,
+    manuals, mcp, node, php, plan, schema, service, share, site, start_stop, status, toolchain, why, worker, worktree,
+};
+use support::{Exit, output};
 
 /// A declarative local development environment for PHP: plan, then apply.
 #[derive(Parser)]
@@ -147,22 +114,6 @@ enum Command {
     Machine(machine::Command),
 }
 
-/// A usage error also exits with 1, so that a typo in CI never reads as drift.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Exit {
-    Success,
-    Failure,
-    ChangesPending,
-    /// That of a program which lerd ran for the user.
-    Passed(u8),
-}
-
-impl Exit {
-    fn of_program(code: i64) -> Self {
-        if code == 0 { Self::Success } else { Self::Passed(code.try_into().unwrap_or(1)) }
-    }
-}
-
 /// What is left of a command line that names no command of lerd's.
 #[derive(Parser)]
 struct Vendored {
@@ -180,7 +131,7 @@ enum Program {
 
 pub fn run() -> ExitCode {
     let mut parser = Cli::command();
-    let words = spelling::normalise(std::env::args_os().collect(), &parser);
+    let words = argv::normalise(std::env::args_os().collect(), &parser);
     let parsed =
         parser.try_get_matches_from_mut(&words).and_then(|mut matches| Cli::from_arg_matches_mut(&mut matches));
     let ran = match parsed.map_err(|usage| usage.format(&mut parser)) {

@@ -11,7 +11,7 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::time::sleep;
 
-use super::say;
+use super::support::say;
 use crate::desired::dashboard::{PORT, SOCKET};
 use crate::host::{Paths, net};
 

@@ -9,6 +9,7 @@ use hickory_proto::rr::{RData, Record, RecordType};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 
+use super::support;
 use crate::host::Paths;
 use crate::host::resolver::DNS_PORT;
 
@@ -32,7 +33,7 @@ impl Tld {
     fn current(&mut self) -> &str {
         let modified = self.paths.config_file().metadata().and_then(|found| found.modified()).ok();
         if std::mem::replace(&mut self.read_at, modified) != modified
-            && let Ok(config) = super::read_config(&self.paths)
+            && let Ok(config) = support::read_config(&self.paths)
         {
             self.name = config.tld();
         }
@@ -43,7 +44,7 @@ impl Tld {
 impl Server {
     /// `None` where DNS is turned off.
     pub async fn bind(paths: &Paths) -> io::Result<Option<Self>> {
-        let config = super::read_config(paths).unwrap_or_default();
+        let config = support::read_config(paths).unwrap_or_default();
         if config.dns.enabled == Some(false) {
             return Ok(None);
         }

@@ -9,14 +9,14 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::say;
+use super::support::say;
 use crate::base::ProcessName;
 use crate::format::calendar::Calendar;
+use crate::format::daemon_files::{Declaration, Phase, Vitals};
 use crate::format::framework::Restart;
-use crate::format::process::{Declaration, Phase, Vitals};
 use crate::host::process::{Launch, boot_id, group_exists};
 use crate::host::share::Proxy;
-use crate::host::{Paths, logs, net, runtime};
+use crate::host::{Paths, daemon_state, logs, net};
 
 /// A timer stands still during a suspend, so the clock is read this often.
 const CLOCK_INTERVAL: Duration = Duration::from_secs(30);
@@ -60,7 +60,8 @@ impl Run {
 
     /// After the daemon was killed, its watchdog may still be ending the last run.
     async fn await_leftovers(&self) {
-        let Some((id, boot)) = runtime::read::<Vitals>(&self.paths.vitals(&self.name)).and_then(|vitals| vitals.group)
+        let Some((id, boot)) =
+            daemon_state::read::<Vitals>(&self.paths.vitals(&self.name)).and_then(|vitals| vitals.group)
         else {
             return;
         };
@@ -72,7 +73,8 @@ impl Run {
 
     fn tell(&mut self, phase: Phase) {
         (self.vitals.phase, self.vitals.since) = (phase, Timestamp::now().as_second());
-        runtime::write(&self.paths.vitals(&self.name), &self.vitals).unwrap_or_else(|error| say(&error.to_string()));
+        daemon_state::write(&self.paths.vitals(&self.name), &self.vitals)
+            .unwrap_or_else(|error| say(&error.to_string()));
     }
 
     /// They last until the set is dropped.

@@ -6,21 +6,20 @@ mod dashboard;
 mod dns;
 mod job;
 mod supervisor;
+mod support;
 mod watcher;
 
-use std::io::Write;
-
-use jiff::Timestamp;
 use tokio::signal::unix::{SignalKind, signal};
-pub use watcher::{is_declaration, settled_changes};
 
 use crate::base::{Problem, ProcessName, Result};
-use crate::format::config::Config;
-use crate::format::process::Presence;
+use crate::format::daemon_files::Presence;
 use crate::host::lock::Lock;
 use crate::host::process::birth;
-use crate::host::{Paths, files, logs, runtime};
+use crate::host::{Paths, daemon_state, files, logs};
 use crate::resource::daemon::RELEASE;
+use support::say;
+
+pub use watcher::{is_declaration, settled_changes};
 
 /// Until it is told to stop.
 pub async fn run(paths: Paths) -> Result<()> {
@@ -39,7 +38,7 @@ pub async fn run(paths: Paths) -> Result<()> {
     let presence = Presence { pid, birth: birth(pid).unwrap_or_default(), release: RELEASE.into(), dns_error };
 
     let mut supervisor = supervisor::Supervisor::new(&paths)?;
-    runtime::write(&paths.daemon_presence(), &presence)?;
+    daemon_state::write(&paths.daemon_presence(), &presence)?;
     say("started");
     let answer = async {
         if let Ok(Some(server)) = server {
@@ -69,12 +68,4 @@ pub fn go_to_background(paths: &Paths) -> Result<()> {
     let redirect =
         |log: std::fs::File| Ok(rustix::stdio::dup2_stdout(&log).and_then(|()| rustix::stdio::dup2_stderr(&log))?);
     logs::open(&path).and_then(redirect).map_err(|error| files::failure("open", &path, &error))
-}
-
-fn say(line: &str) {
-    let _ = writeln!(std::io::stderr(), "{} {line}", Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ"));
-}
-
-fn read_config(paths: &Paths) -> Result<Config> {
-    Ok(Config::read("config.yaml", &files::read(&paths.config_file())?.unwrap_or_default())?.0)
 }

@@ -7,9 +7,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::job::Run;
 use crate::base::{ProcessName, Result};
-use crate::format::process::Declaration;
+use crate::format::daemon_files::Declaration;
 use crate::host::watch::Watch;
-use crate::host::{Paths, files, runtime};
+use crate::host::{Paths, daemon_state, files};
 
 pub(super) struct Supervisor {
     paths: Paths,
@@ -39,7 +39,7 @@ impl Supervisor {
 
     pub async fn run(&mut self) -> Result<()> {
         loop {
-            self.follow(runtime::declarations(&self.paths)?);
+            self.follow(daemon_state::declarations(&self.paths)?);
             self.watch.changed().await.map_err(|error| files::failure("watch", &self.paths.declarations(), &error))?;
         }
     }

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::{read_config, say};
+use super::support::{read_config, say};
 use crate::base::{Problem, Result, words};
 use crate::format::manifest;
-use crate::format::registry::Registry;
+use crate::format::sites_file::Registry;
 use crate::host::watch::Watch;
 use crate::host::{Paths, files};
 use crate::project::git::Repository;

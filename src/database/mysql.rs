@@ -1,7 +1,8 @@
 use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, OptsBuilder};
 
-use super::{Column, failure, mysql_literal, quoted};
+use super::sql::failure;
+use super::{Column, mysql_literal, quoted};
 use crate::base::{Result, words};
 use crate::format::service::Sql;
 

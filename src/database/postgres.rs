@@ -1,7 +1,8 @@
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
 
-use super::{Column, OWN_POSTGRES_TABLES, failure, quoted};
+use super::sql::failure;
+use super::{Column, OWN_POSTGRES_TABLES, quoted};
 use crate::base::Result;
 use crate::format::service::Sql;
 

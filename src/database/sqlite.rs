@@ -3,7 +3,8 @@ use std::collections::BTreeSet;
 use camino::{Utf8Path, Utf8PathBuf};
 use rusqlite::{Connection, OpenFlags};
 
-use super::{Column, READ_TIMEOUT, quoted};
+use super::connection::READ_TIMEOUT;
+use super::{Column, quoted};
 use crate::base::{Problem, Result};
 
 /// The files that may hold part of the database at `path`, itself first.

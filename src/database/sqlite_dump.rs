@@ -9,7 +9,8 @@ use rusqlite::hooks::{AuthAction, AuthContext, Authorization, TransactionOperati
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
 
-use super::{READ_TIMEOUT, quoted};
+use super::connection::READ_TIMEOUT;
+use super::quoted;
 use crate::base::{Problem, Result};
 
 type Failure = Box<dyn std::error::Error>;

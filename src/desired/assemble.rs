@@ -6,12 +6,12 @@ use super::roster::Roster;
 use super::sites::Outline;
 use super::{
     Data, Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers, containers_in_use, containers_of,
-    php, php_helpers, php_runtime, php_version, pins, processes_in_use, processes_of, vhosts, web,
+    php, php_helpers, php_runtime, php_version, pins, processes_in_use, processes_of, secrets, vhosts, web,
 };
 use crate::base::{ContainerName, PhpVersion, Problem, Result, ServiceName};
 use crate::catalog::{Lookup, ServiceDefinition, ServiceKind};
 use crate::format::config;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::resource::{
     Address, ContainerSpec, EditSpec, ImageSource, ImageSpec, Kind, Machine, MovedPortsSpec, NetworkSpec, Resource,
 };
@@ -54,7 +54,7 @@ pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Res
         }
     }
     desired.graph.require_no_clash()?;
-    desired.secrets = super::secrets::collect(inputs, machine, &desired.graph);
+    desired.secrets = secrets::collect(inputs, machine, &desired.graph);
     for site in inputs.vanished.iter().filter(|site| {
         inputs.scope == Scope::Site
             && outline.entries.iter().any(|entry| entry.name == **site && entry.worktree.is_none())

@@ -5,8 +5,8 @@ use super::origins::Trace;
 use super::services::{Selection, Store};
 use crate::base::{DatabaseName, Problem, Result, ServiceName, words};
 use crate::catalog::ServiceDefinition;
-use crate::format::manifest;
-use crate::format::registry::{DatabaseRef, SiteEntry};
+use crate::format::framework_check;
+use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::project::{Project, env};
 use crate::resource::data::version::{Move, Release};
 
@@ -207,7 +207,8 @@ fn sqlite_file(project: &Project, entry: &SiteEntry, inputs: &Inputs) -> (Databa
         let below = roots.filter_map(|root| path.strip_prefix(&format!("{root}/")));
         below.min_by_key(|rest| rest.len()).unwrap_or(path)
     });
-    let is_file = |path: &&str| manifest::stays_inside(path) && path.contains(['/', '.']) && !path.contains("${");
+    let is_file =
+        |path: &&str| framework_check::stays_inside(path) && path.contains(['/', '.']) && !path.contains("${");
     let chosen = inside.filter(is_file);
     (DatabaseName::new(chosen.unwrap_or(SQLITE_FILE)), chosen.and_then(|_| project.env_origin(NAME_KEY)))
 }

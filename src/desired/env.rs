@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::assemble::Builder;
-use super::databases::{self, Keys, NAME_KEY};
-use super::origins::Origins;
+use super::databases::{self, NAME_KEY};
 use super::placeholders::Placeholders;
 use super::ports::Ports;
 use super::services::Store;
 use super::sites::Declared;
-use super::{Inputs, worktrees};
+use super::{DatabaseKeys as Keys, Inputs, Origins, worktrees};
 use crate::base::{ContainerName, Digest, Problem, names, secret, words};
 use crate::catalog::ServiceDefinition;
-use crate::format::dotenv::{Dotenv, EnvValue, Syntax};
-use crate::format::registry::SiteEntry;
+use crate::format::dotenv::{Dotenv, Syntax};
+use crate::format::env_value::EnvValue;
+use crate::format::sites_file::SiteEntry;
 use crate::project::Project;
 use crate::project::env::EXTERNAL_SERVICES_KEY;
 use crate::resource::EnvSpec;

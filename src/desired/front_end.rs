@@ -5,7 +5,7 @@ use super::env::SiteEnv;
 use super::{Origins, host};
 use crate::base::Problem;
 use crate::format::manifest::Assets;
-use crate::format::registry::{Runs, SiteEntry};
+use crate::format::sites_file::{Runs, SiteEntry};
 use crate::host::programs;
 use crate::project::{JavaScript, PACKAGE_FILE, PackageManager, Project};
 use crate::resource::{Address, AssetsSpec, Command, JsInstallSpec, Kind, Resource, Runner, Source, Venue};

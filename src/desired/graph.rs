@@ -1,16 +1,14 @@
 //! Resources and what each needs.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use petgraph::Direction::{Incoming, Outgoing};
 use petgraph::algo::{astar, tarjan_scc};
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use crate::base::{Problem, Result};
-use crate::resource::ImageSource;
-use crate::resource::{Address, Resource};
+use crate::resource::{Address, ImageSource, Resource};
 
 /// Edges run from a resource to those that need it.
 #[derive(Default)]

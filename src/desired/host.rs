@@ -5,12 +5,11 @@ use std::collections::BTreeMap;
 use camino::Utf8PathBuf;
 
 use super::assemble::Builder;
-use super::{Inputs, Origins, ServiceGoal, node, processes_of};
+use super::{Inputs, Origins, ServiceGoal, containers, node, processes_of};
 use crate::base::{Digest, Problem, ProcessName, Result};
 use crate::catalog::{ServiceDefinition, ServiceKind};
-use crate::format::process;
-use crate::format::process::{Declaration, Job};
-use crate::format::registry::SiteEntry;
+use crate::format::daemon_files::{self, Declaration, Job};
+use crate::format::sites_file::SiteEntry;
 use crate::host::programs;
 use crate::project::Project;
 use crate::resource::{Address, Command, DaemonSpec, Machine, ProcessSpec, Resource, RunsIn, Source, Venue};
@@ -125,7 +124,7 @@ impl Builder<'_> {
         let program = if binary.starts_with("~/") { paths.expand(binary).into() } else { binary.to_owned() };
         let arguments = own.exec.as_deref().and_then(shlex::split).unwrap_or_default();
         let command = programs::spell(&[vec![program], arguments].concat());
-        let source = super::containers::source(service, origins.of("binary"));
+        let source = containers::source(service, origins.of("binary"));
         let shown = Command { env: own.environment.clone(), ..Command::new(&command, RunsIn::Host, source) };
         let job = Job {
             folder: paths.service_data(&service.name),
@@ -137,7 +136,7 @@ impl Builder<'_> {
         let goal = self.inputs.goal_for(&service.name);
         let spec = ProcessSpec {
             // The user wrote any other kind of definition themselves.
-            definition: (service.kind == ServiceKind::Inline).then(|| Digest::of(process::bytes(&job))),
+            definition: (service.kind == ServiceKind::Inline).then(|| Digest::of(daemon_files::bytes(&job))),
             command: Some(shown),
             is_needed_at_once: true,
             is_restart_asked: matches!(goal, Some(ServiceGoal::Restarted | ServiceGoal::Reinstalled)),

@@ -8,8 +8,8 @@ use crate::base::{DatabaseName, Domain, Level, PhpVersion, Problem, ServiceName,
 use crate::catalog::Catalog;
 use crate::format::Document;
 use crate::format::config::Config;
-use crate::format::registry::{Registry, SiteEntry};
 use crate::format::service_list::List;
+use crate::format::sites_file::{Registry, SiteEntry};
 use crate::host::node::Node;
 use crate::host::{Paths, User};
 use crate::project::Project;

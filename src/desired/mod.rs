@@ -42,6 +42,11 @@ mod worktrees;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::base::secret::Known;
+use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
+use crate::format::sites_file::SiteEntry;
+use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
+
 pub use assemble::resolve;
 pub use databases::Keys as DatabaseKeys;
 pub use graph::Graph;
@@ -53,11 +58,6 @@ pub use roster::with_dependencies;
 pub use sites::{outline, skipped};
 pub use usage::{containers_in_use, containers_of, processes_in_use, processes_of};
 pub use vhosts::hosts;
-
-use crate::base::secret::Known;
-use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
-use crate::format::registry::SiteEntry;
-use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
 
 #[derive(Default)]
 pub struct Desired {

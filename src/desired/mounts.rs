@@ -8,7 +8,7 @@ use super::Inputs;
 use crate::base::{Error, Problem, Result};
 use crate::engine::Mount;
 use crate::format::config::Config;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::host::Paths;
 use crate::project::Project;
 use crate::project::outside::{Outside, Role};

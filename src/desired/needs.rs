@@ -8,7 +8,7 @@ use super::{Data, Inputs, containers_in_use, mounts, pins, processes_in_use};
 use crate::base::{ContainerName, ImageRef, ProcessName, Result, ServiceName};
 use crate::catalog::ServiceDefinition;
 use crate::engine::State;
-use crate::format::registry::{DatabaseRef, SiteEntry};
+use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::resource::Machine;
 
 impl Outline<'_> {

@@ -6,7 +6,7 @@ use super::Inputs;
 use super::containers::markers;
 use crate::base::{ContainerName, Digest, ImageRef};
 use crate::engine::{Build, Mount};
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::project::ImageInputs;
 use crate::resource::container::Probe;
 use crate::resource::{ContainerSpec, ImageSource, ImageSpec, ownership};

@@ -10,7 +10,7 @@ use super::{Inputs, mounts, php_helpers};
 use crate::base::{ContainerName, Digest, ImageRef, PhpVersion};
 use crate::engine::Privilege;
 use crate::format::php_settings::Xdebug;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::resource::container::{HOST_NAME, Probe};
 use crate::resource::{COMPOSER_HOME, ContainerSpec, FileSpec, Machine};
 

@@ -9,7 +9,7 @@ use super::services::Selection;
 use super::sites::Outline;
 use crate::base::{ImageRef, Problem, words};
 use crate::format::lock;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::project::Project;
 
 pub(super) const NGINX: &str = "nginx";

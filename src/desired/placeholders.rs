@@ -7,8 +7,8 @@ use super::sites::Declared;
 use super::{Inputs, s3};
 use crate::base::{DatabaseName, names, words};
 use crate::catalog::ServiceDefinition;
-use crate::format::dotenv::EnvValue;
-use crate::format::registry::SiteEntry;
+use crate::format::env_value::EnvValue;
+use crate::format::sites_file::SiteEntry;
 
 #[derive(Clone)]
 pub(super) struct Placeholders(BTreeMap<String, String>);

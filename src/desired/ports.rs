@@ -7,7 +7,7 @@ use crate::base::{ContainerName, Domain, Problem, Result};
 use crate::catalog::ServiceDefinition;
 use crate::engine::{Privilege, State};
 use crate::format::config::{Config, MovedPorts};
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::resource::{Machine, container};
 
 pub(super) const HTTP: u16 = 80;

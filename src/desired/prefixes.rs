@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::sites::Declared;
 use crate::base::{Problem, ServiceName, SiteName, names, words};
 use crate::catalog::ServiceDefinition;
-use crate::format::dotenv::EnvValue;
+use crate::format::env_value::EnvValue;
 use crate::format::framework::Prefix;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::project::env::{EnvFiles, service_in};
 
 /// Redis has 16 databases, and frameworks use the first two unasked.

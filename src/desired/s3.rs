@@ -4,7 +4,7 @@ use super::dashboard;
 use super::ports::{HTTP, Ports};
 use crate::base::{Domain, ServiceName};
 use crate::catalog::ServiceDefinition;
-use crate::format::registry::{Backend, SiteEntry};
+use crate::format::sites_file::{Backend, SiteEntry};
 
 /// Under `.localhost`, which needs no DNS setup, and which a page on HTTPS may load over HTTP.
 pub(super) fn host(service: &ServiceName) -> Domain {

@@ -3,8 +3,8 @@
 use super::assemble::Builder;
 use super::{Inputs, Origins, vhosts};
 use crate::base::ProcessName;
-use crate::format::process::{Job, Share};
-use crate::format::registry::SiteEntry;
+use crate::format::daemon_files::{Job, Share};
+use crate::format::sites_file::SiteEntry;
 use crate::resource::certificate::KeyPairFiles;
 use crate::resource::{Address, ProcessSpec, nginx};
 

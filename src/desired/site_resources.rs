@@ -7,8 +7,8 @@ use super::usage::server_of;
 use super::{Origins, Serving, SiteView, containers, databases, env, own_container, php_version, tasks, vhosts};
 use crate::base::{ContainerName, DatabaseName, Digest, Problem, ProcessName, ServiceName, words};
 use crate::catalog::ServiceDefinition;
-use crate::format::registry::{DatabaseRef, SiteEntry};
 use crate::format::service::SiteInit;
+use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::format::task::SetupStep;
 use crate::resource::{
     Address, Author, BranchSpec, BucketSpec, CertificateSpec, Command, CopySpec, DatabaseSpec, Kind, Resource, RunsIn,

@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use super::origins::{Origins, Trace};
-use super::php_version::Earlier;
+use super::origins::Trace;
+use super::php_version::{self, Earlier};
 use super::roster::Roster;
 use super::services::{self, Selection, Store};
 use super::{
-    Data, Inputs, Scope, SiteGoal, Target, databases, host, inline, mounts, php, php_version, pins, test_env, workers,
-    worktrees,
+    Data, Inputs, Origins, Scope, SiteGoal, Target, dashboard, databases, host, inline, mounts, php, pins, test_env,
+    workers, worktrees,
 };
 use crate::base::{DatabaseName, Domain, Problem, Result, ServiceName, SiteName};
 use crate::catalog::{PLAIN_FRAMEWORK, ServiceDefinition};
-use crate::format::registry::{DatabaseRef, SiteEntry, WorktreeEntry};
-use crate::format::{lock, manifest};
+use crate::format::sites_file::{DatabaseRef, SiteEntry, WorktreeEntry};
+use crate::format::{framework_check, lock};
 use crate::project::{DOCUMENT_ROOTS, Project};
 use crate::resource::{EditSpec, Machine};
 
@@ -193,7 +193,7 @@ fn settle<'a>(
         declared => declared.iter().map(|domain| Domain::under(domain, &tld)).collect(),
     };
     entry.domains = free_domains(wanted, &entry.name, &tld, &others, &mut trace.notices);
-    let declared_root = manifest.public_dir.clone().filter(|dir| manifest::stays_inside(dir));
+    let declared_root = manifest.public_dir.clone().filter(|dir| framework_check::stays_inside(dir));
     let declared_keys = [
         ("domains", !manifest.domains.is_empty()),
         ("public_dir", declared_root.is_some()),
@@ -299,7 +299,7 @@ fn was_declared(entry: &SiteEntry, key: &str) -> bool {
 fn document_root(project: &Project, entry: &SiteEntry) -> (String, String) {
     let is_hand_set = |dir: &&String| {
         let is_unusual = !was_declared(entry, "public_dir") && !DOCUMENT_ROOTS.contains(&dir.as_str());
-        manifest::stays_inside(dir) && (entry.fixed_public_dir || is_unusual)
+        framework_check::stays_inside(dir) && (entry.fixed_public_dir || is_unusual)
     };
     let definition = &project.framework;
     match (entry.public_dir.as_ref().filter(is_hand_set), &definition.public_dir) {
@@ -332,7 +332,7 @@ fn free_domains(
     let holder = |domain: &Domain| {
         others.iter().find(|other| !other.ignored && other.domains.iter().any(|held| alias(held) == alias(domain)))
     };
-    let is_reserved = |domain: &Domain| *alias(domain) == *super::dashboard::HOST;
+    let is_reserved = |domain: &Domain| *alias(domain) == *dashboard::HOST;
     let mut domains = Vec::new();
     for domain in wanted {
         match holder(&domain) {

@@ -6,9 +6,9 @@ use super::assemble::Builder;
 use super::env::SiteEnv;
 use super::sites::Declared;
 use super::usage::server_of;
-use super::{Inputs, Origins, databases};
+use super::{Inputs, Origins, databases, host};
 use crate::base::{Digest, Problem, words};
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::format::task::{Migrations, Migrator, SetupStep};
 use crate::project::Project;
 use crate::resource::{
@@ -161,7 +161,7 @@ pub(super) fn source(project: &Project, pointer: &str) -> Source {
 fn task_command(text: &str, runner: &Runner, project: &Project, source: Source) -> Command {
     let site_root = project.worktree.as_ref().map_or(&project.root, |worktree| &worktree.parent_root);
     match (&runner.venue, source.author) {
-        (Venue::Host { .. }, _) => super::host::command(text.into(), project, source),
+        (Venue::Host { .. }, _) => host::command(text.into(), project, source),
         (Venue::Container(_), Author::Project) => runner.command(text, source.approved_for(site_root)),
         (Venue::Container(_), _) => runner.command(text, source),
     }

@@ -1,12 +1,11 @@
 //! The env file and the database of a framework whose tests read files of their own.
 
 use super::assemble::Builder;
-use super::databases::{self, Keys};
 use super::sites::Declared;
-use super::{Origins, env};
+use super::{DatabaseKeys as Keys, Origins, databases, env};
 use crate::base::{Problem, names};
-use crate::format::dotenv::EnvValue;
-use crate::format::registry::{DatabaseRef, SiteEntry};
+use crate::format::env_value::EnvValue;
+use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::project::Project;
 use crate::resource::{Address, EnvSpec, Resource};
 

@@ -1,7 +1,7 @@
 //! The containers and processes that a registry entry stands for.
 
 use crate::base::{ContainerName, ProcessName, ServiceName};
-use crate::format::registry::{Backend, Runs, SiteEntry};
+use crate::format::sites_file::{Backend, Runs, SiteEntry};
 
 fn in_full_use(site: &SiteEntry) -> SiteEntry {
     SiteEntry { ignored: false, stopped: false, paused: false, ..site.clone() }

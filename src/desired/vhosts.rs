@@ -8,8 +8,8 @@ use super::ports::{HTTP, HTTPS, Ports};
 use super::{Inputs, dashboard, s3};
 use crate::base::{ContainerName, Digest, Domain, words};
 use crate::catalog::ServiceDefinition;
-use crate::format::manifest;
-use crate::format::registry::{Backend, Runs, SiteEntry};
+use crate::format::framework_check;
+use crate::format::sites_file::{Backend, Runs, SiteEntry};
 use crate::resource::vhost::{self, Upstream};
 use crate::resource::{FileSpec, Settings, VhostSpec, nginx};
 
@@ -112,7 +112,8 @@ pub(super) fn site(entry: &SiteEntry, domain: &Domain, backend: Backend, inputs:
     let (body, check, summary, upstream) = match backend {
         _ if entry.paused => (include_str!("templates/paused.conf"), "", "show that the site is paused".into(), None),
         Backend::Php(php) => {
-            let public_dir = entry.public_dir.as_deref().filter(|dir| manifest::stays_inside(dir)).unwrap_or("public");
+            let public_dir =
+                entry.public_dir.as_deref().filter(|dir| framework_check::stays_inside(dir)).unwrap_or("public");
             let root: Utf8PathBuf = entry.path.join(public_dir).components().collect();
             blanks.set("root", quoted(root.as_str())).set("upstream", ContainerName::fpm(php));
             settings.insert("root".into(), root.into());

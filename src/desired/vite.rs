@@ -5,7 +5,7 @@ use super::vhosts::{self, VITE_PREFIX};
 use super::{Inputs, host};
 use crate::base::{ContainerName, words};
 use crate::format::framework::Worker;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::host::programs;
 use crate::project::{Project, Vite};
 use crate::resource::FileSpec;

@@ -6,7 +6,7 @@ use super::{Inputs, mounts, s3, vhosts};
 use crate::base::{ContainerName, ImageRef};
 use crate::catalog::ServiceDefinition;
 use crate::engine::Published;
-use crate::format::registry::SiteEntry;
+use crate::format::sites_file::SiteEntry;
 use crate::resource::container::Probe;
 use crate::resource::{ContainerSpec, nginx};
 

@@ -10,8 +10,8 @@ use super::{
     vite,
 };
 use crate::base::{ContainerName, Digest, Problem, ProcessName, words};
-use crate::format::process::Job;
-use crate::format::registry::{Runs, SiteEntry};
+use crate::format::daemon_files::Job;
+use crate::format::sites_file::{Runs, SiteEntry};
 use crate::project::Project;
 use crate::resource::container::{Order, Probe, WorkerRole};
 use crate::resource::{

@@ -6,7 +6,7 @@ use super::vhosts::VITE_PREFIX;
 use super::{Inputs, host, vite};
 use crate::base::{ContainerName, Problem, ProcessName, ServiceName};
 use crate::format::framework::Worker;
-use crate::format::registry::{Runs, SiteEntry, WorkerEntry};
+use crate::format::sites_file::{Runs, SiteEntry, WorkerEntry};
 use crate::project::Project;
 use crate::resource::Machine;
 

@@ -3,7 +3,7 @@
 use super::databases::{self, NAME_KEY};
 use super::origins::Trace;
 use crate::base::{DatabaseName, Digest, Domain, Problem, Result, ServiceName, SiteName, names, words};
-use crate::format::registry::{DatabaseRef, SiteEntry, WorktreeEntry};
+use crate::format::sites_file::{DatabaseRef, SiteEntry, WorktreeEntry};
 use crate::project::{Project, Worktree};
 
 const EMPTY: &str = "empty";

@@ -14,16 +14,17 @@ use std::time::Duration;
 
 use bollard::Docker;
 use bollard::errors::Error as ApiError;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::base::{Error, Problem, Result, secret};
+
 pub use capture::{Captured, Ending, Limits};
 pub use containers::ContainerRequest;
 pub use exec::{Exec, Finished, Stream};
 pub use images::{Build, BuildContext, Transfer};
 pub use model::{ContainerInfo, ImageInfo, Labels, Mount, NetworkInfo, Privilege, Published, State};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 pub use session::Attachment;
-
-use crate::base::{Error, Problem, Result, secret};
 
 /// How long a question may go unanswered. Changes get the client's longer limit.
 const READ_TIMEOUT: Duration = Duration::from_secs(20);

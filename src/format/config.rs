@@ -10,8 +10,8 @@ use serde_yaml::Value;
 
 use super::framework_check::check_choice;
 use super::manifest::check_php_version;
-use super::php_settings::{self, Extensions, Mirrors};
-use super::{Document, require_version};
+use super::php_settings::{self, Php};
+use super::{Document, require_version, text};
 use crate::base::{ContainerName, Domain, Error, ImageRef, Problem, Result};
 
 const VERSION: u32 = 1;
@@ -83,33 +83,6 @@ pub struct Config {
 pub struct Engine {
     /// The socket of Podman or Docker, such as `unix:///run/docker.sock`.
     pub host: Option<String>,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-#[schemars(deny_unknown_fields)]
-pub struct Php {
-    /// For projects that ask for no version. 8.5 unless set.
-    pub default_version: Option<String>,
-    /// By PHP version.
-    pub xdebug_enabled: BTreeMap<String, bool>,
-    /// By PHP version. A mode turns Xdebug on; `debug` unless set.
-    pub xdebug_mode: BTreeMap<String, String>,
-    /// By PHP version: Xdebug's `start_with_request`. `yes` unless set.
-    pub xdebug_start: BTreeMap<String, String>,
-    /// More extensions: lists by PHP version, or one list for all.
-    pub extensions: Extensions,
-    pub mirrors: Mirrors,
-    /// Versions whose FPM runs though no site uses it. Written by `lerd php:start` and `php:stop`.
-    pub started: Vec<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub packages: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub ext_apk_deps: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub fpm_ports: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub realised: Option<Any>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -236,7 +209,7 @@ pub fn with_moved_ports(name: &str, bytes: &[u8], moved: &MovedPorts) -> Result<
     }
     ours.insert(MOVED_PORTS_KEY.into(), serde_yaml::to_value(moved).unwrap_or_default());
 
-    let text = super::text::decode(bytes);
+    let text = text::decode(bytes);
     let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
     let mut edited = without_block(&text, MOVED_PORTS_KEY);
     if !edited.is_empty() && !edited.ends_with('\n') {

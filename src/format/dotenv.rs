@@ -4,30 +4,11 @@ use std::ops::Range;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16LE, WINDOWS_1252};
 
+use super::env_value::{Entry, EnvValue};
 use super::{php_constants, text};
 use crate::base::{Problem, Result};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum EnvValue {
-    Text(String),
-    /// Holds a `${NAME}` reference or is a PHP expression, so it is kept as it was spelled.
-    Template(String),
-}
-
-impl EnvValue {
-    pub fn as_str(&self) -> &str {
-        match self {
-            Self::Text(text) | Self::Template(text) => text,
-        }
-    }
-
-    /// Laravel reads the word `null` as no value.
-    pub fn is_blank(&self) -> bool {
-        matches!(self.as_str(), "" | "null" | "(null)")
-    }
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Syntax {
@@ -45,14 +26,6 @@ pub struct Dotenv {
     entries: Vec<Entry>,
     /// The key and the end of each `# KEY=` line.
     commented: Vec<(String, usize)>,
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Entry {
-    pub key: String,
-    /// `None` for a line without `=`, which unsets the key.
-    pub value: Option<EnvValue>,
-    pub value_span: Range<usize>,
 }
 
 pub fn is_valid_key(key: &str) -> bool {
@@ -256,7 +229,7 @@ fn key_of(name: &str) -> String {
     exported.unwrap_or(name).trim().trim_matches(['"', '\'']).into()
 }
 
-fn value_span(bytes: &[u8], after_equals: usize) -> Result<Range<usize>, usize> {
+pub(super) fn value_span(bytes: &[u8], after_equals: usize) -> Result<Range<usize>, usize> {
     let line = &bytes[after_equals..line_end(bytes, after_equals)];
     let value = line.trim_ascii_start();
     let start = after_equals + line.len() - value.len();
@@ -322,6 +295,7 @@ fn spell(value: &EnvValue, old_first_byte: Option<u8>) -> String {
 
 #[cfg(test)]
 mod tests {
+
     use proptest::prelude::*;
 
     use super::*;

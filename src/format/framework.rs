@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
 
+use super::rule::Rule;
 use super::task::{Migrator, SetupStep};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -66,23 +67,6 @@ pub struct PhpRange {
     pub max: Option<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub cli_ini: Option<Any>,
-}
-
-/// Any one field matching is enough.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-#[schemars(deny_unknown_fields)]
-pub struct Rule {
-    pub file: Option<String>,
-    /// A package in `require` or `require-dev`.
-    pub composer: Option<String>,
-    pub missing_file: Option<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub composer_sections: Vec<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub version_key: Option<String>,
-    pub version_file: Option<String>,
-    pub version_pattern: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]

@@ -1,7 +1,8 @@
 //! What a schema cannot say about a framework definition or a task.
 
+use camino::{Utf8Component, Utf8Path};
+
 use super::calendar::Calendar;
-use super::manifest::stays_inside;
 use super::{Document, dotenv};
 use crate::base::{DatabaseName, Level, Problem, words};
 
@@ -161,4 +162,9 @@ fn check_lines(document: &mut Document, owner: &str) {
     for (line, _) in document.children(&format!("{owner}/vars")) {
         document.check(&line, |line| check_key(line.split_once('=').map_or("", |(key, _)| key)));
     }
+}
+
+pub fn stays_inside(path: &str) -> bool {
+    let is_inner = |part| matches!(part, Utf8Component::Normal(_) | Utf8Component::CurDir);
+    !path.starts_with('~') && !path.contains(char::is_control) && Utf8Path::new(path).components().all(is_inner)
 }

@@ -1,17 +1,20 @@
 //! Seeded properties of the editors, and mutated input for the parsers. `PROPTEST_CASES` makes a run longer.
 
-use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 use serde_yaml::Value;
 
+use super::Document;
 use super::calendar::Calendar;
 use super::config::Config;
-use super::dotenv::{Dotenv, EnvValue, Syntax};
+use super::dotenv::{Dotenv, Syntax};
+use super::env_value::EnvValue;
 use super::manifest::Manifest;
-use super::registry::Registry;
-use super::{Document, edit};
+use super::sites_file::Registry;
+use super::yaml::edit;
 use crate::base::secret;
+
+use proptest::prelude::*;
 
 const SAMPLES: [&str; 7] = [
     include_str!("../../tests/fixtures/every-key.lerd.yaml"),

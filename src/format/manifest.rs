@@ -4,17 +4,17 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
-use camino::{Utf8Component, Utf8Path};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
 
 use super::framework::{Command, Framework, Worker};
+use super::framework_check::{self, stays_inside};
 use super::health::{self, Health};
 use super::service::Service;
 use super::service_check::PLACEHOLDERS;
 use super::task::{Migrations, SetupStep};
-use super::{Document, dotenv, framework_check, overlay};
+use super::{Document, dotenv, overlay};
 use crate::base::{DatabaseName, Domain, PhpVersion, Problem, Result, names, words};
 
 pub const FILE: &str = ".lerd.yaml";
@@ -270,11 +270,6 @@ impl Manifest {
     pub fn has_own_server(&self) -> bool {
         self.own_container().is_some() || self.dev_server().is_some()
     }
-}
-
-pub fn stays_inside(path: &str) -> bool {
-    let is_inner = |part| matches!(part, Utf8Component::Normal(_) | Utf8Component::CurDir);
-    !path.starts_with('~') && !path.contains(char::is_control) && Utf8Path::new(path).components().all(is_inner)
 }
 
 pub fn check_php_version(text: &str) -> Option<Problem> {

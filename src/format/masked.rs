@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tree::{self, Kind, Node};
+use super::yaml::tree::{self, Kind, Node};
 use crate::base::Source;
 use crate::base::secret::{self, Known};
 

@@ -3,11 +3,10 @@
 pub mod agent_files;
 pub mod calendar;
 pub mod config;
-mod conform;
-mod document;
+pub mod daemon_files;
 pub mod dotenv;
-pub mod edit;
 pub mod engine_record;
+pub mod env_value;
 pub mod framework;
 pub mod framework_check;
 #[cfg(test)]
@@ -19,21 +18,21 @@ pub mod manifest;
 pub mod masked;
 mod php_constants;
 pub mod php_settings;
-pub mod process;
 pub mod record;
-pub mod registry;
-pub mod schema;
+pub mod rule;
 pub mod service;
 pub mod service_check;
 pub mod service_list;
+pub mod sites_file;
 pub mod task;
 pub mod text;
-mod tree;
+pub mod yaml;
 
-pub use document::Document;
 use serde_yaml::Value;
 
 use crate::base::{Problem, Result};
+
+pub use yaml::document::Document;
 
 /// Lays `top` over `base`: maps merge, and all else replaces.
 pub fn overlay(base: &mut Value, top: &Value) {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::dotenv::{Entry, EnvValue};
+use super::env_value::{Entry, EnvValue};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -140,7 +140,8 @@ fn tokens(bytes: &[u8]) -> Result<Vec<Token>, usize> {
 
 #[cfg(test)]
 mod tests {
-    use crate::format::dotenv::{Dotenv, EnvValue, Syntax};
+    use crate::format::dotenv::{Dotenv, Syntax};
+    use crate::format::env_value::EnvValue;
 
     fn edited(text: &str, key: &str, value: &str) -> String {
         let mut file = Dotenv::parse_as(Syntax::PhpConstants, "f", text.as_bytes()).unwrap();

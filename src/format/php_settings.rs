@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
+use serde_json::Value as Any;
 
 use super::Document;
-use super::config::Php;
 use crate::base::{PhpVersion, Problem, words};
 
 const XDEBUG_MODES: [&str; 7] = ["debug", "coverage", "develop", "profile", "trace", "gcstats", "off"];
@@ -129,4 +129,31 @@ pub fn check_xdebug_mode(modes: &str) -> Option<Problem> {
 fn one_of(word: &str, known: &[&str], what: &str) -> Option<Problem> {
     let problem = Problem::error("invalid_value", format!("`{}` is not {what}", word.escape_debug()));
     (!known.contains(&word)).then(|| problem.help(words::suggest(word, known.iter().copied())))
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Php {
+    /// For projects that ask for no version. 8.5 unless set.
+    pub default_version: Option<String>,
+    /// By PHP version.
+    pub xdebug_enabled: BTreeMap<String, bool>,
+    /// By PHP version. A mode turns Xdebug on; `debug` unless set.
+    pub xdebug_mode: BTreeMap<String, String>,
+    /// By PHP version: Xdebug's `start_with_request`. `yes` unless set.
+    pub xdebug_start: BTreeMap<String, String>,
+    /// More extensions: lists by PHP version, or one list for all.
+    pub extensions: Extensions,
+    pub mirrors: Mirrors,
+    /// Versions whose FPM runs though no site uses it. Written by `lerd php:start` and `php:stop`.
+    pub started: Vec<String>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub packages: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub ext_apk_deps: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub fpm_ports: Option<Any>,
+    #[schemars(extend("x-lerd-inactive" = true))]
+    pub realised: Option<Any>,
 }

@@ -1,7 +1,7 @@
 //! What a service definition must satisfy beyond its schema.
 
-use super::Document;
 use super::service::PortMapping;
+use super::{Document, dotenv};
 use crate::base::{Problem, words};
 
 pub const PLACEHOLDERS: [&str; 13] = [
@@ -98,7 +98,7 @@ pub fn check(document: &mut Document, at: &str) {
     let env_vars = document.children(&format!("{at}/env_vars"));
     for (pointer, _) in &env_vars {
         document.check(pointer, |line| {
-            let is_valid = line.split_once('=').is_some_and(|(key, _)| super::dotenv::is_valid_key(key));
+            let is_valid = line.split_once('=').is_some_and(|(key, _)| dotenv::is_valid_key(key));
             (!is_valid).then(|| invalid("this is not an env line", "write `KEY=VALUE`"))
         });
     }

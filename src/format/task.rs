@@ -8,7 +8,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
 
-use super::framework::Rule;
+use super::rule::Rule;
 use crate::base::{names, secret};
 
 /// A command that runs once.

@@ -1,9 +1,9 @@
 //! This machine's files, ports and sockets. No policy.
 
-pub mod agent;
-pub mod apart;
+pub mod daemon_state;
 pub mod download;
 pub mod files;
+pub mod image_registry;
 pub mod lock;
 pub mod logs;
 pub mod mounts;
@@ -11,16 +11,17 @@ pub mod net;
 pub mod node;
 mod paths;
 pub mod peer;
+pub mod poll;
 pub mod ports;
 pub mod process;
 pub mod programs;
-pub mod registry;
 pub mod resolver;
-pub mod runtime;
 pub mod share;
 pub mod shims;
+pub mod ssh_agent;
 pub mod units;
 pub mod watch;
+pub mod worker_thread;
 pub mod x509;
 
 pub use paths::Paths;

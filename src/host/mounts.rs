@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use super::files;
+
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Holder {
     pub program: String,
@@ -30,7 +32,7 @@ fn mounts_of(process: &str) -> Vec<Mount> {
 
 /// Of the programs that `is_meant` picks, those that have `folder` or a folder in it as a mount of their own.
 pub fn holders(folder: &Utf8Path, is_meant: impl Fn(&str) -> bool) -> BTreeSet<Holder> {
-    let (own, folder) = (mounts_of("self"), super::files::real_path(folder));
+    let (own, folder) = (mounts_of("self"), files::real_path(folder));
     let Some(home) =
         own.iter().filter(|mount| folder.starts_with(&mount.at)).max_by_key(|mount| mount.at.as_str().len())
     else {

@@ -7,11 +7,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use super::{Effect, Session, Tool, bounds};
+use super::size_limits;
+use super::tool::{Effect, Session, Tool};
 use crate::base::{PhpVersion, Problem, Result};
-use crate::ops::events::Line;
-use crate::ops::intent::{Intent, ServiceAction, SiteChange};
-use crate::ops::proposal::Approval;
+use crate::ops::pipeline::events::Line;
+use crate::ops::request::intent::{Intent, ServiceAction, SiteChange};
+use crate::ops::request::proposal::Approval;
 use crate::ops::{Caller, Connect, Planned};
 use crate::plan::Report;
 use crate::reconcile::journal::Outcome;
@@ -169,7 +170,7 @@ impl Session {
     }
 
     fn propose(&self, intent: &Intent, planned: &Planned) -> Result<Proposal> {
-        let (plan_id, (plan, abridged)) = (self.proposer.id(planned)?, bounds::plan(planned.plan.report())?);
+        let (plan_id, (plan, abridged)) = (self.proposer.id(planned)?, size_limits::plan(planned.plan.report())?);
         let mut shown = self.shown.lock().unwrap_or_else(PoisonError::into_inner);
         shown.push_front((plan_id.clone(), intent.clone()));
         shown.truncate(REMEMBERED_PLANS);

@@ -6,16 +6,17 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use super::{Effect, Session, Tool, bounds};
+use super::size_limits;
+use super::tool::{Effect, Session, Tool};
 use crate::base::{Problem, Result, words};
 use crate::engine::{Ending, Limits};
 use crate::ops::Workspace;
-use crate::ops::captured::Masker;
+use crate::ops::php::exec::Masker;
 
 const USUAL_SECONDS: u64 = 120;
 const MAX_SECONDS: u64 = 1800;
 /// More than is returned, so that secrets are masked before the last cut can split one.
-const CAPTURED_BYTES: usize = bounds::TEXT_BYTES * 4;
+const CAPTURED_BYTES: usize = size_limits::TEXT_BYTES * 4;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -1,67 +1,31 @@
 //! The Model Context Protocol, on standard input and output: parse, call `ops`, present.
 
-mod bounds;
 mod changes;
 mod commands;
-mod looks;
+mod queries;
+mod size_limits;
+mod tool;
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8Path;
 use rmcp::model::{
     CallToolRequestParams, CallToolResponse, CallToolResult, ContentBlock, Implementation, ListToolsResult,
     PaginatedRequestParams, ServerCapabilities, ServerConfig, ToolAnnotations,
 };
 use rmcp::service::RequestContext;
 use rmcp::{ErrorData, RoleServer, ServerHandler, ServiceExt};
-use schemars::JsonSchema;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio_util::sync::CancellationToken;
 
 use crate::base::{Error, Problem, Result, secret, words};
-use crate::host::{apart, files};
+use crate::host::{files, worker_thread};
 use crate::ops::Workspace;
-use crate::ops::intent::Intent;
-use crate::ops::proposal::Proposer;
+use crate::ops::request::proposal::Proposer;
+use tool::{Effect, Session, Tool};
 
 const INSTRUCTIONS: &str = "lerd runs a PHP project's local environment, as its .lerd.yaml declares it. \
     To change it, edit that file, call `plan`, and pass the plan's id to `apply`.";
-
-/// A tool, as the type of its arguments.
-trait Tool: DeserializeOwned + JsonSchema + 'static {
-    const NAME: &str;
-    const ABOUT: &str;
-    const EFFECT: Effect;
-    type Output: Serialize + JsonSchema + 'static;
-
-    async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Self::Output>;
-
-    /// Whether the output tells of a failure.
-    fn has_failed(_: &Self::Output) -> bool {
-        false
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Effect {
-    Reads,
-    ReadsRegistries,
-    /// It discards nothing.
-    Changes,
-    MayDiscard,
-}
-
-#[derive(Clone)]
-struct Session {
-    /// Where the server was started.
-    folder: Utf8PathBuf,
-    proposer: Proposer,
-    /// The latest plans that were returned, by id.
-    shown: Arc<Mutex<VecDeque<(String, Intent)>>>,
-}
 
 macro_rules! tools {
     ($($tool:ty),*) => {
@@ -81,10 +45,10 @@ macro_rules! tools {
 tools!(
     changes::Plan,
     changes::Apply,
-    looks::Status,
-    looks::Logs,
+    queries::Status,
+    queries::Logs,
     changes::ServiceControl,
-    looks::ServiceCheckUpdates,
+    queries::ServiceCheckUpdates,
     commands::Artisan,
     commands::VendorBins,
     commands::VendorRun,
@@ -101,7 +65,7 @@ pub async fn serve(folder: &Utf8Path) -> Result<()> {
     };
     let running = session.serve(rmcp::transport::stdio()).await.map_err(|error| failure(error.to_string()))?;
     let ended = running.waiting().await;
-    apart::finish().await;
+    worker_thread::finish().await;
     ended.map(drop).map_err(|error| failure(error.to_string()).into())
 }
 
@@ -134,7 +98,7 @@ impl ServerHandler for Session {
         let (session, name) = (self.clone(), request.name.clone());
         let arguments = Value::Object(request.arguments.unwrap_or_default());
         let work = move || async move { dispatch(&name, arguments, &session, context.ct).await.transpose() };
-        match apart::run(work).await {
+        match worker_thread::run(work).await {
             Ok(Some(result)) => Ok(result.into()),
             Err(error) => Ok(CallToolResult::error(vec![ContentBlock::text(explain(&error))]).into()),
             Ok(None) => {
@@ -159,7 +123,7 @@ async fn call<T: Tool>(arguments: Value, session: &Session, cancel: Cancellation
     let tool: T = serde_json::from_value(arguments)
         .map_err(|error| Problem::error("usage", format!("the arguments do not fit `{}`: {error}", T::NAME)))?;
     let output = tool.call(session, cancel).await?;
-    let json = bounds::shortened(serde_json::json!(output));
+    let json = size_limits::shortened(serde_json::json!(output));
     Ok(if T::has_failed(&output) { CallToolResult::structured_error(json) } else { CallToolResult::structured(json) })
 }
 
@@ -168,5 +132,5 @@ fn explain(error: &Error) -> String {
         let help = problem.help.as_ref().map(|help| format!("\nhelp: {help}")).unwrap_or_default();
         format!("{}: {problem}{help}\n", problem.full_code())
     };
-    bounds::ends(&secret::mask_text(&error.problems().iter().map(line).collect::<String>()))
+    size_limits::ends(&secret::mask_text(&error.problems().iter().map(line).collect::<String>()))
 }

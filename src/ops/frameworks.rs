@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
 
 use super::Workspace;
-use crate::base::{Error, Level, Problem, Result, words};
-use crate::catalog::{Definition, Frameworks, Source};
-use crate::format::{edit, framework_check, text};
-use crate::host::{Paths, download, env_var, files};
+use crate::base::{Error, Problem, Result, words};
+use crate::catalog::{Definition, Source};
+use crate::format::yaml::edit;
+use crate::format::{framework_check, text};
+use crate::host::{download, env_var, files};
 
 const STORE: &str = "https://raw.githubusercontent.com/lerd-env/frameworks/main/frameworks";
 
@@ -32,28 +33,6 @@ struct Offer {
     name: String,
     versions: Vec<String>,
     latest: Option<String>,
-}
-
-/// Adds the definitions on disk. A broken one of the user's stops only the projects on that framework.
-pub(super) fn load(frameworks: &mut Frameworks, paths: &Paths) -> Result<Vec<Problem>> {
-    let mut notices = Vec::new();
-    for (source, folder) in [(Source::Store, paths.store_frameworks()), (Source::User, paths.user_frameworks())] {
-        for stem in files::list(&folder)?.iter().filter_map(|file| file.strip_suffix(".yaml")) {
-            let path = folder.join(format!("{stem}.yaml"));
-            match Definition::read(stem, source, &paths.display(&path), &files::read(&path)?.unwrap_or_default()) {
-                Ok((definition, warnings)) => {
-                    frameworks.add(definition);
-                    // A store's files are not the user's to correct.
-                    notices.extend(warnings.into_iter().filter(|_| source == Source::User));
-                }
-                Err(error) => {
-                    notices.extend(error.problems().iter().map(|problem| problem.clone().with_level(Level::Warning)));
-                    frameworks.broken.extend((source == Source::User).then(|| (stem.to_owned(), error)));
-                }
-            }
-        }
-    }
-    Ok(notices)
 }
 
 impl Workspace {

@@ -6,26 +6,22 @@ use serde_yaml::Value;
 
 use super::{Layer, Planned, Workspace};
 use crate::base::{Problem, Result, words};
-use crate::desired::{self, Target};
+use crate::desired::{self, Target, node};
 use crate::format::{framework_check, manifest};
-use crate::host::node::{self, Manager, Node};
+use crate::host::node::Manager;
 use crate::host::programs::{self, Rights};
-use crate::host::{env_var, runtime, shims};
+use crate::host::{self, daemon_state, env_var, shims};
 use crate::resource::{Action, Resource, SystemSpec};
 
 impl Workspace {
-    pub fn node(&self) -> Node {
-        Node::find(&self.config.node, &self.paths)
-    }
-
     /// `program` of the Node.js that the project here runs with, and the warnings about that choice.
     pub async fn node_command(&self, program: &str) -> Result<(Command, Vec<Problem>)> {
         // A project whose files are broken still gets one, to mend them with.
         let project = self.root().and_then(|root| self.read_project(root)).ok();
-        let declarations = runtime::declarations(&self.paths)?;
+        let declarations = daemon_state::declarations(&self.paths)?;
         let last = self.site_here().and_then(|site| desired::last_node_folder(site, &declarations));
         let mut notices = Vec::new();
-        let folder = desired::node::folder(project.as_ref(), last, &self.node(), &self.config, &mut notices);
+        let folder = node::folder(project.as_ref(), last, &self.node(), &self.config, &mut notices);
         let own = folder.as_ref().map(|folder| folder.join(program)).filter(|path| path.exists());
         let path = own.or_else(|| programs::find(program)).ok_or_else(|| {
             Problem::error("no_node", format!("this machine has no `{program}`"))
@@ -55,7 +51,7 @@ impl Workspace {
     /// Every release that `version` covers.
     pub async fn plan_node_uninstall(self, version: &str) -> Result<Planned> {
         let (version, node) = (checked(version)?, self.node());
-        let declarations = runtime::declarations(&self.paths)?;
+        let declarations = daemon_state::declarations(&self.paths)?;
         let mut targets = Vec::new();
         for release in node.releases_of(version) {
             let users = declarations
@@ -112,7 +108,7 @@ impl Workspace {
 fn checked(version: &str) -> Result<&str> {
     let problem = Problem::error("invalid_value", format!("`{}` is not a Node.js version", version.escape_debug()));
     let plain = version.trim().trim_start_matches('v').trim_end_matches(".x");
-    if node::is_number(plain) { Ok(plain) } else { Err(problem.help("write it like `22` or `22.11.0`").into()) }
+    if host::node::is_number(plain) { Ok(plain) } else { Err(problem.help("write it like `22` or `22.11.0`").into()) }
 }
 
 fn no_manager() -> Problem {

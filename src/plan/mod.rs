@@ -1,28 +1,23 @@
 //! From the desired graph and the observations to an ordered plan, and its renderings. Pure.
 
-mod between;
 mod build;
-pub mod explain;
-pub mod markdown;
-mod masking;
+mod graph_diff;
 #[cfg(test)]
 mod properties;
-mod report;
+pub mod render;
 mod target;
 mod teardown;
-pub mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
-
-pub use between::between;
-pub use build::build;
-pub use masking::{ReportedCommand, RunsOn};
-pub use report::{Notice, Report, ReportedChange};
 
 use crate::base::secret::Known;
 use crate::base::{Digest, Domain, Problem, SiteName};
 use crate::desired::SiteView;
 use crate::resource::{Address, Difference, ProjectFiles};
+
+pub use build::build;
+pub use graph_diff::between;
+pub use render::report::{Notice, Report, ReportedChange};
 
 #[derive(Default)]
 pub struct Plan {

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::Checkout;
 use super::constraint::PhpConstraint;
 use crate::base::{Digest, PhpVersion, Problem, Result, Source};
-use crate::format::{manifest, text};
+use crate::format::{framework_check, text};
 
 #[derive(Clone, Debug)]
 pub struct Composer {
@@ -158,7 +158,7 @@ impl Composer {
             problems.push(problem.at(place.clone()).help("write it like `^8.4`"));
         }
         let lock = checkout.read("composer.lock")?;
-        let vendor_dir = json["config"]["vendor-dir"].as_str().filter(|dir| manifest::stays_inside(dir));
+        let vendor_dir = json["config"]["vendor-dir"].as_str().filter(|dir| framework_check::stays_inside(dir));
         // A list, or a map by name.
         let repositories = &json["repositories"];
         let by_name = repositories.as_object().into_iter().flat_map(|named| named.values());

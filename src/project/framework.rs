@@ -5,8 +5,9 @@ use serde_yaml::Value;
 use super::{Checkout, Composer, constraint};
 use crate::base::Result;
 use crate::catalog::Frameworks;
-use crate::format::framework::{Framework, Rule};
+use crate::format::framework::Framework;
 use crate::format::manifest::Manifest;
+use crate::format::rule::Rule;
 use crate::format::{Document, overlay, text};
 
 /// Answers the rules of a definition.

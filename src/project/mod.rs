@@ -9,6 +9,7 @@ pub mod git;
 mod image;
 mod javascript;
 pub mod outside;
+mod outside_search;
 pub mod phpunit;
 mod revision;
 pub mod root;
@@ -19,24 +20,26 @@ mod worktree;
 use std::sync::LazyLock;
 
 use camino::{Utf8Path, Utf8PathBuf};
-pub use checkout::{Checkout, Edited, Folder, Without};
-pub use composer::{Composer, Packages, PhpNeed};
-use env::{EnvFiles, TestEnv};
-use framework::Evidence;
-pub use image::ImageInputs;
-pub use javascript::{JavaScript, NodeWish, PACKAGE_FILE, PackageManager, Vite};
-use outside::Surroundings;
-pub use revision::{Revision, is_tracked};
-use tasks::Tasks;
-pub use worktree::{InWorktree, Worktree};
 
 use crate::base::{Error, PhpVersion, Problem, Result, Source, words};
 use crate::catalog::Catalog;
 use crate::format::dotenv::Dotenv;
-use crate::format::framework::{Env, Framework, Rule, Worker};
+use crate::format::framework::{Env, Framework, Worker};
 use crate::format::lock::{self, Lock};
 use crate::format::manifest::{self, Manifest};
-use crate::format::{Document, text};
+use crate::format::rule::Rule;
+use crate::format::{Document, framework_check, text};
+use env::{EnvFiles, TestEnv};
+use framework::Evidence;
+use outside::Surroundings;
+use tasks::Tasks;
+
+pub use checkout::{Checkout, Edited, Folder, Without};
+pub use composer::{Composer, Packages, PhpNeed};
+pub use image::ImageInputs;
+pub use javascript::{JavaScript, NodeWish, PACKAGE_FILE, PackageManager, Vite};
+pub use revision::{Revision, is_tracked};
+pub use worktree::{InWorktree, Worktree};
 
 /// Where a project without a framework may keep its `index.php`.
 pub const DOCUMENT_ROOTS: [&str; 7] = ["public", "web", "webroot", "pub", "www", "htdocs", "."];
@@ -103,7 +106,7 @@ impl Project {
         let lock = or_report(checkout.read(lock::FILE)?.map(|bytes| Lock::read(&bytes)).transpose(), &mut problems);
         problems.extend(env.base().into_iter().flat_map(|file| file.complaints(&env.name)));
         let named_roots =
-            declared.and_then(|manifest| manifest.public_dir.clone()).filter(|dir| manifest::stays_inside(dir));
+            declared.and_then(|manifest| manifest.public_dir.clone()).filter(|dir| framework_check::stays_inside(dir));
         let roots = named_roots.into_iter().chain(framework.public_dir.clone()).chain([".".into()]);
         let lacks_index =
             |dir: &String| !["php", "html"].iter().any(|ending| checkout.exists(&format!("{dir}/index.{ending}")));
@@ -216,6 +219,41 @@ impl Project {
     pub fn env_rules(&self) -> &Env {
         static NONE: LazyLock<Env> = LazyLock::new(Env::default);
         self.framework.env.as_ref().unwrap_or(&NONE)
+    }
+
+    /// Makes it a worktree of the project in `parent_root`.
+    pub fn branch_off(&mut self, parent_root: &Utf8Path, repository: &git::Repository) -> Result<()> {
+        let (own, parent) = (Folder(&self.root), Folder(parent_root));
+        if let (None, Some(syntax)) = (&self.env.current, self.env.syntax)
+            && let Some(bytes) = parent.read(&self.env.name)?
+        {
+            let name = parent_root.join(&self.env.name);
+            self.env.example = Some((name.to_string(), Dotenv::parse_as(syntax, name.as_str(), &bytes)?));
+        }
+        let is_same = |path: &str| own.read(path).ok() == parent.read(path).ok();
+        let is_installed = |composer: &&Composer| {
+            let installed = parent.read(&format!("{}/composer/installed.json", composer.vendor_dir)).ok().flatten();
+            let installed = installed.and_then(|bytes| Packages::parse(&bytes));
+            installed
+                .zip(composer.locked.as_ref())
+                .is_some_and(|(installed, locked)| installed.digest() == locked.digest())
+        };
+        // composer.json counts too, as it holds the autoloader's rules.
+        let vendor = self.composer.as_ref().filter(|composer| {
+            !own.exists(&composer.vendor_dir) && is_same("composer.json") && is_same("composer.lock")
+        });
+        let uses_javascript = parent.exists("node_modules");
+        let can_copy =
+            |javascript: &JavaScript| uses_javascript && !own.exists("node_modules") && is_same(javascript.input.0);
+        self.worktree = Some(Worktree {
+            parent_root: parent_root.into(),
+            branch: repository.branch(),
+            folder: repository.top.file_name().unwrap_or_default().into(),
+            vendor: vendor.filter(is_installed).map(|composer| parent_root.join(&composer.vendor_dir)),
+            node_modules: self.javascript.as_ref().is_some_and(can_copy).then(|| parent_root.join("node_modules")),
+            uses_javascript,
+        });
+        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::format::manifest;
-use crate::format::registry::Registry;
+use crate::format::sites_file::Registry;
 
 pub enum Root {
     /// A manifest, a registration, Composer or git marks it.

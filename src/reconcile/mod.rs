@@ -2,12 +2,12 @@
 
 mod event;
 mod execute;
+mod inventory;
 pub mod journal;
 mod lost_data;
 mod observe;
-mod survey;
 
 pub use event::{Applied, Event, StepStatus};
 pub use execute::execute;
+pub use inventory::{images, survey};
 pub use observe::observe;
-pub use survey::{images, survey};

@@ -4,18 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::future::{join_all, try_join_all};
 
-use super::survey::images;
+use super::{images, lost_data};
 use crate::base::{ContainerName, DatabaseName, Problem, Result, ServiceName};
 use crate::database::{Connection, s3, sqlite};
 use crate::desired::Desired;
 use crate::engine::{ContainerInfo, Engine, State};
 use crate::host::{Paths, files};
-use crate::resource::ProjectFiles;
 use crate::resource::container::{self, Order, Probe};
 use crate::resource::data::DataFolder;
 use crate::resource::data::version::{self, Look, Stored};
 use crate::resource::{
-    Address, BucketSpec, ContainerSpec, CopySpec, DatabaseSpec, Machine, MigrateSpec, Resource, Spec, nginx,
+    Address, BucketSpec, ContainerSpec, CopySpec, DatabaseSpec, Machine, MigrateSpec, ProjectFiles, Resource, Spec,
+    nginx,
 };
 
 /// Returns notices about what could not be seen.
@@ -78,7 +78,7 @@ pub async fn observe(
         machine.stored =
             try_join_all(containers.map(|spec| stored(spec, machine, engine))).await?.into_iter().flatten().collect();
     }
-    notices.extend(super::lost_data::warnings(desired, machine, paths)?);
+    notices.extend(lost_data::warnings(desired, machine, paths)?);
     Ok(notices)
 }
 

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use super::Command;
 use super::task::OnInterrupt;
-use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
+use super::{
+    Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step,
+};
 use crate::base::{Digest, Result};
 use crate::host::files::{self, Access};
 use crate::project::{PACKAGE_FILE, walk};

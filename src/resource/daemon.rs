@@ -6,13 +6,13 @@ use std::time::Duration;
 use camino::Utf8Path;
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::waiting::eventually;
 use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
 use crate::base::{Problem, ProcessName, Result};
-use crate::format::process::Presence;
-use crate::host::files::Access;
-use crate::host::programs::Rights;
-use crate::host::{Paths, files, logs, programs, runtime, units};
+use crate::format::daemon_files::Presence;
+use crate::host::files::{self, Access};
+use crate::host::poll::eventually;
+use crate::host::programs::{self, Rights};
+use crate::host::{Paths, daemon_state, logs, units};
 
 pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
 /// Longer than it takes to stop its processes.
@@ -66,16 +66,16 @@ pub fn stoppage() -> Difference {
 impl DaemonStep {
     pub(super) async fn run(self, context: &Context<'_>) -> Result<Outcome> {
         let paths = context.paths;
-        if let (Self::Restart | Self::Stop, Some(running)) = (self, runtime::daemon(paths)) {
+        if let (Self::Restart | Self::Stop, Some(running)) = (self, daemon_state::daemon(paths)) {
             stop(&running, paths).await?;
         }
-        if matches!(self, Self::Stop) || runtime::daemon(paths).is_some() {
+        if matches!(self, Self::Stop) || daemon_state::daemon(paths).is_some() {
             return Ok(Outcome::default());
         }
         let log = paths.log(&ProcessName::daemon());
         launch(&log, paths)?;
-        eventually(PATIENCE, async || runtime::daemon(paths).is_some()).await;
-        let Some(running) = runtime::daemon(paths) else {
+        eventually(PATIENCE, async || daemon_state::daemon(paths).is_some()).await;
+        let Some(running) = daemon_state::daemon(paths) else {
             let message = format!("the daemon did not start\nIts last log lines:\n{}", logs::last_lines(&log, 10));
             return Err(Problem::error("daemon", message).help("run `lerd daemon` to see why").into());
         };
@@ -101,7 +101,7 @@ fn launch(log: &Utf8Path, paths: &Paths) -> Result<()> {
 /// systemd does not restart a unit that exits with 0, so a signal does for both kinds.
 async fn stop(running: &Presence, paths: &Paths) -> Result<()> {
     let _ = Pid::from_raw(running.pid.max(0)).map(|pid| kill_process(pid, Signal::TERM));
-    if eventually(PATIENCE, async || runtime::daemon(paths).as_ref() != Some(running)).await {
+    if eventually(PATIENCE, async || daemon_state::daemon(paths).as_ref() != Some(running)).await {
         return Ok(());
     }
     Err(Problem::error("daemon", "the daemon does not stop").help(format!("run `kill -9 {}`", running.pid)).into())

@@ -8,9 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::data::client::Client;
 use super::data::snapshot::Shelf;
-use super::data::{self};
 use super::{
-    Action, Address, Comparison, Context, Difference, Field, Kind, Machine, Outcome, Reason, Settings, Spec, Step,
+    Action, Address, Comparison, Context, Difference, Field, Kind, Machine, Outcome, Reason, Settings, Spec, Step, data,
 };
 use crate::base::{DatabaseName, Digest, Problem, Result, ServiceName, SiteName};
 use crate::database::{Column, Connection, sqlite};

@@ -2,8 +2,9 @@
 
 use camino::Utf8PathBuf;
 
-use super::{Action, Address, Comparison, Difference, Kind, Outcome, Reason, Settings, Spec, Step};
-use super::{Command, Context};
+use super::{
+    Action, Address, Command, Comparison, Context, Difference, Kind, Outcome, Reason, Settings, Spec, Step, ownership,
+};
 use crate::base::{Digest, Problem, Result};
 use crate::format::text;
 use crate::host::files::{self, Access};
@@ -40,7 +41,7 @@ impl Spec for EditSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let from_manifest = self.after.as_ref().filter(|text| text.starts_with(super::ownership::FILE_MARKER));
+        let from_manifest = self.after.as_ref().filter(|text| text.starts_with(ownership::FILE_MARKER));
         let reason = from_manifest.map_or(Reason::Declared, |_| with.reason_for_change());
         Ok(self
             .difference(reason)
@@ -73,7 +74,7 @@ impl EditSpec {
         let paths = context.paths;
         let is_definition =
             [paths.custom_services(), paths.user_frameworks()].iter().any(|folder| self.path.starts_with(folder));
-        let is_users = self.before.as_ref().is_some_and(|text| !text.starts_with(super::ownership::FILE_MARKER));
+        let is_users = self.before.as_ref().is_some_and(|text| !text.starts_with(ownership::FILE_MARKER));
         let kept =
             if is_definition && is_users { files::keep_copy(&self.path, &paths.replaced_files())? } else { None };
         match &self.after {

@@ -6,7 +6,8 @@ use camino::Utf8PathBuf;
 
 use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
 use crate::base::{Digest, Problem, Result};
-use crate::format::dotenv::{Dotenv, EnvValue};
+use crate::format::dotenv::Dotenv;
+use crate::format::env_value::EnvValue;
 use crate::format::framework::KeyGeneration;
 use crate::host::files::{self, Access};
 use crate::project::env::EnvFiles;

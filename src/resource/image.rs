@@ -3,9 +3,9 @@
 use indicatif::HumanBytes;
 
 use super::{
-    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step, ownership,
+    Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, RunsIn, Settings, Source,
+    Spec, Step, ownership,
 };
-use super::{Command, RunsIn, Source};
 use crate::base::{ImageRef, Result};
 use crate::engine::{Build, BuildContext, Labels, Transfer};
 use crate::project::ImageInputs;

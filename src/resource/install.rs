@@ -5,11 +5,13 @@ use serde::{Deserialize, Serialize};
 
 use super::seed::Seed;
 use super::task::OnInterrupt;
-use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
-use super::{Command, Source};
+use super::{
+    Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Source, Spec,
+    Step,
+};
 use crate::base::{Digest, Result};
-use crate::host::agent::AgentLoan;
 use crate::host::files::{self, Access};
+use crate::host::ssh_agent::AgentLoan;
 use crate::project::{Composer, Folder, Packages};
 
 const COMMAND: &str = "composer install --no-interaction --no-progress --no-ansi";

@@ -3,13 +3,13 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use super::Command;
 use super::seed::Seed;
 use super::task::OnInterrupt;
-use super::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step};
+use super::{
+    Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Runner, Settings, Spec, Step,
+};
 use crate::base::{Digest, Result};
-use crate::host::files;
-use crate::host::files::Access;
+use crate::host::files::{self, Access};
 use crate::project::{Folder, JavaScript, PACKAGE_FILE};
 
 /// Where `node_modules` waits during an install.

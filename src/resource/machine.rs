@@ -10,8 +10,8 @@ use super::{Action, Address, Build, Pending, ProjectFiles, Reason};
 use crate::base::{ContainerName, DatabaseName, Digest, ImageRef, ServiceName};
 use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege};
 use crate::format::record::Record;
+use crate::host::daemon_state::Runtime;
 use crate::host::ports::PortTable;
-use crate::host::runtime::Runtime;
 
 #[derive(Clone, Debug, Default)]
 pub struct Machine {

@@ -9,7 +9,7 @@ mod command;
 pub mod container;
 pub mod daemon;
 pub mod data;
-pub mod database;
+mod database;
 mod difference;
 mod edit;
 mod env;
@@ -35,12 +35,14 @@ mod step;
 mod system;
 mod task;
 pub mod vhost;
-mod waiting;
+
+use camino::Utf8PathBuf;
+
+use crate::base::{Digest, Result};
 
 pub use address::{Address, Kind};
 pub use assets::{AssetsSpec, Build};
 pub use bucket::BucketSpec;
-use camino::Utf8PathBuf;
 pub use certificate::CertificateSpec;
 pub use checkout::CheckoutRemoval;
 pub use command::{Author, Command, RunsIn, Source};
@@ -71,8 +73,6 @@ pub use step::{Context, Outcome, Step};
 pub use system::{SystemFile, SystemSpec};
 pub use task::{Runner, Venue};
 pub use vhost::VhostSpec;
-
-use crate::base::{Digest, Result};
 
 pub trait Spec {
     fn address(&self) -> Address;

@@ -6,12 +6,12 @@
 use std::time::Duration;
 
 use super::vhost::{Upstream, VhostStep};
-use super::waiting::eventually;
 use super::{Context, FileSpec, VhostSpec};
 use crate::base::{ContainerName, Digest, Domain, Problem, Result};
 use crate::engine::{Exec, State};
 use crate::host::files::{self, Access};
 use crate::host::net;
+use crate::host::poll::eventually;
 
 pub const MAIN_FILE: &str = "nginx.conf";
 /// Where the container sees lerd's nginx folder.

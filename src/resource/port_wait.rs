@@ -5,8 +5,8 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use crate::base::{Problem, ProcessName, Result, words};
-use crate::format::process::{Phase, Vitals};
-use crate::host::{Paths, logs, net, ports, process, runtime};
+use crate::format::daemon_files::{Phase, Vitals};
+use crate::host::{Paths, daemon_state, logs, net, ports, process};
 
 /// A dev server may compile before it listens.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -29,7 +29,7 @@ pub struct PortWait {
 impl PortWait {
     pub async fn run(&self, paths: &Paths) -> Result<()> {
         let running = || {
-            let vitals = runtime::read::<Vitals>(&paths.vitals(&self.name))
+            let vitals = daemon_state::read::<Vitals>(&paths.vitals(&self.name))
                 .filter(|vitals| vitals.generation == self.generation);
             vitals.filter(|vitals| vitals.phase == Phase::Running && vitals.short_runs == 0)?.group.map(|(id, _)| id)
         };

@@ -4,16 +4,15 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::Command;
-use super::waiting::eventually;
 use super::{
-    Action, Address, Comparison, Context, DaemonSpec, Difference, Field, Kind, Machine, Outcome, PortWait, Reason,
-    Settings, Spec, Step,
+    Action, Address, Command, Comparison, Context, DaemonSpec, Difference, Field, Kind, Machine, Outcome, PortWait,
+    Reason, Settings, Spec, Step,
 };
 use crate::base::{Digest, Error, Problem, ProcessName, Result, words};
-use crate::format::process::{Declaration, Job, Phase, Vitals};
+use crate::format::daemon_files::{Declaration, Job, Phase, Vitals};
+use crate::host::poll::eventually;
 use crate::host::process::group_exists;
-use crate::host::{Paths, env_var, files, logs, runtime, shims};
+use crate::host::{Paths, daemon_state, env_var, files, logs, shims};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -184,7 +183,10 @@ impl ProcessStep {
                     shims::write_for_processes(&context.engine.host, paths)?;
                 }
                 let path = env_var("PATH").unwrap_or_default();
-                runtime::write(&paths.declaration(&spec.name), &Declaration { job, path, enabled: true, generation })?;
+                daemon_state::write(
+                    &paths.declaration(&spec.name),
+                    &Declaration { job, path, enabled: true, generation },
+                )?;
                 return context.unless_interrupted(await_ready(spec, context)).await;
             }
             Self::Await(spec) => return context.unless_interrupted(await_ready(spec, context)).await,
@@ -199,10 +201,10 @@ impl ProcessStep {
 }
 
 async fn stop(name: &ProcessName, paths: &Paths) -> Result<()> {
-    let Some(declaration) = runtime::read::<Declaration>(&paths.declaration(name)) else { return Ok(()) };
-    runtime::write(&paths.declaration(name), &Declaration { enabled: false, ..declaration })?;
+    let Some(declaration) = daemon_state::read::<Declaration>(&paths.declaration(name)) else { return Ok(()) };
+    daemon_state::write(&paths.declaration(name), &Declaration { enabled: false, ..declaration })?;
     let has_ended = async || {
-        runtime::read::<Vitals>(&paths.vitals(name)).is_none_or(|vitals| match runtime::daemon(paths) {
+        daemon_state::read::<Vitals>(&paths.vitals(name)).is_none_or(|vitals| match daemon_state::daemon(paths) {
             Some(_) => vitals.phase == Phase::Stopped,
             None => !vitals.group.is_some_and(|(id, boot)| group_exists(id, &boot)),
         })
@@ -212,9 +214,9 @@ async fn stop(name: &ProcessName, paths: &Paths) -> Result<()> {
 
 async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<Outcome> {
     let (name, job, paths) = (&spec.name, &spec.job, context.paths);
-    let generation = runtime::read::<Declaration>(&paths.declaration(name)).unwrap_or_default().generation;
+    let generation = daemon_state::read::<Declaration>(&paths.declaration(name)).unwrap_or_default().generation;
     let vitals = || {
-        runtime::read::<Vitals>(&paths.vitals(name))
+        daemon_state::read::<Vitals>(&paths.vitals(name))
             .filter(|vitals| vitals.generation == generation && vitals.phase != Phase::Stopped)
     };
     if !eventually(PATIENCE, async || vitals().is_some()).await {

@@ -9,8 +9,7 @@ use camino::Utf8PathBuf;
 
 use super::{Action, Comparison, Difference, Field, Outcome, Step};
 use crate::base::Result;
-use crate::host::files;
-use crate::host::files::Access;
+use crate::host::files::{self, Access};
 
 #[derive(Clone, Debug)]
 pub struct Seed {

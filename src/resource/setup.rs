@@ -4,12 +4,11 @@ use camino::Utf8PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Command;
 use super::data::{Safeguard, Work};
 use super::task::OnInterrupt;
 use super::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason, Runner, Settings,
-    Spec, Step,
+    Action, Address, Command, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason, Runner,
+    Settings, Spec, Step, database,
 };
 use crate::base::{Digest, Problem, Result};
 use crate::format::config::Snapshots;
@@ -105,7 +104,7 @@ impl SetupSpec {
     }
 
     fn judge(&self, marker: Option<&Vec<u8>>, birth: Option<&Vec<u8>>) -> Option<Reason> {
-        let born = birth.and_then(|bytes| super::database::birth_time(bytes));
+        let born = birth.and_then(|bytes| database::birth_time(bytes));
         match marker.and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok()) {
             None => Some(Reason::Missing),
             Some(marker) if marker.command != Digest::of(&self.command.text) => Some(Reason::Declared),

@@ -6,7 +6,7 @@ use serde_yaml::Value;
 use super::{Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
 use crate::base::{Digest, Result, SiteName, words};
 use crate::format::record::Record;
-use crate::format::registry::{self, SiteEntry};
+use crate::format::sites_file::{self, SiteEntry};
 use crate::host::files::{self, Access};
 
 /// The part of the record by which a site's folder is known again after a move.
@@ -85,9 +85,9 @@ impl SiteStep {
         let path = context.paths.registry();
         let mut current = files::read(&path)?.unwrap_or_default();
         if let Some(former) = &self.former_name {
-            current = registry::with_site(path.as_str(), &current, former, None)?.into();
+            current = sites_file::with_site(path.as_str(), &current, former, None)?.into();
         }
-        let edited = registry::with_site(path.as_str(), &current, &self.name, self.entry.as_ref())?;
+        let edited = sites_file::with_site(path.as_str(), &current, &self.name, self.entry.as_ref())?;
         files::write(&path, edited.as_bytes(), Access::Shared).map(|()| Outcome::default())
     }
 }

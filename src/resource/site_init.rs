@@ -3,10 +3,9 @@
 use camino::Utf8PathBuf;
 use serde::{Deserialize, Serialize};
 
-use super::Command;
 use super::{
-    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step, container,
-    ownership,
+    Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step,
+    container, ownership,
 };
 use crate::base::{ContainerName, Digest, Result, ServiceName, SiteName};
 use crate::engine::{ContainerInfo, Exec};

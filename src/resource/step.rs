@@ -3,9 +3,8 @@
 use camino::Utf8PathBuf;
 use tokio_util::sync::CancellationToken;
 
-use super::CheckoutRemoval;
 use super::certificate::CertificateStep;
-use super::container::{ContainerSpec, ContainerStep};
+use super::container::ContainerStep;
 use super::daemon::DaemonStep;
 use super::data::replace::Replacement;
 use super::data::{DataRelease, Fence, Safeguarded};
@@ -18,8 +17,8 @@ use super::seed::Seed;
 use super::site::SiteStep;
 use super::vhost::VhostStep;
 use super::{
-    AssetsSpec, BranchSpec, BucketSpec, CopySpec, EditSpec, FileSpec, ImageSpec, InstallSpec, JsInstallSpec,
-    MigrateSpec, MovedPortsSpec, PortWait, SetupSpec, SiteInitSpec, SystemSpec,
+    AssetsSpec, BranchSpec, BucketSpec, CheckoutRemoval, ContainerSpec, CopySpec, EditSpec, FileSpec, ImageSpec,
+    InstallSpec, JsInstallSpec, MigrateSpec, MovedPortsSpec, PortWait, SetupSpec, SiteInitSpec, SystemSpec,
 };
 use crate::base::{Digest, Problem, Result};
 use crate::engine::Engine;

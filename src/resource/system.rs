@@ -2,8 +2,10 @@
 
 use camino::Utf8PathBuf;
 
-use super::{Action, Address, Comparison, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
-use super::{Command, RunsIn, Source};
+use super::{
+    Action, Address, Command, Comparison, Difference, Field, Kind, Outcome, Reason, RunsIn, Settings, Source, Spec,
+    Step,
+};
 use crate::base::Result;
 use crate::host::files;
 use crate::host::programs::{self, Rights};

@@ -7,7 +7,6 @@ use camino::{Utf8Path, Utf8PathBuf};
 use super::{Address, Command, Context, Kind, RunsIn, Source};
 use crate::base::{ContainerName, Digest, Result, SiteName, secret};
 use crate::engine::{Exec, Finished};
-
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::host::process::Launch;
 use crate::host::{env_var, files, logs, shims};

@@ -11,12 +11,12 @@ use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
 use super::reply::{Body, Failure, Reply, answer};
-use crate::host::apart;
-use crate::ops::events::{self, Line};
-use crate::ops::intent::Intent;
-use crate::ops::proposal::{Approval, Proposer};
+use crate::host::worker_thread;
+use crate::ops::pipeline::events::{self, Line};
+use crate::ops::request::intent::Intent;
+use crate::ops::request::proposal::{Approval, Proposer};
 use crate::ops::{Caller, Connect};
-use crate::plan::explain::GraphView;
+use crate::plan::render::explain::GraphView;
 
 #[derive(Deserialize)]
 pub struct Order {
@@ -46,7 +46,7 @@ pub async fn plan(State(proposer): State<Proposer>, intent: Body<Intent>) -> Rep
 pub async fn apply(State(proposer): State<Proposer>, order: Body<Order>) -> Result<Response, Failure> {
     let Json(Order { intent, plan_id, allow_destroy }) = order?;
     let (sender, mut receiver) = mpsc::unbounded_channel();
-    drop(apart::run(move || async move {
+    drop(worker_thread::run(move || async move {
         let send = |line: Line| drop(sender.send(line.text()));
         let ended =
             proposer.apply(&Approval { intent, plan_id, allow_destroy }, &CancellationToken::new(), &send).await;

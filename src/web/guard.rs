@@ -17,7 +17,7 @@ use super::reply::{Failure, Reply};
 use crate::base::Problem;
 use crate::desired::dashboard::{HOST, PORT};
 use crate::host::{User, peer};
-use crate::ops::dashboard::Token;
+use crate::ops::machine::dashboard::Token;
 
 /// The editor writes its own style sheet. The frames are for services' dashboards.
 const POLICY: &str = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; \

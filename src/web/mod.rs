@@ -3,7 +3,7 @@
 mod assets;
 mod changes;
 mod guard;
-mod looks;
+mod queries;
 mod reply;
 mod tinker;
 
@@ -24,9 +24,9 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use crate::base::{Problem, Result};
-use crate::host::apart;
-use crate::ops::proposal::Proposer;
-use crate::ops::tinker::MAX_CODE_BYTES;
+use crate::host::worker_thread;
+use crate::ops::php::tinker::MAX_CODE_BYTES;
+use crate::ops::request::proposal::Proposer;
 
 /// It leaves after this long without a request.
 const IDLE: Duration = Duration::from_secs(60);
@@ -51,11 +51,12 @@ pub async fn serve() -> Result<()> {
     let proxied = axum::serve(socket, router).with_graceful_shutdown(leaving.clone().cancelled_owned());
     let servers = tokio::spawn(async { tokio::join!(direct.into_future(), proxied.into_future()) });
 
-    let idle = async { while tokio::time::timeout(IDLE, requests.notified()).await.is_ok() || !apart::is_idle() {} };
+    let idle =
+        async { while tokio::time::timeout(IDLE, requests.notified()).await.is_ok() || !worker_thread::is_idle() {} };
     tokio::select! { () = idle => {}, _ = terminate.recv() => {} }
     leaving.cancel();
     let _ = tokio::time::timeout(GRACE, servers).await;
-    apart::finish().await;
+    worker_thread::finish().await;
     Ok(())
 }
 
@@ -73,18 +74,18 @@ fn router(proposer: Proposer) -> Router {
     let api = Router::new()
         .route("/plan", post(changes::plan))
         .route("/apply", post(changes::apply))
-        .route("/history", get(looks::history))
-        .route("/system", get(looks::system))
-        .route("/doctor", get(looks::doctor))
-        .route("/folders", get(looks::folders))
-        .route("/services", get(looks::services))
-        .route("/services/{name}/updates", get(looks::updates))
-        .route("/services/{name}/connection", get(looks::connection))
-        .route("/services/{name}/output", get(looks::service_output))
-        .route("/sites", get(looks::sites))
-        .route("/sites/{site}", get(looks::site))
-        .route("/sites/{site}/log", get(looks::app_log))
-        .route("/sites/{site}/output", get(looks::site_output))
+        .route("/history", get(queries::history))
+        .route("/system", get(queries::system))
+        .route("/doctor", get(queries::doctor))
+        .route("/folders", get(queries::folders))
+        .route("/services", get(queries::services))
+        .route("/services/{name}/updates", get(queries::updates))
+        .route("/services/{name}/connection", get(queries::connection))
+        .route("/services/{name}/output", get(queries::service_output))
+        .route("/sites", get(queries::sites))
+        .route("/sites/{site}", get(queries::site))
+        .route("/sites/{site}/log", get(queries::app_log))
+        .route("/sites/{site}/output", get(queries::site_output))
         .route("/sites/{site}/tinker", post(tinker::run))
         .route("/sites/{site}/tinker:symbols", post(tinker::symbols))
         .route("/sites/{site}/tinker:lint", post(tinker::lint))

@@ -8,9 +8,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::base::{Error, Problem, Result};
-use crate::host::apart;
-use crate::ops::events;
-use crate::ops::tinker::MAX_CODE_BYTES;
+use crate::host::worker_thread;
+use crate::ops::php::tinker::MAX_CODE_BYTES;
+use crate::ops::pipeline::events;
 
 pub type Reply = Result<Json<Value>, Failure>;
 pub type Body<T> = Result<Json<T>, JsonRejection>;
@@ -22,7 +22,7 @@ pub struct Failure(Error);
 pub async fn answer<T: Serialize, Running: Future<Output = Result<T>>>(
     work: impl FnOnce() -> Running + Send + 'static,
 ) -> Reply {
-    let mut json = apart::run(move || async move { work().await.map(|found| json!(found)) }).await?;
+    let mut json = worker_thread::run(move || async move { work().await.map(|found| json!(found)) }).await?;
     json.as_object_mut().map(|keys| keys.shift_insert(0, "format_version".into(), "1.0".into()));
     Ok(Json(json))
 }

@@ -6,7 +6,8 @@ use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
 use super::reply::{Body, Reply, answer};
-use crate::ops::{Workspace, tinker};
+use crate::ops::Workspace;
+use crate::ops::php::tinker;
 
 #[derive(Deserialize)]
 pub struct Code {

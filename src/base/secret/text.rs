@@ -207,8 +207,8 @@ fn quoted_length(text: &str, quote: u8) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::mask_value;
     use super::*;
+    use crate::base::secret::mask_value;
 
     #[test]
     fn masks_secrets_wherever_they_stand() {

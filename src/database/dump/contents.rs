@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::io::{self, Read};
 
-use super::adjustments::{Adjustment, Adjustments};
+use super::adjustments::Adjustment;
 use super::pieces::{Kind, Piece, Pieces};
 use super::tokens::starts_with;
-use super::unreadable;
+use super::{Adjustments, unreadable};
 use crate::base::{DatabaseName, Problem, Result, words};
 use crate::format::service::Dialect;
 

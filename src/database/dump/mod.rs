@@ -9,10 +9,10 @@ mod postgres_rules;
 mod tokens;
 pub mod unpack;
 
+use crate::base::Problem;
+
 pub use adjustments::Adjustments;
 pub use contents::Selection;
-
-use crate::base::Problem;
 
 fn unreadable(error: std::io::Error) -> Problem {
     Problem::error("import", format!("cannot read the dump: {error}")).help("check that it is whole")

@@ -6,10 +6,11 @@ use std::collections::BTreeSet;
 use std::io::{self, Read};
 use std::ops::Range;
 
-use super::adjustments::{Adjustment, Adjustments};
-use super::contents::{Selected, Selection};
+use super::adjustments::Adjustment;
+use super::contents::Selected;
 use super::pieces::{Kind, Piece};
 use super::tokens::{Class, Token, replaced, starts_with};
+use super::{Adjustments, Selection};
 use crate::database::quoted;
 use crate::format::service::Dialect;
 

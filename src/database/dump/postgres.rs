@@ -11,14 +11,15 @@ use futures_util::SinkExt;
 use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
 
-use super::adjustments::{Adjustment, Adjustments};
-use super::contents::{Selected, Selection};
+use super::adjustments::Adjustment;
+use super::contents::Selected;
 use super::pieces::{Kind, Piece};
 use super::postgres_rules::{Treatment, treat};
-use super::unreadable;
+use super::{Adjustments, Selection, unreadable};
 use crate::base::{Digest, Error, Problem, Result, secret, words};
 use crate::database::postgres::{connect, first_column, settings};
-use crate::database::{failure, quoted};
+use crate::database::quoted;
+use crate::database::sql::failure;
 use crate::format::service::{Dialect, Sql};
 
 const HELPERS: &str = include_str!("import_helpers.sql");

@@ -138,8 +138,8 @@ fn sets_only_an_owner(tokens: &[Token<'_>]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::super::pieces::Pieces;
     use super::*;
+    use crate::database::dump::pieces::Pieces;
     use crate::format::service::Dialect;
 
     #[test]

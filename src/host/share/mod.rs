@@ -15,15 +15,14 @@ use hyper::header::{self, HeaderMap, HeaderName, HeaderValue};
 use hyper::http::uri::Authority;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
-use rewrite::Rewriter;
-
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use crate::format::process::Share;
-use crate::host::net;
+use super::net;
+use crate::format::daemon_files::Share;
+use rewrite::Rewriter;
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;
 

@@ -6,9 +6,6 @@ mod transfer;
 
 use std::io::Read;
 
-use resolve::Located;
-pub use resolve::Wanted;
-pub use snapshots::{Reach, plan_restore};
 use tokio_util::sync::CancellationToken;
 
 use super::{Connect, Planned, Workspace};
@@ -25,6 +22,10 @@ use crate::resource::data::client::Client;
 use crate::resource::{
     Action, Address, Comparison, Context, DatabaseSpec, Difference, Machine, Server, Spec, container,
 };
+use resolve::Located;
+
+pub use resolve::Wanted;
+pub use snapshots::{Reach, plan_restore};
 
 /// A database on a running server, or an SQLite file.
 pub struct Database {

@@ -2,7 +2,6 @@
 
 use super::{Database, Wanted};
 use crate::base::{DatabaseName, Problem, Result};
-
 use crate::host::files;
 use crate::ops::{Connect, Planned, Workspace};
 use crate::resource::data::replace;

@@ -5,12 +5,13 @@
 
 mod model;
 
-use model::{Mishap, Model};
-use proptest::prelude::*;
 use proptest::sample::{select, subsequence};
 use proptest::test_runner::RngSeed;
 
 use crate::resource::Reason;
+use model::{Mishap, Model};
+
+use proptest::prelude::*;
 
 const SERVICES: [&str; 9] =
     ["mysql", "mariadb", "postgres", "postgres-17", "sqlite", "redis", "mailpit", "rustfs", "meilisearch"];

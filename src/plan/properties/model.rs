@@ -9,14 +9,13 @@ use crate::catalog::Catalog;
 use crate::desired::{self, Desired, Inputs, Scope, Target, mounts};
 use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege, State};
 use crate::format::config::{self, Config};
-use crate::format::dotenv::EnvValue;
-use crate::format::registry::Registry;
+use crate::format::env_value::EnvValue;
+use crate::format::sites_file::Registry;
 use crate::host::{Paths, User};
 use crate::plan::{self, Plan};
 use crate::project::Project;
-use crate::resource::Loaders;
 use crate::resource::{
-    Action, Address, DatabaseSpec, ImageSource, Kind, Machine, Pending, Resource, Spec, network, ownership,
+    Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Machine, Pending, Resource, Spec, network, ownership,
 };
 
 #[derive(Clone, Copy, Debug)]

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-
 use serde_json::Value;
 
 use super::{JavaScript, PackageManager};

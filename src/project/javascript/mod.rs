@@ -6,14 +6,15 @@ mod vite;
 
 use std::collections::BTreeMap;
 
-pub use manager::PackageManager;
 use serde_json::Value;
-pub use vite::Vite;
 
 use super::Checkout;
 use crate::base::{Digest, Result};
 use crate::format::manifest::Manifest;
 use crate::format::text;
+
+pub use manager::PackageManager;
+pub use vite::Vite;
 
 pub const PACKAGE_FILE: &str = "package.json";
 const BUILD_SCRIPTS: [&str; 5] = ["build", "prod", "build:prod", "build-prod", "production"];
@@ -86,7 +87,7 @@ impl JavaScript {
             scripts,
             input: (lock_name.unwrap_or(PACKAGE_FILE), Digest::of(lock.unwrap_or(bytes))),
             is_module: package["type"] == "module",
-            vite_settings: vite::SETTINGS_FILES.into_iter().find(|name| checkout.exists(name)),
+            vite_settings: SETTINGS_FILES.into_iter().find(|name| checkout.exists(name)),
             node_range: package["engines"]["node"].as_str().map(Into::into),
         };
         let build = javascript.build_scripts.first().and_then(|name| javascript.script(name)).unwrap_or_default();
@@ -164,3 +165,7 @@ impl NodeWish {
         }
     }
 }
+
+/// In the order in which Vite looks for them.
+pub(super) const SETTINGS_FILES: [&str; 6] =
+    ["vite.config.js", "vite.config.mjs", "vite.config.ts", "vite.config.cjs", "vite.config.mts", "vite.config.cts"];

@@ -2,10 +2,6 @@
 
 use super::{JavaScript, PackageManager};
 
-/// In the order in which Vite looks for them.
-pub(super) const SETTINGS_FILES: [&str; 6] =
-    ["vite.config.js", "vite.config.mjs", "vite.config.ts", "vite.config.cjs", "vite.config.mts", "vite.config.cts"];
-
 #[derive(Debug, PartialEq, Eq)]
 pub struct Vite {
     /// The project's settings file.

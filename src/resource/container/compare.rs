@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::steps::{ContainerStep, ID_PART, Launch, folder_part};
+use super::steps::{ID_PART, Launch, folder_part};
 use super::{
-    ContainerSpec, IMAGE_LABEL, OPTIONS_LABEL, Order, Probe, RESTART_POLICY, SPEC_LABEL, WorkerRole, env_settings,
-    is_ours, mount_settings,
+    ContainerSpec, ContainerStep, IMAGE_LABEL, OPTIONS_LABEL, Order, Probe, RESTART_POLICY, SPEC_LABEL, WorkerRole,
+    env_settings, is_ours, mount_settings,
 };
 use crate::base::{ContainerName, Digest, ImageRef, Problem, Result, words};
 use crate::engine::{ContainerInfo, ImageInfo, Mount, State};

@@ -3,27 +3,26 @@
 mod compare;
 mod probe;
 mod request;
-pub(super) mod steps;
+pub mod steps;
 mod worker;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use camino::Utf8PathBuf;
+
+use super::data::DataFolder;
+use super::{Address, Command, Comparison, Difference, Kind, Settings, Spec, network};
+use crate::base::{ContainerName, Digest, ImageRef, Result, words};
+use crate::engine::{ContainerInfo, Mount, Published};
+use crate::format::service::Sql;
+use crate::host::{files, programs};
+
 pub use compare::{purge, removal, stoppage};
 pub use probe::Probe;
 pub use request::host_entry;
 pub use steps::ContainerStep;
 pub use worker::{WorkerRole, is_worker};
-
-use super::Command;
-use super::data::DataFolder;
-use super::{Address, Comparison, Difference, Kind, Settings, Spec, network};
-use crate::base::{ContainerName, Digest, ImageRef, Result, words};
-use crate::engine::{ContainerInfo, Mount, Published};
-use crate::format::service::Sql;
-use crate::host::files;
-use crate::host::programs;
 
 /// Holds the digest of the declaration that a container was made from.
 const SPEC_LABEL: &str = "sh.lerd.spec";

@@ -5,7 +5,8 @@ use crate::base::{ContainerName, Digest, Problem, Result};
 use crate::engine::{ContainerInfo, State};
 use crate::host::files;
 use crate::resource::data::version::{self, Look, Move};
-use crate::resource::{Context, Outcome, data, ownership};
+use crate::resource::data::{self};
+use crate::resource::{Context, Outcome, ownership};
 
 /// The part of the record that tells the container lerd made from a copy of it.
 pub(super) const ID_PART: &str = "id";

@@ -8,11 +8,11 @@ use jiff::Timestamp;
 use super::{ContainerSpec, Probe};
 use crate::base::{ContainerName, Result};
 use crate::engine::ContainerInfo;
-use crate::format::process::Vitals;
-use crate::host::{Paths, files, runtime};
+use crate::format::daemon_files::Vitals;
+use crate::host::poll::eventually;
+use crate::host::{Paths, daemon_state, files};
 use crate::resource::Command;
 use crate::resource::process::TRIAL;
-use crate::resource::waiting::eventually;
 
 const SCRIPT: &str = include_str!("worker.sh");
 const FOLDER: &str = "/run/lerd-worker";
@@ -59,7 +59,7 @@ pub(super) fn prepare(vitals: &Utf8Path) -> Result<()> {
 }
 
 pub(super) fn failure(vitals: &Utf8Path) -> Option<String> {
-    runtime::read::<Vitals>(vitals)?.failure(Timestamp::now())
+    daemon_state::read::<Vitals>(vitals)?.failure(Timestamp::now())
 }
 
 /// Watches a worker's first moments. Returns why it fails, if it does.

@@ -3,8 +3,7 @@
 use camino::Utf8PathBuf;
 
 use super::client::Client;
-use super::helper::{self, Helper};
-use super::{BrokenViews, upgrade, version};
+use super::{BrokenViews, Helper, helper, upgrade, version};
 use crate::base::{Problem, Result};
 use crate::engine::State;
 use crate::host::files;

@@ -8,8 +8,7 @@ use super::client::Client;
 use super::dump;
 use crate::base::{DatabaseName, Problem, Result};
 use crate::database::Connection;
-use crate::host::files;
-use crate::host::files::Access;
+use crate::host::files::{self, Access};
 use crate::resource::{
     Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Server, Settings, Spec,
     Step,

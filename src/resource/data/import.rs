@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use super::DumpFile;
 use super::client::Client;
-use super::dump_file::DumpFile;
 use crate::base::{DatabaseName, Digest, Result};
 use crate::database::dump::{self, Adjustments};
 use crate::database::{mysql_literal, quoted, sqlite_dump};

@@ -18,9 +18,13 @@ mod upgrade;
 pub mod version;
 mod views;
 
+use camino::Utf8PathBuf;
+
+use crate::base::ImageRef;
+use crate::format::service::Sql;
+
 pub(super) use aside::set_aside;
 pub use branch::BranchSpec;
-use camino::Utf8PathBuf;
 pub(super) use copy::dump;
 pub use copy::{CopySpec, Fence};
 pub use dump_file::{DumpFile, Offer};
@@ -31,9 +35,6 @@ pub(super) use release::require_no_server_on;
 pub use safeguard::{Safeguard, Safeguarded, Work};
 pub(super) use upgrade::{finish_leftovers, upgrade};
 pub use views::BrokenViews;
-
-use crate::base::ImageRef;
-use crate::format::service::Sql;
 
 /// The host folder that holds a service's data.
 #[derive(Clone, Debug, Default)]

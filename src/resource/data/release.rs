@@ -7,8 +7,8 @@ use camino::Utf8Path;
 use super::{DataFolder, Helper};
 use crate::base::{ContainerName, ImageRef, Problem, Result};
 use crate::host::mounts;
+use crate::host::poll::eventually;
 use crate::resource::container::Probe;
-use crate::resource::waiting::eventually;
 use crate::resource::{ContainerSpec, Context, Outcome};
 
 const SQL_SERVERS: [&str; 4] = ["postgres", "postmaster", "mysqld", "mariadbd"];

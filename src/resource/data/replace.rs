@@ -5,8 +5,8 @@ use std::io::{self, BufReader};
 
 use flate2::bufread::MultiGzDecoder;
 
+use super::DumpFile;
 use super::client::Client;
-use super::dump_file::DumpFile;
 use super::snapshot::{self, Cause, Shelf, Snapshot};
 use super::version::{Move, Product, Release};
 use crate::base::{Problem, Result};

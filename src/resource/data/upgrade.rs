@@ -11,9 +11,9 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::census::Census;
 use super::client::Client;
-use super::helper::{self, Helper, Role};
+use super::helper::{self, Role};
 use super::version::Stored;
-use super::{BrokenViews, DataFolder};
+use super::{BrokenViews, DataFolder, Helper};
 use crate::base::{ImageRef, Problem, Result, words};
 use crate::database::quoted;
 use crate::format::service::{Dialect, Sql};

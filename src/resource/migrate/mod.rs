@@ -6,20 +6,20 @@ mod pending;
 use std::collections::{BTreeMap, BTreeSet};
 
 use camino::Utf8PathBuf;
-pub use pending::{Loaders, Pending};
 
 use super::data::{Safeguard, Work};
 use super::task::OnInterrupt;
 use super::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Runner, Settings, Spec,
-    Step,
+    Action, Address, Author, Command, Comparison, Context, DatabaseSpec, Difference, Field, Outcome, Reason, Runner,
+    Settings, Spec, Step,
 };
-use super::{Author, Command};
 use crate::base::{Error, Problem, Result, words};
 use crate::database::Column;
 use crate::format::config::Snapshots;
 use crate::format::task::Migrator;
 use crate::host::files;
+
+pub use pending::{Loaders, Pending};
 
 #[derive(Clone, Debug)]
 pub struct MigrateSpec {

@@ -1,0 +1,10 @@
+//! Reads the definitions that are compiled into lerd.
+
+use serde::de::DeserializeOwned;
+
+use crate::base::{Problem, Result};
+
+pub(super) fn builtin<T: DeserializeOwned>(yaml: &str) -> Result<T> {
+    serde_yaml::from_str(yaml)
+        .map_err(|error| Problem::error("internal", format!("a built-in definition: {error}")).into())
+}

@@ -1,0 +1,287 @@
+//! Framework definitions from every source, and how they lie over one another.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use serde::Serialize;
+use serde_yaml::Value;
+
+use super::builtin::builtin;
+use crate::base::{Error, Problem, Result, words};
+use crate::format::framework::{Framework, PhpRange};
+use crate::format::{Document, framework_check, overlay, require_version};
+
+/// In the order of detection, so a framework stands before the one that it is built on.
+const BUILT_IN: [&str; 7] = [
+    include_str!("statamic.yaml"),
+    include_str!("laravel.yaml"),
+    include_str!("drupal.yaml"),
+    include_str!("symfony.yaml"),
+    include_str!("wordpress.yaml"),
+    include_str!("cakephp.yaml"),
+    include_str!("codeigniter.yaml"),
+];
+const PLAIN: &str = include_str!("plain.yaml");
+/// The name of that definition.
+pub const PLAIN_FRAMEWORK: &str = "php";
+const FORMAT_VERSION: u32 = 1;
+/// Keys that keep data safe or start the app, and that definitions written for the Go tool lack.
+const SAFEGUARDS: [&str; 3] = ["migrations", "config_cache", "boot"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    User,
+    Store,
+    Builtin,
+}
+
+/// A definition as it is written, so that only the keys which it sets count in an overlay.
+#[derive(Clone, Debug)]
+pub struct Definition {
+    pub name: String,
+    pub source: Source,
+    pub major: Option<u32>,
+    keys: Value,
+}
+
+pub struct Frameworks {
+    /// In the order of detection.
+    pub definitions: Vec<Definition>,
+    /// Files that cannot be used, by the framework's name.
+    pub broken: BTreeMap<String, Error>,
+    /// Detection asks for each of them for every site.
+    resolved: RefCell<BTreeMap<NameAndMajor, Option<Framework>>>,
+}
+
+type NameAndMajor = (String, Option<u32>);
+
+impl Definition {
+    /// `stem` is the file's name without its ending, such as `symfony` or `symfony@7`. Also returns the warnings.
+    pub fn read(stem: &str, source: Source, label: &str, bytes: &[u8]) -> Result<(Self, Vec<Problem>)> {
+        let (name, version) = stem.split_once('@').unwrap_or((stem, ""));
+        let mut document = Document::parse::<Framework>(label, bytes);
+        framework_check::check(&mut document, "");
+        framework_check::check_name(name)
+            .into_iter()
+            .for_each(|problem| document.report(problem.at(document.place(""))));
+        document.check("/name", |declared| {
+            let message = format!("the framework `{declared}` is defined under the name `{name}`");
+            (declared != name).then(|| Problem::error("invalid_framework", message).help("give both the same name"))
+        });
+        let warnings = Error::check(document.problems())?;
+        require_version(label, document.typed::<Framework>()?.format_version, FORMAT_VERSION)?;
+        let major = version.parse().ok().or_else(|| document.text("/version")?.parse().ok());
+        Ok((Self { name: name.into(), source, major, keys: document.value().clone() }, warnings))
+    }
+}
+
+impl Frameworks {
+    pub(super) fn new() -> Result<Self> {
+        let written: Vec<Value> = BUILT_IN.into_iter().chain([PLAIN]).map(builtin).collect::<Result<_>>()?;
+        let mut definitions = Vec::new();
+        for own in &written {
+            let mut keys = written.iter().find(|base| base["name"] == own["extends"]).cloned().unwrap_or_default();
+            overlay(&mut keys, own);
+            let name = own["name"].as_str().unwrap_or_default();
+            let of_version = |(major, changes): (&Value, &Value)| {
+                let mut keys = keys.clone();
+                overlay(&mut keys, changes);
+                (major.as_u64().and_then(|major| major.try_into().ok()), keys)
+            };
+            let versions: Vec<_> = match own["versions"].as_mapping() {
+                Some(versions) => versions.iter().map(of_version).collect(),
+                None => vec![(None, keys)],
+            };
+            let definition = |(major, keys)| Definition { name: name.into(), source: Source::Builtin, major, keys };
+            definitions.extend(versions.into_iter().map(definition));
+        }
+        Ok(Self { definitions, broken: BTreeMap::new(), resolved: RefCell::default() })
+    }
+
+    /// Replaces the definition of the same name, source and, in a store, version.
+    pub fn add(&mut self, new: Definition) {
+        let is_same = |old: &Definition| {
+            (&old.name, old.source) == (&new.name, new.source) && (new.source == Source::User || old.major == new.major)
+        };
+        self.definitions.retain(|old| !is_same(old));
+        self.broken.remove(&new.name);
+        self.resolved.get_mut().clear();
+        self.definitions.push(new);
+    }
+
+    /// In the order of detection: the user's own, those of a store, and then the built-in ones.
+    pub fn names(&self) -> Vec<&str> {
+        let mut names: Vec<&str> = Vec::new();
+        for definition in &self.definitions {
+            names.extend((!names.contains(&definition.name.as_str())).then_some(definition.name.as_str()));
+        }
+        names.sort_by_key(|name| self.of_name(name).map(|definition| definition.source).max());
+        names
+    }
+
+    pub fn of_name(&self, name: &str) -> impl Iterator<Item = &Definition> + Clone {
+        self.definitions.iter().filter(move |definition| definition.name == name)
+    }
+
+    /// For a project that matches no definition.
+    pub fn plain(&self) -> Result<Framework> {
+        self.require(PLAIN_FRAMEWORK, None)
+    }
+
+    pub fn require(&self, name: &str, major: Option<u32>) -> Result<Framework> {
+        self.resolve(name, major, None)?.ok_or_else(|| {
+            let problem = Problem::error("unknown_framework", format!("there is no framework `{name}`"));
+            problem.help(words::suggest(name, self.names())).into()
+        })
+    }
+
+    /// The base for `major`, with a manifest's `embedded` definition and then the user's over it.
+    pub fn resolve(&self, name: &str, major: Option<u32>, embedded: Option<&Value>) -> Result<Option<Framework>> {
+        if embedded.is_some() {
+            return self.lay_over(name, major, embedded);
+        }
+        Ok(match self.resolved.borrow_mut().entry((name.into(), major)) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(slot) => slot.insert(self.lay_over(name, major, None)?).clone(),
+        })
+    }
+
+    fn lay_over(&self, name: &str, major: Option<u32>, embedded: Option<&Value>) -> Result<Option<Framework>> {
+        let from = |source| self.of_name(name).filter(move |definition| definition.source == source);
+        let built_in = nearest(from(Source::Builtin), major);
+        let exact = from(Source::Store).chain(built_in).find(|found| major.is_some() && found.major == major);
+        let base = exact.or_else(|| nearest(from(Source::Store), major)).or(built_in);
+        let overlays: Vec<&Value> = embedded.into_iter().chain(from(Source::User).map(|own| &own.keys)).collect();
+        if base.is_none() && overlays.is_empty() {
+            return Ok(None);
+        }
+        let mut framework = typed(base.map(|base| &base.keys), &[])?;
+        // A range for another release would be a guess. One that is newer than all gets the newest's.
+        let fits = match (base.and_then(|base| base.major), major) {
+            (Some(defined), Some(major)) => defined <= major,
+            (Some(_), None) => self.of_name(name).count() == 1,
+            (None, _) => true,
+        };
+        if !fits {
+            framework.php = PhpRange::default();
+        }
+        let mut keys = serde_yaml::to_value(framework).unwrap_or_default();
+        // A store's file has one relative path for every project, which older releases of a framework do not find.
+        if let Some(sqlite) = built_in.map(|found| &found.keys["env"]["sqlite"]).filter(|rules| !rules.is_null()) {
+            keys["env"]["sqlite"] = sqlite.clone();
+        }
+        if let Some(built_in) = built_in {
+            let unset: Vec<&str> = SAFEGUARDS.into_iter().filter(|key| keys[key].is_null()).collect();
+            unset.into_iter().for_each(|key| keys[key] = built_in.keys[key].clone());
+        }
+        let mut framework = typed(Some(&keys), &overlays)?;
+        framework.name = name.into();
+        let env = framework.env.get_or_insert_default();
+        if let Some(safe) = typed(built_in.map(|found| &found.keys), &[])?.env {
+            env.test = env.test.take().or(safe.test);
+            env.prefixes = safe.prefixes.into_iter().chain(std::mem::take(&mut env.prefixes)).collect();
+            // Whatever another definition says, the committed file is not lerd's to write.
+            if safe.layered {
+                (env.file, env.example_file, env.layered) = (safe.file, safe.example_file, true);
+            }
+        }
+        Ok(Some(framework))
+    }
+
+    pub(super) fn check(&self, manifest: &mut Document) {
+        let is_embedded = manifest.get("/framework_def").is_some();
+        manifest.check("/framework", |name| {
+            let message = format!("there is no definition for the framework `{name}`, so it is detected instead");
+            let help = words::nearest(name, self.names())
+                .map_or(format!("`lerd framework install {name}` fetches one"), |near| {
+                    format!("did you mean `{near}`?")
+                });
+            let name = name.trim().to_lowercase();
+            let is_known = is_embedded || self.of_name(&name).next().is_some() || self.broken.contains_key(&name);
+            (!is_known).then(|| Problem::warning("unknown_framework", message).help(help))
+        });
+        if is_embedded && manifest.get("/framework").is_none() {
+            let problem = Problem::warning("ignored_key", "`framework_def` is ignored without `framework`");
+            manifest.report(problem.at(manifest.key_place("/framework_def")).help("add `framework:` with its name"));
+        }
+    }
+}
+
+/// The newest that is not newer than `major`, else the oldest.
+fn nearest<'a>(known: impl Iterator<Item = &'a Definition> + Clone, major: Option<u32>) -> Option<&'a Definition> {
+    let not_newer = known.clone().filter(|definition| major.is_none() || definition.major <= major);
+    not_newer.max_by_key(|definition| definition.major).or_else(|| known.min_by_key(|definition| definition.major))
+}
+
+/// In an overlay, a worker replaces that of its name whole, and steps and rules are added.
+fn typed(base: Option<&Value>, overlays: &[&Value]) -> Result<Framework> {
+    let mut keys = base.cloned().unwrap_or_else(|| serde_yaml::Mapping::new().into());
+    for top in overlays {
+        let joined = |key: &'static str| {
+            let items = [&keys[key], &top[key]].into_iter().filter_map(Value::as_sequence).flatten();
+            (key, items.cloned().collect::<Value>())
+        };
+        let lists = ["setup", "detect"].map(joined);
+        overlay(&mut keys, top);
+        lists.into_iter().for_each(|(key, items)| keys[key] = items);
+        for (name, worker) in top["workers"].as_mapping().into_iter().flatten() {
+            keys["workers"][name] = worker.clone();
+        }
+    }
+    serde_yaml::from_value(keys).map_err(|error| Problem::error("invalid_framework", error.to_string()).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with(files: &[(&str, Source, &str)]) -> Frameworks {
+        let mut frameworks = Frameworks::new().unwrap();
+        for (stem, source, text) in files {
+            frameworks.add(Definition::read(stem, *source, stem, text.as_bytes()).unwrap().0);
+        }
+        frameworks
+    }
+
+    #[test]
+    fn built_in_definitions_pass_the_checks_for_a_users_own() {
+        for definition in Frameworks::new().unwrap().definitions {
+            let mut keys = definition.keys.as_mapping().unwrap().clone();
+            keys.retain(|key, _| key != "versions" && key != "extends");
+            let text = serde_yaml::to_string(&keys).unwrap();
+            let (_, warnings) = Definition::read(&definition.name, Source::User, "f", text.as_bytes()).unwrap();
+            assert!(warnings.is_empty(), "{warnings:?}");
+        }
+    }
+
+    #[test]
+    fn the_version_picks_the_php_range() {
+        let frameworks = with(&[]);
+        let max = |major| frameworks.require("laravel", major).unwrap().php.max.unwrap_or_default();
+        assert_eq!([Some(9), Some(10), Some(11), Some(99), None].map(max), ["", "8.3", "8.4", "8.5", ""]);
+    }
+
+    #[test]
+    fn a_store_beats_what_is_built_in_but_keeps_its_safeguards() {
+        let frameworks = with(&[("laravel@12", Source::Store, "label: Stored")]);
+        let [twelve, thirteen, later] = [12, 13, 20].map(|major| frameworks.require("laravel", Some(major)).unwrap());
+        assert_eq!([twelve.label(), thirteen.label(), later.label()], ["Stored", "Laravel", "Stored"]);
+        assert_eq!(twelve.migrations.unwrap().dir, "database/migrations");
+    }
+
+    #[test]
+    fn the_users_file_lies_over_the_manifests_and_the_base() {
+        let own = "label: Mine\nenv: {file: .env}\nworkers: {messenger: {command: mine}}\nsetup: [{command: last}]";
+        let frameworks = with(&[("symfony", Source::User, own), ("zend", Source::User, "")]);
+        let embedded = serde_yaml::from_str("{label: Theirs, public_dir: www, workers: {more: {command: x}}}").unwrap();
+        let merged = frameworks.resolve("symfony", Some(7), Some(&embedded)).unwrap().unwrap();
+        assert_eq!((merged.label(), merged.public_dir.as_deref()), ("Mine", Some("www")));
+        assert_eq!(merged.workers.keys().collect::<Vec<_>>(), ["messenger", "more"]);
+        assert!(merged.workers["messenger"].check.is_none());
+        assert!(merged.setup.len() > 1 && merged.setup.last().unwrap().command == "last");
+        assert_eq!(merged.env.unwrap().file.unwrap(), ".env.local");
+        assert_eq!(frameworks.names()[..3], ["zend", "statamic", "laravel"]);
+    }
+}

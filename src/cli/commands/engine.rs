@@ -1,0 +1,47 @@
+//! `lerd engine`.
+
+use camino::Utf8Path;
+use serde_json::json;
+
+use super::machine::Asking;
+use crate::base::Result;
+use crate::cli::support::Exit;
+use crate::cli::support::output::Listing;
+use crate::ops::Workspace;
+use crate::ops::machine::engine_move::Move;
+use crate::ops::pipeline::engine_choice;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Show the engine that has the services' data
+    Status(Listing),
+    /// Remove lerd's containers from that engine, and bring the sites up on another with the same data
+    Move {
+        /// The other engine's socket, such as unix:///run/docker.sock. By default the one that answers
+        host: Option<String>,
+        /// Go on though the old engine does not answer, because it is gone for good
+        #[arg(long)]
+        force: bool,
+        #[command(flatten)]
+        asking: Asking,
+    },
+}
+
+pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
+    match command {
+        Command::Status(listing) => {
+            let record = engine_choice::recorded(&Workspace::open(folder)?.paths)?;
+            let (name, host) = record.as_ref().map(|record| (&record.name, &record.host)).unzip();
+            listing.print(json!({"name": name, "host": host}), || match name.zip(host) {
+                Some((name, host)) => format!("The data belongs to {name} at {host}.\n"),
+                None => "No engine has the data yet. The next apply chooses one.\n".into(),
+            })
+        }
+        Command::Move { host, force, asking } => {
+            let wanted = Move { to: host, is_old_engine_gone: force };
+            asking
+                .take_over("engine move", folder, async |_| Workspace::open(folder)?.plan_engine_move(&wanted).await)
+                .await
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! `lerd framework`.
+
+use camino::{Utf8Path, Utf8PathBuf};
+use clap::Subcommand;
+use serde_json::json;
+use serde_yaml::{Mapping, Value};
+
+use crate::base::{Problem, Result, words};
+use crate::cli::support::Exit;
+use crate::cli::support::output::{self, Listing};
+use crate::cli::support::run_plan::{Presentation, Run};
+use crate::host::files;
+use crate::ops::{Caller, Workspace};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the definitions, with their sources and workers
+    List(Listing),
+    /// Define a framework, or lay your own keys over a known one
+    Add(Box<Add>),
+    /// Remove your definition of a framework, else what was installed for it
+    Remove {
+        name: String,
+        #[command(flatten)]
+        presentation: Presentation,
+    },
+    /// Fetch a definition from a store
+    Install {
+        /// Such as `symfony` or `symfony@7`; by default in the project's version, else the latest
+        name: String,
+        /// The store's address, in place of LERD_STORE_BASE_URL
+        #[arg(long, value_name = "URL")]
+        from: Option<String>,
+        #[command(flatten)]
+        presentation: Presentation,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Add {
+    /// Lower-case letters, digits and dashes
+    name: String,
+    /// A YAML definition, which is copied as it is
+    #[arg(long, value_name = "FILE")]
+    from_file: Option<Utf8PathBuf>,
+    /// The name that people read
+    #[arg(long)]
+    label: Option<String>,
+    /// The document root
+    #[arg(long, value_name = "DIR")]
+    public_dir: Option<String>,
+    /// A file that marks such a project; may be repeated
+    #[arg(long, value_name = "FILE")]
+    detect_file: Vec<String>,
+    /// A Composer package that marks one; may be repeated
+    #[arg(long, value_name = "PACKAGE")]
+    detect_composer: Vec<String>,
+    /// The env file
+    #[arg(long, value_name = "FILE")]
+    env_file: Option<String>,
+    /// Its format
+    #[arg(long, value_parser = ["dotenv", "php-const"])]
+    env_format: Option<String>,
+    /// Whether apply installs Composer's packages
+    #[arg(long, value_parser = ["auto", "true", "false"])]
+    composer: Option<String>,
+    /// Whether apply installs JavaScript packages
+    #[arg(long, value_parser = ["auto", "true", "false"])]
+    npm: Option<String>,
+    #[command(flatten)]
+    presentation: Presentation,
+}
+
+impl Add {
+    fn keys(&self) -> Vec<(&'static [&'static str], Value)> {
+        let rule = |key: &str, value: &String| Value::from(Mapping::from_iter([(key.into(), value.as_str().into())]));
+        let files = self.detect_file.iter().map(|file| rule("file", file));
+        let rules: Vec<Value> =
+            files.chain(self.detect_composer.iter().map(|package| rule("composer", package))).collect();
+        let texts: [(&[&str], _); 6] = [
+            (&["label"], &self.label),
+            (&["public_dir"], &self.public_dir),
+            (&["env", "file"], &self.env_file),
+            (&["env", "format"], &self.env_format),
+            (&["composer"], &self.composer),
+            (&["npm"], &self.npm),
+        ];
+        let texts = texts.into_iter().filter_map(|(path, text)| Some((path, text.as_deref()?.into())));
+        texts.chain((!rules.is_empty()).then(|| (&["detect"][..], rules.into()))).collect()
+    }
+}
+
+pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
+    match command {
+        Command::List(listing) => list(&Workspace::open(folder)?, listing),
+        Command::Add(add) => {
+            let read = |file: &Utf8PathBuf| {
+                files::read(&folder.join(file))?
+                    .ok_or_else(|| Problem::error("io", format!("there is no file {file}")).into())
+            };
+            let bytes: Option<Vec<u8>> = add.from_file.as_ref().map::<Result<_>, _>(read).transpose()?;
+            let file = add.from_file.as_ref().map(|file| file.as_str()).zip(bytes.as_deref());
+            edit("framework add", folder, add.presentation, async |workspace| {
+                workspace.add_framework(&add.name, file, add.keys())
+            })
+            .await
+        }
+        Command::Remove { name, presentation } => {
+            edit("framework remove", folder, presentation, async |workspace| workspace.remove_framework(&name)).await
+        }
+        Command::Install { name, from, presentation } => {
+            edit("framework install", folder, presentation, async |workspace| {
+                workspace.install_framework(&name, from).await
+            })
+            .await
+        }
+    }
+}
+
+/// Sites take the new definition up at their next apply.
+async fn edit(
+    command: &'static str,
+    folder: &Utf8Path,
+    presentation: Presentation,
+    change: impl AsyncFnOnce(&mut Workspace) -> Result<()>,
+) -> Result<Exit> {
+    let run = Run::new(command, Caller::Setting, presentation);
+    let make_plan = async |_| {
+        let mut workspace = Workspace::open(folder)?;
+        change(&mut workspace).await?;
+        workspace.plan_without_engine(Vec::new()).await
+    };
+    run.perform(make_plan).await
+}
+
+fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {
+    let frameworks = workspace.framework_rows()?;
+    output::problems(&Vec::from_iter(workspace.notices.iter().filter(|notice| notice.place.is_some()).cloned()));
+    listing.print(json!({"frameworks": frameworks}), || {
+        let rows = frameworks.iter().map(|row| {
+            let sources = words::list(row.sources.iter().map(output::word));
+            [
+                row.name.clone(),
+                row.label.clone(),
+                sources,
+                words::list(&row.versions),
+                row.public_dir.clone().unwrap_or_default(),
+                words::list(&row.workers),
+            ]
+        });
+        output::table(["NAME", "LABEL", "SOURCE", "VERSIONS", "ROOT", "WORKERS"], rows)
+    })
+}

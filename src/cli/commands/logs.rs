@@ -1,0 +1,78 @@
+use camino::Utf8Path;
+use console::{Style, style};
+use serde_json::json;
+
+use crate::base::Result;
+use crate::base::words::printable;
+use crate::cli::support::{Exit, output};
+use crate::format::log::{Entry, Severity};
+use crate::ops::Workspace;
+use crate::ops::logs::app::{AppLogs, Filter, LogFile};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The site; by default the project here
+    site: Option<String>,
+    /// Keep printing new entries, of all its log files
+    #[arg(short, long)]
+    follow: bool,
+    /// How many earlier entries to show
+    #[arg(short = 'n', long, visible_alias = "tail", default_value_t = 100)]
+    lines: usize,
+    /// Only this log file; by default the newest
+    #[arg(long, value_name = "NAME")]
+    file: Option<String>,
+    /// Only this level and those above it
+    #[arg(long)]
+    level: Option<Severity>,
+    /// Only entries with this text, in any case
+    #[arg(long, value_name = "TEXT")]
+    search: Option<String>,
+    /// Print one JSON entry on each line
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
+    let logs = Workspace::open(folder)?.at_site(arguments.site.as_deref())?.app_logs()?;
+    output::until_closed(arguments.show(&logs).await).map(|()| Exit::Success)
+}
+
+impl Arguments {
+    async fn show(&self, logs: &AppLogs) -> Result<()> {
+        let filter = Filter { search: self.search.clone(), level: self.level };
+        let mut known = logs.files();
+        match logs.file(self.file.as_deref()) {
+            Ok(file) => {
+                logs.newest(&file, &filter, self.lines)?.iter().rev().try_for_each(|entry| self.print(&file, entry))?;
+                known.push(file);
+            }
+            Err(error) if error.problems().iter().all(|problem| problem.code == "nothing_logged") => {
+                output::remark(&format!("So far, {error}."));
+            }
+            Err(error) => return Err(error),
+        }
+        if !self.follow {
+            return Ok(());
+        }
+        logs.follow(&known, self.file.as_deref(), &filter, |file, entry| self.print(file, &entry)).await
+    }
+
+    fn print(&self, file: &LogFile, entry: &Entry) -> Result<()> {
+        if self.json {
+            let line = json!({"format_version": "1.0", "file": file.name, "entry": entry});
+            return output::stream(format!("{line}\n").as_bytes());
+        }
+        let colour = match entry.level {
+            Some(Severity::Debug) | None => Style::new().dim(),
+            Some(Severity::Info | Severity::Notice) => Style::new().blue(),
+            Some(Severity::Warning) => Style::new().yellow(),
+            Some(_) => Style::new().red(),
+        };
+        let time = entry.time.iter().map(|time| style(printable(time)).dim().to_string());
+        let level = entry.level.map(|level| colour.apply_to(output::word(level).to_uppercase()).to_string());
+        let heading: Vec<String> = time.chain(level).chain([printable(&entry.message)]).collect();
+        let detail = entry.detail.lines().map(|line| format!("    {}\n", style(printable(line)).dim()));
+        output::stream(format!("{}\n{}", heading.join(" "), detail.collect::<String>()).as_bytes())
+    }
+}

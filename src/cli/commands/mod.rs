@@ -1,0 +1,35 @@
+//! One file for each command, or group of commands.
+
+pub mod apply;
+pub mod check;
+pub mod daemon;
+pub mod dashboard;
+pub mod db;
+pub mod destroy;
+pub mod doctor;
+pub mod engine;
+mod first_apply;
+pub mod framework;
+pub mod graph;
+pub mod history;
+mod init;
+pub mod lock;
+pub mod logs;
+pub mod machine;
+pub mod manuals;
+pub mod mcp;
+pub mod node;
+mod open;
+pub mod php;
+pub mod plan;
+pub mod schema;
+pub mod service;
+mod setup;
+pub mod share;
+pub mod site;
+pub mod start_stop;
+pub mod status;
+pub mod toolchain;
+pub mod why;
+pub mod worker;
+pub mod worktree;

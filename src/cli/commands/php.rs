@@ -1,0 +1,223 @@
+//! Commands that manage PHP itself.
+
+use camino::Utf8Path;
+use clap::Subcommand;
+use serde_json::json;
+
+use crate::base::{PhpVersion, Problem, Result, words};
+use crate::cli::support::Exit;
+use crate::cli::support::change::{Change, Setting};
+use crate::cli::support::output::{self, Listing};
+use crate::desired::PhpGoal;
+use crate::format::text;
+use crate::host::{env_var, programs};
+use crate::ops::Workspace;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Set the PHP version for projects that ask for none
+    Use {
+        #[arg(value_parser = version)]
+        version: PhpVersion,
+        #[command(flatten)]
+        change: Change,
+    },
+    /// Pin the PHP version of the project here
+    Isolate {
+        #[arg(value_parser = version)]
+        version: PhpVersion,
+        #[command(flatten)]
+        setting: Setting,
+    },
+    /// Build the PHP images that are missing or out of date
+    Fetch(Images),
+    /// List the installed PHP versions
+    #[command(name = "php:list")]
+    List(Listing),
+    /// Run a version's FPM, though no site uses it
+    #[command(name = "php:start")]
+    Start(Versioned),
+    /// Stop the FPM of a version that no site uses
+    #[command(name = "php:stop")]
+    Stop(Versioned),
+    /// Build PHP images anew, with today's packages
+    #[command(name = "php:rebuild")]
+    Rebuild(Images),
+    /// Add, remove and list PHP extensions
+    #[command(name = "php:ext", subcommand)]
+    Ext(ExtCommand),
+    /// Edit your php.ini settings for a version
+    #[command(name = "php:ini")]
+    Ini(Versioned),
+    /// Turn Xdebug on and off
+    #[command(subcommand)]
+    Xdebug(XdebugCommand),
+}
+
+#[derive(clap::Args)]
+pub struct Images {
+    /// By default, those that are installed
+    #[arg(value_name = "VERSION", value_parser = version)]
+    versions: Vec<PhpVersion>,
+    /// Changes nothing: images are always built here
+    #[arg(long)]
+    local: bool,
+    #[command(flatten)]
+    change: Change,
+}
+
+#[derive(clap::Args)]
+pub struct Versioned {
+    /// By default that of the project here
+    #[arg(value_parser = version)]
+    version: Option<PhpVersion>,
+    #[command(flatten)]
+    change: Change,
+}
+
+#[derive(Subcommand)]
+pub enum ExtCommand {
+    /// Build an extension into the image
+    Add(Extension),
+    /// Take an added extension out again
+    Remove(Extension),
+    /// List the added extensions
+    List {
+        /// By default that of the project here
+        #[arg(value_parser = version)]
+        version: Option<PhpVersion>,
+        #[command(flatten)]
+        listing: Listing,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Extension {
+    /// Such as `swoole`, or a PIE package such as `vendor/package`
+    name: String,
+    #[command(flatten)]
+    versioned: Versioned,
+}
+
+#[derive(Subcommand)]
+pub enum XdebugCommand {
+    /// Turn Xdebug on, or change its mode
+    On {
+        /// debug, coverage, develop, profile, trace or gcstats; several with commas
+        #[arg(long, default_value = "debug")]
+        mode: String,
+        #[command(flatten)]
+        versioned: Versioned,
+    },
+    /// Turn Xdebug off
+    Off(Versioned),
+    /// Show its mode for each installed version
+    Status(Listing),
+}
+
+pub fn version(typed: &str) -> Result<PhpVersion, String> {
+    PhpVersion::parse(typed).ok_or_else(PhpVersion::help)
+}
+
+impl Versioned {
+    /// `edit` returns the versions that it changes.
+    async fn apply(
+        self,
+        command: &'static str,
+        folder: &Utf8Path,
+        edit: impl FnOnce(&mut Workspace, PhpVersion) -> Result<Vec<PhpVersion>>,
+    ) -> Result<Exit> {
+        let make_plan = async |connect| {
+            let mut workspace = Workspace::open(folder)?;
+            let version = workspace.php_or_here(self.version).await?;
+            let versions = edit(&mut workspace, version)?;
+            workspace.plan_php(versions, PhpGoal::Current, connect).await
+        };
+        self.change.apply(command, make_plan).await
+    }
+}
+
+pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
+    let open = || Workspace::open(folder);
+    let build = async |command, Images { versions, change, .. }, goal| {
+        change.apply(command, async |connect| open()?.plan_php(versions, goal, connect).await).await
+    };
+    let set_extension = async |command, Extension { name, versioned }, is_wanted| {
+        versioned.apply(command, folder, |workspace, version| workspace.set_extension(&name, version, is_wanted)).await
+    };
+    let set_xdebug = async |command, versioned: Versioned, mode: Option<&str>| {
+        versioned
+            .apply(command, folder, |workspace, version| workspace.set_xdebug(version, mode).map(|()| vec![version]))
+            .await
+    };
+    let set_running = async |command, Versioned { version, change }, is_wanted| {
+        let version = open()?.php_or_here(version).await?;
+        change.apply(command, async |connect| open()?.plan_php_running(version, is_wanted, connect).await).await
+    };
+    match command {
+        Command::Start(versioned) => set_running("php:start", versioned, true).await,
+        Command::Stop(versioned) => set_running("php:stop", versioned, false).await,
+        Command::Use { version, change } => {
+            change.apply("use", async |connect| open()?.plan_use(version, connect).await).await
+        }
+        Command::Isolate { version, setting } => {
+            setting.apply("isolate", folder, None, |workspace, layer| workspace.isolate(version, layer)).await
+        }
+        Command::Fetch(images) => build("fetch", images, PhpGoal::Current).await,
+        Command::Rebuild(images) => build("php:rebuild", images, PhpGoal::Rebuilt).await,
+        Command::List(listing) | Command::Xdebug(XdebugCommand::Status(listing)) => list(&open()?, listing).await,
+        Command::Ext(ExtCommand::Add(extension)) => set_extension("php:ext add", extension, true).await,
+        Command::Ext(ExtCommand::Remove(extension)) => set_extension("php:ext remove", extension, false).await,
+        Command::Ext(ExtCommand::List { version, listing }) => {
+            let workspace = open()?;
+            let version = workspace.php_or_here(version).await?;
+            let names = workspace.config.php.extensions_of(version);
+            listing.print(json!({"version": version, "extensions": names}), || match names.is_empty() {
+                true => format!("No extension has been added to PHP {version}.\n"),
+                false => names.iter().map(|name| format!("{name}\n")).collect(),
+            })
+        }
+        Command::Ini(versioned) => {
+            let workspace = open()?;
+            let version = workspace.php_or_here(versioned.version).await?;
+            let edited = in_editor(&workspace.read_user_ini(version)?)?;
+            versioned
+                .apply("php:ini", folder, |workspace, _| {
+                    workspace.write_user_ini(version, edited).map(|()| vec![version])
+                })
+                .await
+        }
+        Command::Xdebug(XdebugCommand::On { mode, versioned }) => set_xdebug("xdebug on", versioned, Some(&mode)).await,
+        Command::Xdebug(XdebugCommand::Off(versioned)) => set_xdebug("xdebug off", versioned, None).await,
+    }
+}
+
+async fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {
+    let versions = workspace.php_rows().await?;
+    listing.print(json!({"versions": versions}), || {
+        let rows = versions.iter().map(|row| {
+            let version = format!("{}{}", row.version, if row.default { " (default)" } else { "" });
+            let xdebug = row.xdebug_mode.as_ref().map_or("off".into(), |mode| format!("on ({mode})"));
+            [version, row.state.clone(), xdebug, words::list(&row.extensions), words::list(&row.sites)]
+        });
+        let table = output::table(["PHP", "FPM", "XDEBUG", "ADDED EXTENSIONS", "SITES"], rows);
+        if versions.is_empty() { "No PHP version is installed. `lerd fetch` builds one.\n".into() } else { table }
+    })
+}
+
+/// On a copy, so that the change reaches the file as a step of a plan.
+fn in_editor(text: &str) -> Result<String> {
+    let fallback = || ["nano", "vim", "vi"].into_iter().find(|name| programs::find(name).is_some()).map(Into::into);
+    let editor = env_var("VISUAL").or_else(|| env_var("EDITOR")).or_else(fallback);
+    let editor = editor.ok_or_else(|| Problem::error("no_editor", "found no editor").help("set EDITOR"))?;
+    let edit = || {
+        let copy = tempfile::Builder::new().prefix("lerd-").suffix(".ini").tempfile()?;
+        std::fs::write(&copy, text)?;
+        let status =
+            std::process::Command::new("sh").args(["-c", &format!("{editor} \"$0\"")]).arg(copy.path()).status()?;
+        if status.success() { std::fs::read(&copy) } else { Err(std::io::Error::other(status.to_string())) }
+    };
+    let edited = edit()
+        .map_err(|error| Problem::error("no_editor", format!("`{editor}` failed, so nothing was changed: {error}")))?;
+    Ok(text::decode(&edited))
+}

@@ -1,0 +1,70 @@
+use camino::Utf8Path;
+
+use crate::base::{Problem, Result, words};
+use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::{Exit, output};
+use crate::desired::SiteGoal;
+use crate::ops::{Caller, Connect, Goal, Selector, Workspace};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The site; by default the project here, and outside a project all sites
+    #[arg(conflicts_with = "all")]
+    site: Option<String>,
+    /// All sites
+    #[arg(long)]
+    all: bool,
+    /// Do not ask, where a project has yet to be applied or data has to be migrated
+    #[arg(short, long)]
+    yes: bool,
+    #[command(flatten)]
+    presentation: Presentation,
+}
+
+impl Arguments {
+    fn selector(&self, workspace: &Workspace) -> Selector {
+        match &self.site {
+            Some(name) => Selector::Named(name.clone()),
+            None if self.all => Selector::All,
+            None => workspace.nearest_selector(),
+        }
+    }
+}
+
+/// It runs nothing from a project, so it does not ask. A new project gets a whole apply.
+pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
+    let workspace = Workspace::open(folder)?;
+    let selector = arguments.selector(&workspace);
+    let is_new = matches!(selector, Selector::Here) && workspace.site_here().is_none();
+    let (goal, caller) =
+        if is_new { (Goal::AsDeclared, Caller::Apply) } else { (Goal::State(SiteGoal::Started), Caller::Service) };
+    let run = Run::new("start", caller, arguments.presentation).with_yes(arguments.yes);
+    let plan = async |goal, connect| Workspace::open(folder)?.plan(&selector, goal, connect).await;
+    let exit = run.perform(async |connect| plan(goal, connect).await).await?;
+    if exit == Exit::Success && !arguments.presentation.dry_run && !matches!(selector, Selector::Named(_)) {
+        let pending = plan(Goal::AsDeclared, Connect::Try).await.map_or(0, |planned| planned.plan.changes.len());
+        if pending > 0 {
+            output::remark(&format!(
+                "{} pending since the last apply; see `lerd plan`.",
+                words::count(pending, "change")
+            ));
+        }
+    }
+    Ok(exit)
+}
+
+pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
+    let run = Run::new("stop", Caller::Setting, arguments.presentation);
+    let make_plan = async |connect| {
+        let workspace = Workspace::open(folder)?;
+        let selector = arguments.selector(&workspace);
+        let mut planned = workspace.plan(&selector, Goal::State(SiteGoal::Stopped), connect).await?;
+        let running: std::collections::BTreeSet<_> = planned.desired.users.values().flatten().collect();
+        if !running.is_empty() {
+            let notice = Problem::info("others_running", format!("still running: {}", words::list(running)));
+            planned.plan.notices.push(notice.help("`lerd stop --all` stops every site"));
+        }
+        Ok(planned)
+    };
+    run.perform(make_plan).await
+}

@@ -1,0 +1,96 @@
+//! `lerd worker`.
+
+use std::cell::Cell;
+
+use camino::Utf8Path;
+use serde_json::json;
+
+use crate::base::{Problem, Result};
+use crate::cli::support::Exit;
+use crate::cli::support::change::Setting;
+use crate::cli::support::output::{self, Listing};
+use crate::cli::support::tail::Tail;
+use crate::ops::pipeline::events::readable;
+use crate::ops::site::workers::{Verb, WorkerState, WorkerStatus};
+use crate::ops::{Connect, Workspace};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Add a worker to the manifest, and start it
+    Start(Named),
+    /// Take a worker out of the manifest, and let it finish its job
+    Stop(Named),
+    /// Restart a worker, so that it takes up changed code
+    Restart(Named),
+    /// List the project's workers and their state
+    List(Listing),
+    /// Show a worker's log; that of a `proxy` site's dev server is `app`
+    Logs {
+        name: String,
+        #[command(flatten)]
+        tail: Tail,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Named {
+    name: String,
+    #[command(flatten)]
+    setting: Setting,
+}
+
+pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
+    let act = async |command, Named { name, setting }, verb| {
+        let is_held_back = Cell::new(false);
+        let make_plan = async |connect| {
+            let planned = Workspace::open(folder)?.plan_worker(&name, verb, setting.layer(), connect).await?;
+            is_held_back.set(verb != Verb::Stop && !setting.change.yes && planned.holds_back_worker(&name));
+            Ok(planned)
+        };
+        let exit = setting.change.apply(command, make_plan).await?;
+        if is_held_back.get() && !setting.change.presentation.dry_run {
+            let problem = Problem::error(
+                "held_back",
+                format!("the worker {name} is listed, but was not started: tasks that it needs are pending"),
+            );
+            return Err(problem.help("run `lerd apply`, or pass --yes").into());
+        }
+        Ok(exit)
+    };
+    match command {
+        Command::Start(named) => act("worker start", named, Verb::Start).await,
+        Command::Stop(named) => act("worker stop", named, Verb::Stop).await,
+        Command::Restart(named) => act("worker restart", named, Verb::Restart).await,
+        Command::Logs { name, tail } => {
+            let workspace = Workspace::open(folder)?;
+            tail.show(&workspace, &workspace.worker_log(&name)?).await
+        }
+        Command::List(listing) => {
+            let workers = Workspace::open(folder)?.plan_here(Connect::Try).await?.worker_statuses().await;
+            listing.print(json!({"workers": workers}), || match workers.is_empty() {
+                true => "This project has no workers. Define one under `custom_workers` in .lerd.yaml.\n".into(),
+                false => render(&workers),
+            })
+        }
+    }
+}
+
+pub fn render(workers: &[WorkerStatus]) -> String {
+    let row = |worker: &WorkerStatus| {
+        let next = worker
+            .next_run
+            .filter(|_| worker.state == WorkerState::Scheduled)
+            .map(|time| format!(" for {}", output::local_time(time)));
+        let state = output::word(worker.state) + &next.unwrap_or_default();
+        let place = if worker.on_host { "host" } else { "container" };
+        [worker.name.clone(), worker.site.to_string(), state, place.into(), worker.command.clone().unwrap_or_default()]
+    };
+    let mut text = output::table(["WORKER", "SITE", "STATE", "RUNS IN", "COMMAND"], workers.iter().map(row));
+    for worker in workers {
+        let Some(why) = &worker.detail else { continue };
+        text += &format!("\n{} of {} is failing: {why}\n", worker.name, worker.site);
+        let lines = worker.last_lines.iter().flat_map(|text| text.lines());
+        text.extend(lines.map(|line| format!("  {}\n", readable(line))));
+    }
+    text
+}

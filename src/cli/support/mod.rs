@@ -1,0 +1,13 @@
+//! What the commands share: flags, questions and output.
+
+pub mod approval;
+pub mod change;
+mod exit;
+pub mod gate;
+pub mod output;
+mod progress;
+pub mod prompt;
+pub mod run_plan;
+pub mod tail;
+
+pub use exit::Exit;

@@ -1,0 +1,59 @@
+//! What the daemon, its processes and the workers' containers say of themselves.
+
+use std::collections::BTreeMap;
+
+use camino::Utf8Path;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::Paths;
+use super::files::{self, Access};
+use super::process::birth;
+use crate::base::{ProcessName, Result};
+use crate::format::daemon_files::{self, Declaration, Presence, Vitals};
+
+#[derive(Clone, Debug, Default)]
+pub struct Runtime {
+    /// `None` while no daemon runs.
+    pub daemon: Option<Presence>,
+    pub declarations: BTreeMap<ProcessName, Declaration>,
+    /// Only for a process that the running daemon has taken up as it is declared.
+    pub vitals: BTreeMap<ProcessName, Vitals>,
+}
+
+impl Runtime {
+    pub fn read(paths: &Paths) -> Result<Self> {
+        let (daemon, declarations) = (daemon(paths), declarations(paths)?);
+        let current = |(name, declaration): (&ProcessName, &Declaration)| {
+            let vitals =
+                read::<Vitals>(&paths.vitals(name)).filter(|vitals| vitals.generation == declaration.generation);
+            Some((name.clone(), vitals?))
+        };
+        let vitals = declarations.iter().filter(|_| daemon.is_some()).filter_map(current).collect();
+        Ok(Self { daemon, declarations, vitals })
+    }
+
+    pub fn is_enabled(&self, name: &str) -> bool {
+        self.declarations.get(name).is_some_and(|declaration| declaration.enabled)
+    }
+}
+
+pub fn daemon(paths: &Paths) -> Option<Presence> {
+    read::<Presence>(&paths.daemon_presence()).filter(|daemon| birth(daemon.pid).as_ref() == Some(&daemon.birth))
+}
+
+pub fn declarations(paths: &Paths) -> Result<BTreeMap<ProcessName, Declaration>> {
+    let files = files::list(&paths.declarations())?;
+    let names = files.iter().filter_map(|file| file.strip_suffix(".json"));
+    Ok(names.filter_map(|name| Some((ProcessName::new(name), read(&paths.declaration(name))?))).collect())
+}
+
+/// A container writes some of these, so only a small, ordinary file is opened.
+pub fn read<T: DeserializeOwned>(path: &Utf8Path) -> Option<T> {
+    path.symlink_metadata().ok().filter(|found| found.is_file() && found.len() < 1 << 20)?;
+    daemon_files::read(&files::read(path).ok()??)
+}
+
+pub fn write(path: &Utf8Path, value: &impl Serialize) -> Result<()> {
+    files::write(path, &daemon_files::bytes(value), Access::Private)
+}

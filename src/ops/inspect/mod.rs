@@ -1,0 +1,5 @@
+//! Use cases that only look: at the files, at a git revision, or at what runs.
+
+pub mod against_revision;
+pub mod check;
+pub mod status;

@@ -1,0 +1,192 @@
+//! What runs now, beside what a plan would change.
+
+use std::collections::BTreeSet;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::base::{ContainerName, Domain, SiteName};
+use crate::desired::{self, Scope, Serving, SiteView};
+use crate::engine::State;
+use crate::format::config::Config;
+use crate::format::sites_file::{Runs, SiteEntry};
+use crate::ops::site::workers::{WorkerState, WorkerStatus};
+use crate::ops::{Caller, Planned};
+use crate::plan::Notice;
+use crate::resource::{Spec, container};
+
+/// What `lerd status --json` prints. Later releases may add keys.
+#[derive(Serialize, JsonSchema)]
+pub struct Status {
+    pub format_version: &'static str,
+    /// The engine's address, or null where none was reached.
+    pub engine: Option<String>,
+    pub sites: Vec<SiteStatus>,
+    pub containers: Vec<ContainerStatus>,
+    /// Those that the sites list.
+    pub workers: Vec<WorkerStatus>,
+    /// The daemon's process id, or null while it does not run.
+    pub daemon: Option<i32>,
+    /// The number of changes that `lerd plan` shows.
+    pub pending_changes: usize,
+    /// The addresses of those among them that the watcher leaves to `lerd apply`.
+    pub waiting: Vec<String>,
+    pub notices: Vec<Notice>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct SiteStatus {
+    pub name: SiteName,
+    pub path: String,
+    pub state: SiteState,
+    pub url: Option<String>,
+    /// Under `.localhost`, which needs no DNS setup.
+    pub local_url: Option<String>,
+    pub php_version: Option<String>,
+    /// The site that this is a git worktree of.
+    pub parent: Option<SiteName>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum SiteState {
+    Running,
+    /// Something that it needs is down.
+    Degraded,
+    Stopped,
+    /// Shows a landing page.
+    Paused,
+    /// Never applied on this machine.
+    New,
+    /// Its folder is gone.
+    Missing,
+    Unknown,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct ContainerStatus {
+    pub name: ContainerName,
+    /// `running`, `unready`, `paused`, `restarting`, `stopped`, `missing` or `unknown`.
+    pub state: String,
+    pub image: Option<String>,
+    pub ports: Vec<String>,
+}
+
+impl Planned {
+    pub async fn status(&self) -> Status {
+        let mut workers = self.worker_statuses().await;
+        workers.retain(|worker| worker.state != WorkerState::Off);
+        let mut names: BTreeSet<ContainerName> =
+            self.plan.sites.iter().flat_map(|site| desired::containers_of(&site.entry)).collect();
+        let mut sites: Vec<SiteStatus> = self
+            .plan
+            .sites
+            .iter()
+            .filter(|site| !site.entry.is_removed())
+            .map(|site| self.site_status(&site.entry, site.serving.as_ref(), self.site_state(site)))
+            .collect();
+        if self.inputs.scope == Scope::Machine {
+            names.extend(
+                self.machine
+                    .containers
+                    .values()
+                    .filter(|found| container::is_ours(found))
+                    .map(|found| found.name.clone()),
+            );
+            let unreadable = self
+                .inputs
+                .registry
+                .sites
+                .iter()
+                .filter(|entry| !entry.ignored && self.desired.bystanders.contains(&entry.name));
+            sites.extend(unreadable.map(|entry| {
+                let state = match entry {
+                    _ if self.inputs.vanished.contains(&entry.name) => SiteState::Missing,
+                    SiteEntry { stopped: true, .. } => SiteState::Stopped,
+                    _ => SiteState::Unknown,
+                };
+                self.site_status(entry, None, state)
+            }));
+        }
+        let is_down = |worker: &&WorkerStatus| matches!(worker.state, WorkerState::Failing | WorkerState::Stopped);
+        for site in sites.iter_mut().filter(|site| matches!(site.state, SiteState::Running)) {
+            if workers.iter().filter(is_down).any(|worker| worker.site == site.name) {
+                site.state = SiteState::Degraded;
+            }
+        }
+        let waiting = self.plan.changes.iter().filter(|change| self.leaves(change, Caller::Watcher));
+        Status {
+            format_version: "1.0",
+            workers,
+            daemon: self.machine.runtime.daemon.as_ref().map(|daemon| daemon.pid),
+            waiting: waiting.map(|change| change.address.to_string()).collect(),
+            engine: self.engine.as_ref().map(|engine| engine.host.clone()),
+            sites,
+            containers: names.into_iter().map(|name| self.container_status(name)).collect(),
+            pending_changes: self.plan.changes.len(),
+            notices: self.plan.notices.iter().map(Into::into).collect(),
+        }
+    }
+
+    /// A site that was applied has the addresses that it got then, whatever the plan would make of them.
+    fn site_status(&self, entry: &SiteEntry, serving: Option<&Serving>, state: SiteState) -> SiteStatus {
+        let applied = self.inputs.registry.sites.iter().find(|old| old.name == entry.name);
+        let planned = || serving.map(|serving| (serving.url.clone(), serving.local_url.clone()));
+        let (url, local_url) = applied.map_or_else(planned, |applied| urls(applied, &self.inputs.config)).unzip();
+        SiteStatus {
+            name: entry.name.clone(),
+            path: entry.path.to_string(),
+            state,
+            url,
+            local_url,
+            php_version: entry.php_version.clone(),
+            parent: entry.parent().cloned(),
+        }
+    }
+
+    fn site_state(&self, site: &SiteView) -> SiteState {
+        let machine = &self.machine;
+        let Some(applied) = self.inputs.registry.sites.iter().find(|entry| entry.name == site.entry.name) else {
+            return SiteState::New;
+        };
+        let is_up = |name: &ContainerName| {
+            machine.containers.get(name).is_some_and(|found| found.state == State::Running)
+                && !machine.unready.contains_key(name)
+        };
+        let is_loaded =
+            site.serving.as_ref().is_none_or(|serving| machine.loaded.contains_key(&serving.vhost.address()));
+        match machine.engine {
+            _ if applied.stopped => SiteState::Stopped,
+            _ if applied.paused => SiteState::Paused,
+            None => SiteState::Unknown,
+            Some(_) if is_loaded && desired::containers_of(applied).iter().all(is_up) => SiteState::Running,
+            Some(_) => SiteState::Degraded,
+        }
+    }
+
+    pub fn container_status(&self, name: ContainerName) -> ContainerStatus {
+        let found = self.machine.containers.get(&name);
+        // The container of a service that is a program only leads to it.
+        let is_program =
+            self.machine.runtime.declarations.get(&*name).is_some_and(|declaration| declaration.job.command.is_some());
+        let program = is_program
+            .then(|| self.worker_state(&name, Runs::OnHost, false).0)
+            .filter(|state| *state != WorkerState::Running);
+        let state = match (self.machine.engine, found) {
+            (None, _) => "unknown".into(),
+            (_, None) => "missing".into(),
+            _ if program == Some(WorkerState::Stopped) => "stopped".into(),
+            _ if program.is_some() || self.machine.unready.contains_key(&name) => "unready".into(),
+            (_, Some(found)) => found.state.to_string(),
+        };
+        let ports = found.into_iter().flat_map(|found| &found.ports).map(ToString::to_string).collect();
+        ContainerStatus { name, state, image: found.map(|found| found.image.short().into()), ports }
+    }
+}
+
+/// The site's address as it was last applied, and the same under `.localhost`.
+pub fn urls(site: &SiteEntry, config: &Config) -> Option<(String, String)> {
+    let primary = site.domains.first().filter(|_| site.backend().is_some())?;
+    let url = |domain: &Domain| desired::applied_url(site, domain, config);
+    Some((url(primary), url(&primary.with_tld(&config.tld(), "localhost"))))
+}

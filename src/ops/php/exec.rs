@@ -1,0 +1,86 @@
+//! Commands in a site's PHP container, for front ends that have no terminal to lend them.
+
+use camino::Utf8PathBuf;
+use tokio_util::sync::CancellationToken;
+
+use super::test_database;
+use super::toolchain::{Invocation, ready_container};
+use crate::base::secret::{self, Known};
+use crate::base::{ContainerName, Error, Problem, Result};
+use crate::desired::SiteGoal;
+use crate::engine::{Captured, Engine, Exec, Limits};
+use crate::host::files;
+use crate::ops::{Caller, Connect, Workspace, lock_for_apply};
+use crate::project::Project;
+
+/// Hides a project's own secrets wherever they turn up, and all that looks like one.
+#[derive(Default)]
+pub struct Masker(Known);
+
+impl Masker {
+    pub fn of(project: &Project) -> Self {
+        Self(project.env.secrets())
+    }
+
+    pub fn mask(&self, text: &str) -> String {
+        secret::mask_text(&self.0.mask(&console::strip_ansi_codes(text)))
+    }
+}
+
+/// The running container that serves a site.
+pub struct SitePhp {
+    engine: Engine,
+    container: ContainerName,
+    pub project: Project,
+}
+
+impl SitePhp {
+    /// From the project's root.
+    pub async fn run(&self, command: Vec<String>, input: Option<&str>, limits: &Limits) -> Result<Captured> {
+        let of_tests = test_database::setting_for(&command, &self.project.root, &self.project).variables;
+        let env = ["NO_COLOR=1", "TERM=dumb"]
+            .map(String::from)
+            .into_iter()
+            .chain(of_tests.iter().map(|(key, value)| format!("{key}={value}")))
+            .collect();
+        let exec = Exec { command, folder: Some(self.project.root.to_string()), env };
+        self.engine.capture(&self.container, exec, input, limits).await
+    }
+}
+
+impl Workspace {
+    pub async fn site_php(&self) -> Result<SitePhp> {
+        let site = self.linked_site()?;
+        let version = site.php().ok_or_else(|| Problem::error("no_php", format!("{} is not a PHP site", site.name)))?;
+        let (project, engine) = (self.read_project(&site.path)?, self.connect().await?);
+        let invocation = Invocation { folder: site.path.clone(), ..Invocation::default() };
+        let container = ready_container(&engine, version, &invocation).await?.ok_or_else(|| {
+            let help = if site.stopped { "start the site first" } else { "apply the site's plan first" };
+            Problem::error("php_stopped", format!("PHP {version} is not running for {}", site.name)).help(help)
+        })?;
+        Ok(SitePhp { engine, container, project })
+    }
+
+    /// A paused site's services are stopped, and its code needs them.
+    pub async fn wake(&self) -> Result<()> {
+        let site = self.linked_site()?;
+        if !site.is_served() || site.is_active() || site.services.is_empty() {
+            return Ok(());
+        }
+        let lock = lock_for_apply(|| {}).await?;
+        let planned = Self::open(&site.path)?.plan_state(SiteGoal::Woken, Connect::Require).await?;
+        let planned = planned.for_caller(Caller::Background);
+        let applied = planned.apply(lock, "wake", &CancellationToken::new(), &|_| {}).await?;
+        applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
+    }
+
+    /// The names in `vendor/bin`.
+    pub fn vendor_programs(&self) -> Result<Vec<String>> {
+        let project = self.read_project(self.root()?)?;
+        files::list(&vendor_folder(&project).join("bin"))
+    }
+}
+
+pub(super) fn vendor_folder(project: &Project) -> Utf8PathBuf {
+    project.root.join(project.composer.as_ref().map_or("vendor", |composer| &composer.vendor_dir))
+}

@@ -1,0 +1,144 @@
+//! The one path: load, resolve, observe, compare, and then apply.
+
+pub mod consent;
+#[cfg(test)]
+mod display_tests;
+pub mod engine_choice;
+pub mod events;
+mod health;
+pub mod older_tool;
+pub mod planned;
+pub mod saved_plan;
+#[cfg(test)]
+mod scratch;
+
+use tokio_util::sync::CancellationToken;
+
+use super::{Connect, Goal, Planned, Selector, Workspace};
+use crate::base::{Level, Problem, Result};
+use crate::desired::{self, Inputs, Scope, Target};
+use crate::engine::Engine;
+use crate::host::Paths;
+use crate::host::lock::Lock;
+use crate::plan::{self, Change, Plan};
+use crate::reconcile::{self, Applied, Event, journal};
+use consent::Consent;
+
+/// Proof that no other apply runs. Take it before planning, so that the plan stays true.
+pub struct ApplyLock(Lock);
+
+pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
+    Lock::acquire(&Paths::from_env()?.apply_lock(), on_wait).await.map(ApplyLock)
+}
+
+impl Workspace {
+    /// Stops at the desired graph, so its plan has no changes, only notices.
+    pub async fn resolve(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+        let (inputs, notices) = self.into_inputs(selector, goal)?;
+        Planned::resolve(inputs, notices, connect).await
+    }
+
+    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+        self.resolve(selector, goal, connect).await?.compared().await
+    }
+
+    /// Only the first look at the machine.
+    pub(super) async fn plan_nothing(self, connect: Connect) -> Result<Planned> {
+        Planned::resolve(self.inputs_for(Vec::new(), Scope::Site), Vec::new(), connect).await
+    }
+
+    pub async fn plan_for(self, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
+        self.plan_in(Scope::Site, targets, connect).await
+    }
+
+    pub async fn plan_in(self, scope: Scope, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
+        let (inputs, notices) = self.into_inputs_for(targets, scope)?;
+        Planned::resolve(inputs, notices, connect).await?.compared().await
+    }
+
+    /// The pending edits and `targets` alone, which must need no engine.
+    pub async fn plan_without_engine(self, targets: Vec<Target>) -> Result<Planned> {
+        let planned = self.plan_for(targets, Connect::Never).await?;
+        let is_own =
+            |change: &Change| planned.desired.graph.contains(&change.address) || change.difference.step.is_edit();
+        let (plan, _) = planned.plan.holding_back(|change| !is_own(change));
+        Ok(Planned { plan, ..planned })
+    }
+}
+
+impl Planned {
+    async fn resolve(inputs: Inputs, mut notices: Vec<Problem>, connect: Connect) -> Result<Self> {
+        let engine = match connect {
+            Connect::Never => None,
+            _ => match engine_choice::connect(&inputs.config, &inputs.paths).await {
+                Err(error)
+                    if connect == Connect::Try
+                        && error.problems().iter().all(|problem| problem.code == "no_engine") =>
+                {
+                    notices.extend(error.into_problems().into_iter().map(|problem| problem.with_level(Level::Warning)));
+                    None
+                }
+                connected => Some(connected?),
+            },
+        };
+        let mut survey = reconcile::survey(&inputs, engine.as_ref()).await?;
+        let outline = desired::outline(&inputs, &survey.machine)?;
+        // Without an engine, our own listeners cannot be told from those of others.
+        if engine.is_some() && outline.needs_port_table(&inputs, &survey.machine) {
+            survey.read_ports();
+        }
+        let machine = survey.machine;
+        let desired = desired::resolve(&outline, &inputs, &machine)?;
+        Ok(Planned { plan: Plan::empty(notices), inputs, desired, machine, engine, consent: Consent::default() })
+    }
+
+    async fn compared(self) -> Result<Self> {
+        let Self { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine, consent } = self;
+        notices.extend(reconcile::observe(&desired, &mut machine, engine.as_ref(), &inputs.paths).await?);
+        let mut plan = plan::build(&desired, &machine, &inputs.paths).map_err(|error| {
+            let is_blocked = error.problems().iter().any(|problem| problem.code == "foreign_resource");
+            // Its own advice, to remove each thing by hand, would be the long way round.
+            older_tool::advice(&inputs, &machine, is_blocked).filter(|_| is_blocked).map_or(error.clone(), |advice| {
+                let names =
+                    error.problems().iter().map(|problem| problem.message.as_str()).collect::<Vec<_>>().join("\n");
+                Problem { message: format!("{}\n{names}", advice.message), ..advice.with_level(Level::Error) }.into()
+            })
+        })?;
+        notices.extend(older_tool::advice(&inputs, &machine, false));
+        plan.notices.splice(0..0, notices);
+        Ok(Planned { plan, inputs, desired, machine, engine, consent })
+    }
+
+    pub fn limited_to(self, targets: &[String]) -> Result<Self> {
+        Ok(Self { plan: self.plan.limited_to(targets)?, ..self })
+    }
+
+    pub fn engine(&self) -> Result<&Engine> {
+        let problem = Problem::error("no_engine", "the machine could not be observed without a container engine");
+        self.engine.as_ref().ok_or(problem.help("start one; on a CI runner, `lerd plan --base REV` needs none").into())
+    }
+
+    /// `command` is its name in the journal.
+    pub async fn apply(
+        &self,
+        lock: ApplyLock,
+        command: &str,
+        interrupt: &CancellationToken,
+        report: &dyn Fn(Event<'_>),
+    ) -> Result<Applied> {
+        let (engine, paths) = (&self.engine.clone().unwrap_or_else(Engine::none), &self.inputs.paths);
+
+        let entry =
+            (!self.plan.changes.is_empty()).then(|| journal::Entry::begin(command, &self.plan, paths)).transpose()?;
+        let mut applied = reconcile::execute(&self.plan, lock.0, engine, paths, interrupt, report).await;
+        if let Some(engine) = &self.engine {
+            applied.errors.extend(engine_choice::claim(engine, paths).await.err());
+        }
+        if !self.consent.must_not_run_the_app {
+            interrupt.run_until_cancelled(self.check_health(&mut applied)).await;
+        }
+        let unrecorded = entry.and_then(|entry| entry.finish(&applied, paths).err());
+        applied.errors.extend(unrecorded);
+        Ok(applied)
+    }
+}

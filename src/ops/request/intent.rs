@@ -1,0 +1,251 @@
+//! What a button or an agent asks for, as data, so that it can be planned now and again at apply.
+
+use camino::{Utf8Path, Utf8PathBuf};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use crate::base::{PhpVersion, Problem, Result, words};
+use crate::desired::{PhpGoal, SiteGoal};
+use crate::format::manifest;
+use crate::ops::service::{Verb, updates};
+use crate::ops::site::workers;
+use crate::ops::{Caller, Connect, Goal, Layer, Planned, Selector, Workspace};
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "subject", rename_all = "snake_case")]
+pub enum Intent {
+    /// Every site, as declared.
+    Machine,
+    /// The project in a folder, which links it if it is new.
+    Project {
+        folder: Utf8PathBuf,
+    },
+    Site {
+        site: String,
+        #[serde(flatten)]
+        change: SiteChange,
+    },
+    Service {
+        name: String,
+        action: ServiceAction,
+        tag: Option<String>,
+    },
+    Php {
+        version: PhpVersion,
+        #[serde(flatten)]
+        change: PhpChange,
+    },
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "action", rename_all = "snake_case")]
+pub enum SiteChange {
+    Start,
+    Pause,
+    Resume,
+    Unlink,
+    Secure {
+        on: bool,
+    },
+    AddDomain {
+        domain: String,
+    },
+    RemoveDomain {
+        domain: String,
+    },
+    Php {
+        version: PhpVersion,
+    },
+    /// No version leaves it to the project's other files.
+    Node {
+        version: Option<String>,
+    },
+    Worker {
+        name: String,
+        on: bool,
+    },
+    /// A worktree's, as `lerd worktree db` spells it.
+    Database {
+        source: String,
+    },
+    /// On the local network.
+    Share {
+        on: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(inline)]
+pub enum ServiceAction {
+    Start,
+    Stop,
+    Restart,
+    Pin,
+    Unpin,
+    Update,
+    Migrate,
+    Rollback,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "action", rename_all = "snake_case")]
+pub enum PhpChange {
+    Start,
+    Stop,
+    Install,
+    Default,
+    /// No mode turns it off.
+    Xdebug {
+        mode: Option<String>,
+    },
+}
+
+impl Workspace {
+    /// Outside any project.
+    pub fn of_machine() -> Result<Self> {
+        Self::open(Utf8Path::new("/"))
+    }
+
+    /// By its name or one of its domains.
+    pub fn of_site(typed: &str) -> Result<Self> {
+        let workspace = Self::of_machine()?;
+        let tld = workspace.config.tld();
+        let sites = || workspace.registry.sites.iter().filter(|site| !site.ignored && !site.is_removed());
+        let by_domain = sites().find(|site| {
+            site.domains.iter().any(|domain| **domain == *typed || *domain.with_tld(&tld, "localhost") == *typed)
+        });
+        let name = sites().find(|site| *site.name == *typed).or(by_domain).map_or(typed, |site| &site.name).to_owned();
+        workspace.at_site(Some(&name))
+    }
+
+    fn set_node_version(&mut self, version: Option<&str>) -> Result<()> {
+        let file = self.manifest_for("node_version", Layer::Usual)?.unwrap_or(manifest::FILE);
+        self.set_in_manifest(file, "node_version", version.map_or(Value::Null, Into::into))
+    }
+}
+
+impl Intent {
+    /// The command that does the same, for the journal.
+    pub fn command(&self) -> String {
+        match self {
+            Self::Machine => "apply --all".into(),
+            Self::Project { .. } => "apply".into(),
+            Self::Site { change, .. } => change.command().into(),
+            Self::Service { action, .. } => format!("service {action:?}").to_lowercase(),
+            Self::Php { change, .. } => change.command().into(),
+        }
+    }
+
+    pub async fn plan(&self, connect: Connect) -> Result<Planned> {
+        match self {
+            Self::Machine => Workspace::of_machine()?.plan(&Selector::All, Goal::AsDeclared, connect).await,
+            Self::Project { folder } => Workspace::open(folder)?.plan_here(connect).await,
+            Self::Site { site, change } => change.plan(Workspace::of_site(site)?, connect).await,
+            Self::Service { name, action, tag } => action.plan(name, tag.as_deref(), connect).await,
+            Self::Php { version, change } => Ok(change.plan(*version, connect).await?.for_caller(Caller::Setting)),
+        }
+    }
+}
+
+impl SiteChange {
+    fn command(&self) -> &'static str {
+        match self {
+            Self::Start => "start",
+            Self::Pause => "pause",
+            Self::Resume => "unpause",
+            Self::Unlink => "unlink",
+            Self::Secure { on: true } => "secure",
+            Self::Secure { on: false } => "unsecure",
+            Self::AddDomain { .. } => "domain add",
+            Self::RemoveDomain { .. } => "domain remove",
+            Self::Php { .. } => "isolate",
+            Self::Database { .. } => "worktree db",
+            Self::Share { on: true } => "lan share",
+            Self::Share { on: false } => "lan unshare",
+            Self::Node { .. } => "set node_version",
+            Self::Worker { on: true, .. } => "worker start",
+            Self::Worker { on: false, .. } => "worker stop",
+        }
+    }
+
+    /// As on the command line, a setting leaves pending tasks for an apply.
+    async fn plan(&self, mut workspace: Workspace, connect: Connect) -> Result<Planned> {
+        match self {
+            Self::Start => return workspace.plan_state(SiteGoal::Started, connect).await,
+            Self::Pause => return workspace.plan_state(SiteGoal::Paused, connect).await,
+            Self::Resume => return workspace.plan_state(SiteGoal::Resumed, connect).await,
+            Self::Unlink => return workspace.plan_unlink(connect).await,
+            Self::Worker { name, on: true } => {
+                return workspace.plan_worker(name, workers::Verb::Start, Layer::Usual, connect).await;
+            }
+            Self::Worker { name, on: false } => {
+                let planned = workspace.plan_worker(name, workers::Verb::Stop, Layer::Usual, connect).await?;
+                return Ok(planned.for_caller(Caller::Setting));
+            }
+            Self::Database { source } => {
+                let Ok(choice) = source.parse();
+                workspace.set_branch_database(&choice)?;
+                return workspace.plan_here(connect).await;
+            }
+            Self::Share { on } => return workspace.plan_lan(*on, connect).await,
+            Self::Node { version } => workspace.set_node_version(version.as_deref())?,
+            Self::Secure { on } => workspace.set_secured(*on, Layer::Usual)?,
+            Self::AddDomain { domain } => workspace.add_domain(domain, Layer::Usual)?,
+            Self::RemoveDomain { domain } => workspace.remove_domain(domain, Layer::Usual)?,
+            Self::Php { version } => workspace.isolate(*version, Layer::Usual)?,
+        }
+        Ok(workspace.plan_here(connect).await?.for_caller(Caller::Setting))
+    }
+}
+
+impl ServiceAction {
+    async fn plan(self, name: &str, tag: Option<&str>, connect: Connect) -> Result<Planned> {
+        let change = |change| updates::plan(Workspace::of_machine, name, change, connect);
+        let verb = match (self, tag) {
+            (Self::Update, tag) => return change(updates::Change::Update(tag)).await,
+            (Self::Migrate, Some(tag)) => return change(updates::Change::Migrate(tag)).await,
+            (Self::Migrate, None) => {
+                let problem = Problem::error("usage", "a migration needs a `tag`");
+                return Err(problem.help("a check for updates names the one on offer").into());
+            }
+            (_, Some(tag)) => {
+                let message = format!("the tag `{}` is only for an update or a migration", words::printable(tag));
+                return Err(Problem::error("usage", message).into());
+            }
+            (Self::Rollback, None) => return change(updates::Change::Rollback).await,
+            (Self::Start, None) => Verb::Start,
+            (Self::Stop, None) => Verb::Stop,
+            (Self::Restart, None) => Verb::Restart,
+            (Self::Pin, None) => Verb::Pin,
+            (Self::Unpin, None) => Verb::Unpin,
+        };
+        Workspace::of_machine()?.plan_service(name, verb, connect).await
+    }
+}
+
+impl PhpChange {
+    fn command(&self) -> &'static str {
+        match self {
+            Self::Start => "php:start",
+            Self::Stop => "php:stop",
+            Self::Install => "fetch",
+            Self::Default => "use",
+            Self::Xdebug { mode: Some(_) } => "xdebug on",
+            Self::Xdebug { mode: None } => "xdebug off",
+        }
+    }
+
+    async fn plan(&self, version: PhpVersion, connect: Connect) -> Result<Planned> {
+        let mut workspace = Workspace::of_machine()?;
+        match self {
+            Self::Start => return workspace.plan_php_running(version, true, connect).await,
+            Self::Stop => return workspace.plan_php_running(version, false, connect).await,
+            Self::Default => return workspace.plan_use(version, connect).await,
+            Self::Install => {}
+            Self::Xdebug { mode } => workspace.set_xdebug(version, mode.as_deref())?,
+        }
+        workspace.plan_php(vec![version], PhpGoal::Current, connect).await
+    }
+}

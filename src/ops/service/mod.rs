@@ -1,0 +1,188 @@
+//! `lerd service`: each use case edits a declaration and plans.
+
+pub mod lock_file;
+pub mod status;
+mod tags;
+pub mod updates;
+
+use std::collections::BTreeSet;
+
+use super::{Connect, Planned, Workspace};
+use crate::base::{Error, Level, Problem, Result, ServiceName, words};
+use crate::catalog::{Lookup, ServiceFile, ServiceKind};
+use crate::desired::{self, ServiceGoal, Target};
+use crate::format::service::Service;
+use crate::format::service_list::List;
+use crate::format::{Document, service_check, text};
+use crate::resource::Kind;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verb {
+    Start,
+    Stop,
+    Restart,
+    Pin,
+    Unpin,
+    Reinstall,
+    Reset,
+    Remove,
+    Purge,
+}
+
+impl Workspace {
+    pub async fn plan_service(mut self, name: &str, verb: Verb, connect: Connect) -> Result<Planned> {
+        let name = match self.service(name) {
+            // A file that cannot be read can still be removed, and its container stopped.
+            Err(_) if verb == Verb::Remove && matches!(self.catalog.services.named(name, None), Lookup::Invalid(_)) => {
+                self.delete_service(&ServiceName::new(name))?;
+                self.catalog.services.files.remove(name);
+                return self.plan_for(Vec::new(), connect).await;
+            }
+            found => found?.name,
+        };
+        let users: Vec<_> =
+            self.registry.sites.iter().filter(|site| !site.ignored && site.services.contains(&name)).cloned().collect();
+        let mut targets = Vec::new();
+        let goal = match verb {
+            Verb::Start | Verb::Restart | Verb::Pin => {
+                self.bring_back(&name)?;
+                // One that a site needs still stops by itself when no site does.
+                if verb == Verb::Pin || !users.iter().any(|site| site.is_active()) {
+                    self.add_to(if verb == Verb::Pin { List::Pinned } else { List::Started }, &name)?;
+                }
+                if verb == Verb::Restart { ServiceGoal::Restarted } else { ServiceGoal::Started }
+            }
+            Verb::Unpin => self.drop_from(&[List::Pinned], &name).map(|()| ServiceGoal::Stopped)?,
+            Verb::Stop => {
+                self.drop_from(&[List::Started], &name)?;
+                self.add_to(List::Paused, &name).map(|()| ServiceGoal::Stopped)?
+            }
+            Verb::Reinstall => ServiceGoal::Reinstalled,
+            Verb::Reset => {
+                for site in users.iter().filter(|site| site.is_active()) {
+                    match self.read_project(&site.path) {
+                        Ok(project) => targets.push(Target::Declared(Box::new(project))),
+                        Err(error) => self.notices.push(desired::skipped(&site.name, &error.to_string())),
+                    }
+                }
+                ServiceGoal::Reset
+            }
+            Verb::Remove | Verb::Purge => {
+                self.drop_from(&List::ALL, &name)?;
+                if self.catalog.services.files.contains_key(&name) {
+                    self.delete_service(&name)?;
+                }
+                if !users.is_empty() {
+                    self.add_to(List::Paused, &name)?;
+                    let message = format!(
+                        "{name} is declared by {}, and stays off until `lerd service start {name}`",
+                        words::list(users.iter().map(|site| &site.name))
+                    );
+                    self.notices.push(Problem::warning("service_in_use", message));
+                }
+                if verb == Verb::Purge { ServiceGoal::Purged } else { ServiceGoal::Removed }
+            }
+        };
+        targets.push(Target::Service(name.clone(), goal));
+        let mut planned = self.plan_for(targets, connect).await?;
+        if verb == Verb::Reset {
+            planned.keep_provisions_of(&name);
+        }
+        Ok(planned)
+    }
+
+    /// Lifts a stop by hand from the service and all that it depends on.
+    pub(super) fn bring_back(&mut self, name: &ServiceName) -> Result<()> {
+        let service = self.service(name)?;
+        for needed in desired::with_dependencies(&service, &|name| self.service(name))?.keys() {
+            self.drop_from(&[List::Paused, List::Suspended], needed)?;
+        }
+        Ok(())
+    }
+
+    /// `label` names `bytes` in messages. The text is saved as it is, comments included.
+    pub async fn plan_add(mut self, label: &str, bytes: &[u8], connect: Connect) -> Result<Planned> {
+        let document = Document::parse::<Service>(label, bytes);
+        let Some(name) = document.text("/name").map(ServiceName::new) else {
+            Error::check(document.problems())?;
+            return Err(Problem::error("invalid_service", format!("{label} has no `name`"))
+                .help("add `name:` and `image:`")
+                .into());
+        };
+        let problems = Error::check(ServiceFile::read(&name, label, bytes).document.problems())?;
+        self.notices.retain(|notice| !problems.iter().any(|problem| problem.message == notice.message));
+        self.notices.extend(problems);
+        self.write_service(&name, "define the service", |_| Ok(text::decode(bytes)))?;
+        self.drop_from(&[List::Paused], &name)?;
+        self.plan_defined(name, connect).await
+    }
+
+    pub async fn plan_preset(mut self, name: &str, version: Option<&str>, connect: Connect) -> Result<Planned> {
+        let Some(preset) = self.catalog.services.builtin(name, version).found() else {
+            return Err(self
+                .catalog
+                .services
+                .require(name, version)
+                .err()
+                .unwrap_or_else(|| self.catalog.services.unknown(name).into()));
+        };
+        let name = preset.name.clone();
+        let is_fresh = self.service(&name)?.image == preset.image && !self.paths.service_data(&name).exists();
+        if preset.kind != ServiceKind::Default && !self.catalog.services.files.contains_key(&name) {
+            let image = self.service(&name)?.image;
+            let tag = preset
+                .preset
+                .versions
+                .iter()
+                .find(|version| *version.image == *preset.image)
+                .map(|version| version.tag.clone());
+            let own = Service {
+                preset: Some(preset.preset_name().into()),
+                preset_version: tag,
+                image: Some(image.to_string()),
+                ..Service::default()
+            };
+            self.write_service(&name, "install the preset", |_| Ok(ServiceFile::text_of(&name, &own, None)))?;
+        }
+        if is_fresh && preset.preset.service.track_latest {
+            match updates::newest_for_install(&self, &preset).await {
+                Ok(Some(image)) => self.set_service_keys(&self.service(&name)?, &[("image", &image)])?,
+                Ok(None) => {}
+                Err(error) => {
+                    self.notices.push(Problem::info("registry", format!("using {}, since {error}", preset.image)))
+                }
+            }
+        }
+        self.drop_from(&[List::Paused], &name)?;
+        self.plan_defined(name, connect).await
+    }
+
+    async fn plan_defined(self, name: ServiceName, connect: Connect) -> Result<Planned> {
+        service_check::check_name(&name).map_or(Ok(()), Err)?;
+        let mut planned = self.plan_for(vec![Target::Service(name.clone(), ServiceGoal::Declared)], connect).await?;
+        if !planned.desired.running.contains(&name.container()) {
+            let notice = Problem::info(
+                "service_defined",
+                format!("{name} runs once a site names it, or after `lerd service start {name}`"),
+            );
+            planned.plan.notices.push(notice);
+        }
+        Ok(planned)
+    }
+}
+
+impl Planned {
+    /// Of the sites' changes, a reset makes only those that refill the service.
+    fn keep_provisions_of(&mut self, service: &ServiceName) {
+        let is_provision = |address: &crate::resource::Address| match address.kind {
+            Kind::Container => *address.name == *service.container(),
+            Kind::Database | Kind::Bucket => address.name.starts_with(&format!("{service}.")),
+            _ => address.kind == Kind::Task && address.name.ends_with(&format!(".init-{service}")),
+        };
+        let addresses = self.plan.changes.iter().map(|change| &change.address).filter(|address| is_provision(address));
+        let kept: BTreeSet<usize> = addresses.flat_map(|address| self.plan.prerequisites(address)).collect();
+        self.plan = std::mem::take(&mut self.plan).keeping(&kept, "the reset");
+        self.plan.sites.iter_mut().for_each(|site| site.serving = None);
+        self.plan.notices.retain(|notice| notice.level != Level::Info);
+    }
+}

@@ -1,0 +1,186 @@
+//! Turns a workspace into the inputs of a plan.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::{Selector, Workspace};
+use crate::base::{PhpVersion, Problem, Result, ServiceName, SiteName};
+use crate::desired::{self, Data, Inputs, Scope, SiteGoal, Target, mounts};
+use crate::format::service_list::List;
+use crate::format::sites_file::SiteEntry;
+use crate::format::{manifest, text};
+use crate::host::{self, User, files, resolver};
+use crate::project::Folder;
+use crate::project::env::EnvFiles;
+
+impl Workspace {
+    /// The inputs, and the notices about reading them.
+    pub fn into_inputs(mut self, selector: &Selector, goal: Goal) -> Result<(Inputs, Vec<Problem>)> {
+        let for_site = |name: &SiteName| match goal {
+            Goal::AsDeclared => Target::Registered(name.clone(), SiteGoal::Started),
+            Goal::State(state) => Target::Registered(name.clone(), state),
+            Goal::Destroyed(data) => Target::Destroyed(name.clone(), data),
+        };
+        let targets = match (selector, goal) {
+            (Selector::Here, Goal::AsDeclared) => vec![Target::Declared(Box::new(self.read_project(self.root()?)?))],
+            (Selector::All, Goal::AsDeclared) => self.all_projects(),
+            (Selector::All, _) => self
+                .registry
+                .sites
+                .iter()
+                .filter(|site| !site.ignored && site.worktree.is_none())
+                .map(|site| for_site(&site.name))
+                .collect(),
+            (Selector::Here, _) => self.site_here().map(|site| for_site(&site.name)).into_iter().collect(),
+            (Selector::Named(name), _) => vec![for_site(&self.site_named(name)?.name)],
+        };
+        // `stop --all` takes down the services that run for their own sake too, and `start --all` brings them back.
+        match (selector, goal) {
+            (Selector::All, Goal::State(SiteGoal::Stopped)) => {
+                let standing = [List::Pinned, List::Started]
+                    .iter()
+                    .flat_map(|list| self.lists.get(list))
+                    .flatten()
+                    .cloned()
+                    .collect();
+                self.edit_list(List::Suspended, |names| *names = standing)?;
+                self.set_started_php(Vec::new())?;
+            }
+            (Selector::All, Goal::State(SiteGoal::Started)) => self.edit_list(List::Suspended, BTreeSet::clear)?,
+            _ => {}
+        }
+        let scope = if matches!(selector, Selector::All) { Scope::Machine } else { Scope::Site };
+        self.into_inputs_for(targets, scope)
+    }
+
+    pub fn into_inputs_for(mut self, mut targets: Vec<Target>, scope: Scope) -> Result<(Inputs, Vec<Problem>)> {
+        let former_paths = self.follow_moves(&mut targets)?;
+        let (targets, along) = self.with_families(targets)?;
+        let mut snippets = BTreeMap::new();
+        for folder in ["custom.d", "http.d"] {
+            let texts = self.texts_in(&self.paths.nginx().join(folder))?;
+            snippets.extend(texts.into_iter().map(|(name, text)| (format!("{folder}/{name}"), text)));
+        }
+        let mut ini_files = BTreeMap::new();
+        for version in PhpVersion::SUPPORTED {
+            let mut texts = self.texts_in(&self.paths.php_settings(version))?;
+            texts.retain(|name, _| name.ends_with(".ini"));
+            ini_files.insert(version, texts);
+        }
+        let notices = self.notices.clone();
+        let env_files = self.env_files_beside(&targets);
+        Ok((Inputs { snippets, ini_files, along, former_paths, env_files, ..self.inputs_for(targets, scope) }, notices))
+    }
+
+    pub fn inputs_for(self, targets: Vec<Target>, scope: Scope) -> Inputs {
+        Inputs {
+            existing_folders: self.existing_folders(&targets),
+            vanished: self
+                .registry
+                .sites
+                .iter()
+                .filter(|site| !site.ignored && !site.path.exists())
+                .map(|site| site.name.clone())
+                .collect(),
+            with_data: files::list_folders(&self.paths.service_data_root())
+                .unwrap_or_default()
+                .into_iter()
+                .map(ServiceName::new)
+                .collect(),
+            node: self.node(),
+            lists: self.lists,
+            edits: self.edits,
+            paths: self.paths,
+            user: User::current(),
+            has_ipv6: host::has_ipv6(),
+            has_dns: resolver::is_wired(),
+            restarted_workers: self.restarted_workers,
+            skips_dump: self.skips_dump,
+            config: self.config,
+            config_file: self.config_file,
+            registry: self.registry,
+            catalog: self.catalog,
+            snippets: BTreeMap::new(),
+            along: BTreeSet::new(),
+            former_paths: BTreeMap::new(),
+            env_files: BTreeMap::new(),
+            ini_files: BTreeMap::new(),
+            amendment: self.amendment,
+            requested_steps: self.requested_steps,
+            targets,
+            scope,
+        }
+    }
+
+    fn all_projects(&mut self) -> Vec<Target> {
+        let mut sites: Vec<&SiteEntry> =
+            self.registry.sites.iter().filter(|site| !site.ignored && site.worktree.is_none()).collect();
+        sites.sort_by_key(|site| &site.name);
+        let is_new = |root: &&Utf8Path| root.join(manifest::FILE).exists() && self.entry_at(root).is_none();
+        let mut newcomers: BTreeSet<Utf8PathBuf> =
+            self.root().ok().filter(is_new).map(Into::into).into_iter().collect();
+        newcomers.extend(self.parked_folders().iter().flat_map(|folder| self.newcomers_in(folder)));
+        let roots: Vec<Utf8PathBuf> = sites.iter().map(|site| site.path.clone()).chain(newcomers).collect();
+        self.declared(&roots)
+    }
+
+    /// A project that cannot be read blocks no other.
+    pub fn declared(&mut self, roots: &[Utf8PathBuf]) -> Vec<Target> {
+        let mut targets = Vec::new();
+        for root in roots {
+            match (self.read_project(root), self.entry_at(root)) {
+                (Ok(project), _) => targets.push(Target::Declared(Box::new(project))),
+                (Err(error), None) => self.notices.push(desired::skipped(root.as_str(), &error.to_string())),
+                (Err(error), Some(SiteEntry { name, .. })) => {
+                    let help = format!("fix that, or remove it with `lerd destroy {name}`");
+                    self.notices.push(desired::skipped(name, &error.to_string()).help(help));
+                }
+            }
+        }
+        targets
+    }
+
+    /// The files of a folder by name, as they will be.
+    fn texts_in(&self, folder: &Utf8Path) -> Result<BTreeMap<String, String>> {
+        let read =
+            |name: String| Ok((name.clone(), text::decode(&files::read(&folder.join(name))?.unwrap_or_default())));
+        let edits = self.edits.iter().filter(|edit| edit.path.parent() == Some(folder));
+        let edited = edits.filter_map(|edit| Some(Ok((edit.path.file_name()?.to_owned(), edit.after.clone()?))));
+        files::list(folder)?.into_iter().map(read).chain(edited).collect()
+    }
+
+    /// Those of the sites whose keys could clash with a target's. One that cannot be read blocks no other.
+    fn env_files_beside(&self, targets: &[Target]) -> BTreeMap<SiteName, EnvFiles> {
+        let has_prefixes =
+            targets.iter().filter_map(Target::project).any(|project| !project.tasks.prefix_keys.is_empty());
+        let read = |site: &SiteEntry| {
+            let rules = self.catalog.frameworks.require(site.framework.as_ref()?, None).ok()?.env?;
+            Some((site.name.clone(), EnvFiles::read(&Folder(&site.path), &rules).ok()?))
+        };
+        self.registry.sites.iter().filter(|site| has_prefixes && !site.ignored).filter_map(read).collect()
+    }
+
+    fn existing_folders(&self, targets: &[Target]) -> BTreeSet<Utf8PathBuf> {
+        let declared = targets.iter().filter_map(Target::project).flat_map(|project| {
+            [mounts::folder_for(&project.root, &self.paths)].into_iter().chain(project.surroundings.repository.clone())
+        });
+        let folders = self
+            .registry
+            .sites
+            .iter()
+            .flat_map(|site| mounts::of_site(site, &self.paths))
+            .chain(declared)
+            .chain(mounts::configured(&self.config, &self.paths));
+        folders.filter(|folder| folder.exists()).collect()
+    }
+}
+
+/// What should become of them.
+#[derive(Clone, Copy, Debug)]
+pub enum Goal {
+    AsDeclared,
+    /// As last applied, but in this state.
+    State(SiteGoal),
+    Destroyed(Data),
+}

@@ -1,0 +1,255 @@
+//! The machine's settings and the project that a command was run in, read from the user's files.
+
+pub mod edits;
+pub mod inputs;
+mod moved_project;
+mod parked;
+pub mod related_worktrees;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use camino::Utf8Path;
+
+use super::pipeline::engine_choice;
+use crate::base::{Error, Level, Problem, Result, ServiceName, words};
+use crate::catalog::{Catalog, Definition, Frameworks, ServiceDefinition, ServiceFile, Source};
+use crate::desired::Amendment;
+use crate::engine::Engine;
+use crate::format::Document;
+use crate::format::config::Config;
+use crate::format::service_list::List;
+use crate::format::sites_file::{Registry, SiteEntry};
+use crate::host::node::Node;
+use crate::host::{Paths, files};
+use crate::project::git::Repository;
+use crate::project::root::{self, Root};
+use crate::project::{Checkout, Edited, Folder, InWorktree, Project};
+use crate::resource::EditSpec;
+
+/// Which sites a command is about.
+#[derive(Clone, Debug)]
+pub enum Selector {
+    Here,
+    All,
+    Named(String),
+}
+
+/// The machine's settings, and the project that the command was run in.
+pub struct Workspace {
+    pub paths: Paths,
+    pub config: Config,
+    pub config_file: Document,
+    pub registry: Registry,
+    pub catalog: Catalog,
+    pub root: Option<Root>,
+    pub lists: BTreeMap<List, BTreeSet<ServiceName>>,
+    /// Changes to declarations that are yet to be applied. The other fields reflect them.
+    pub edits: Vec<EditSpec>,
+    pub amendment: Option<Amendment>,
+    pub requested_steps: BTreeSet<String>,
+    pub restarted_workers: BTreeSet<String>,
+    pub skips_dump: bool,
+    pub notices: Vec<Problem>,
+}
+
+impl Workspace {
+    pub fn open(folder: &Utf8Path) -> Result<Self> {
+        Self::open_in(Paths::from_env()?, folder)
+    }
+
+    pub(super) fn open_in(paths: Paths, folder: &Utf8Path) -> Result<Self> {
+        let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
+
+        let read = |path: &Utf8Path| Result::<_>::Ok((paths.display(path), files::read(path)?.unwrap_or_default()));
+        let config = read(&paths.config_file()).and_then(|(name, bytes)| Config::read(&name, &bytes));
+        let registry = read(&paths.registry()).and_then(|(name, bytes)| Registry::read(&name, &bytes));
+        let ((config, config_file), (mut registry, registry_notices)) = match (config, registry) {
+            (Ok(config), Ok(registry)) => (config, registry),
+            (Err(first), Err(second)) => return Err(first.and(second)),
+            (Err(error), _) | (_, Err(error)) => return Err(error),
+        };
+        let mut notices = [config_file.problems(), registry_notices].concat();
+        for site in &mut registry.sites {
+            site.path = site.path.canonicalize_utf8().unwrap_or(site.path.clone());
+        }
+        let mut service_files = BTreeMap::new();
+        for name in files::list(&paths.custom_services())?
+            .iter()
+            .filter_map(|file| file.strip_suffix(".yaml"))
+            .map(ServiceName::new)
+        {
+            let (label, bytes) = read(&paths.service_file(&name))?;
+            let file = ServiceFile::read(&name, &label, &bytes);
+            // Its errors stop only those who use it.
+            notices.extend(
+                file.document
+                    .problems()
+                    .into_iter()
+                    .map(|problem| if problem.is_error() { problem.with_level(Level::Warning) } else { problem }),
+            );
+            service_files.insert(name, file);
+        }
+        let mut catalog = Catalog::new(service_files)?;
+        notices.extend(load(&mut catalog.frameworks, &paths)?);
+        let list = |list: List| Ok((list, list.read(&read(&paths.data.join(list.file()))?.1)?));
+        let lists = List::ALL.into_iter().map(list).collect::<Result<_>>()?;
+        let root = root::find(&folder, &paths.home, &registry);
+        Ok(Self {
+            paths,
+            config,
+            config_file,
+            registry,
+            catalog,
+            root,
+            lists,
+            edits: Vec::new(),
+            amendment: None,
+            requested_steps: BTreeSet::new(),
+            restarted_workers: BTreeSet::new(),
+            skips_dump: false,
+            notices,
+        })
+    }
+
+    /// As on a machine where lerd has never run, so that the result is the same on all.
+    pub fn pristine(paths: Paths, folder: &Utf8Path) -> Result<Self> {
+        let (config, config_file) = Config::read("config.yaml", b"")?;
+        let registry = Registry::default();
+        let root = root::find(folder, &paths.home, &registry);
+        Ok(Self {
+            paths,
+            config,
+            config_file,
+            registry,
+            catalog: Catalog::new(BTreeMap::new())?,
+            root,
+            lists: BTreeMap::new(),
+            edits: Vec::new(),
+            amendment: None,
+            requested_steps: BTreeSet::new(),
+            restarted_workers: BTreeSet::new(),
+            skips_dump: false,
+            notices: Vec::new(),
+        })
+    }
+
+    pub fn root(&self) -> Result<&Utf8Path> {
+        match &self.root {
+            Some(Root::Marked(root) | Root::Unmarked(root)) => Ok(root),
+            None => Err(Problem::error("no_project", "this folder cannot be a project")
+                .help("run lerd in a project's folder, or pass --all")
+                .into()),
+        }
+    }
+
+    pub fn site_here(&self) -> Option<&SiteEntry> {
+        let root = self.root().ok()?;
+        self.registry.sites.iter().find(|site| site.path == root && !site.ignored)
+    }
+
+    /// The project here if there is one, else the whole machine.
+    pub fn nearest_selector(&self) -> Selector {
+        if matches!(self.root, Some(Root::Marked(_))) { Selector::Here } else { Selector::All }
+    }
+
+    pub fn read_project(&self, root: &Utf8Path) -> Result<Project> {
+        if !root.is_dir() {
+            return Err(Problem::error("folder_missing", format!("{root} is gone")).into());
+        }
+        if root.as_str().contains(char::is_control) {
+            let problem = Problem::error(
+                "invalid_path",
+                format!("the path {} holds a control character", root.as_str().escape_debug()),
+            );
+            return Err(problem.help("rename the folder").into());
+        }
+        let edited = self
+            .edits
+            .iter()
+            .filter_map(|edit| Some((edit.path.strip_prefix(root).ok()?.as_str(), edit.after.as_deref()?)));
+        let own = Edited(&Folder(root), edited.collect());
+        let mut project = match self.parent_root(root).zip(Repository::around(root)) {
+            None => self.read_checkout(root, &own)?,
+            Some((parent, repository)) => {
+                let mut project = self.read_checkout(root, &InWorktree { own: &own, parent: Folder(&parent) })?;
+                project.branch_off(&parent, &repository).map(|()| project)?
+            }
+        };
+        project.image.as_mut().map(|image| image.fingerprint(root, &root.join(&project.env.name))).transpose()?;
+
+        project.look_around(&self.paths);
+        // With no time of birth, a later folder may get the same identity.
+        project.folder_identity = files::folder_identity(root).filter(|identity| !identity.ends_with("-0"));
+        Ok(project)
+    }
+
+    pub fn read_checkout(&self, root: &Utf8Path, checkout: &dyn Checkout) -> Result<Project> {
+        Project::read(root, checkout, &self.catalog)
+    }
+
+    pub fn site_named(&self, name: &str) -> Result<&SiteEntry> {
+        self.registry.sites.iter().find(|site| *site.name == *name).ok_or_else(|| {
+            let problem = Problem::error("unknown_site", format!("there is no site `{name}`"));
+            let names = self.registry.sites.iter().map(|site| &*site.name);
+            Error::from(if self.registry.sites.is_empty() {
+                problem
+            } else {
+                problem.help(words::suggest(name, names))
+            })
+        })
+    }
+
+    pub fn entry_at(&self, root: &Utf8Path) -> Option<&SiteEntry> {
+        self.registry.sites.iter().find(|site| site.is_at(root))
+    }
+
+    pub fn node(&self) -> Node {
+        Node::find(&self.config.node, &self.paths)
+    }
+
+    /// As if the command had been run in that site's folder.
+    pub fn at_site(mut self, name: Option<&str>) -> Result<Self> {
+        if let Some(name) = name {
+            self.root = Some(Root::Marked(self.site_named(name)?.path.clone()));
+        }
+        Ok(self)
+    }
+
+    pub fn linked_site(&self) -> Result<&SiteEntry> {
+        let root = self.root()?;
+        let problem = || {
+            Problem::error("unknown_site", format!("{root} is not a linked site")).help("run `lerd link` there").into()
+        };
+        self.site_here().ok_or_else(problem)
+    }
+
+    pub fn service(&self, name: &str) -> Result<ServiceDefinition> {
+        Ok(self.catalog.services.require(name, None)?.configured(&self.config))
+    }
+
+    pub async fn connect(&self) -> Result<Engine> {
+        engine_choice::connect(&self.config, &self.paths).await
+    }
+}
+
+/// Adds the definitions on disk. A broken one of the user's stops only the projects on that framework.
+pub(super) fn load(frameworks: &mut Frameworks, paths: &Paths) -> Result<Vec<Problem>> {
+    let mut notices = Vec::new();
+    for (source, folder) in [(Source::Store, paths.store_frameworks()), (Source::User, paths.user_frameworks())] {
+        for stem in files::list(&folder)?.iter().filter_map(|file| file.strip_suffix(".yaml")) {
+            let path = folder.join(format!("{stem}.yaml"));
+            match Definition::read(stem, source, &paths.display(&path), &files::read(&path)?.unwrap_or_default()) {
+                Ok((definition, warnings)) => {
+                    frameworks.add(definition);
+                    // A store's files are not the user's to correct.
+                    notices.extend(warnings.into_iter().filter(|_| source == Source::User));
+                }
+                Err(error) => {
+                    notices.extend(error.problems().iter().map(|problem| problem.clone().with_level(Level::Warning)));
+                    frameworks.broken.extend((source == Source::User).then(|| (stem.to_owned(), error)));
+                }
+            }
+        }
+    }
+    Ok(notices)
+}

@@ -1,0 +1,7 @@
+//! A plan or a graph as data, for a terminal, and for a pull request.
+
+pub mod explain;
+pub mod markdown;
+pub mod masking;
+pub mod report;
+pub mod text;

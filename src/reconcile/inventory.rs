@@ -1,0 +1,88 @@
+//! The first look, before anything is resolved: what the engine has under our names.
+
+use std::collections::BTreeMap;
+
+use futures_util::future::try_join_all;
+
+use crate::base::{ContainerName, ImageRef, PhpVersion, Result};
+use crate::desired::{Inputs, Target, php_version};
+use crate::engine::{Engine, State};
+use crate::format::record::Record;
+use crate::host::daemon_state::Runtime;
+use crate::host::files;
+use crate::host::ports::{self, PortTable};
+use crate::resource::{Machine, network, ownership};
+
+pub struct Survey {
+    pub machine: Machine,
+    /// Ports that containers publish, which the engine may forward without a listener.
+    published: BTreeMap<u16, String>,
+}
+
+pub async fn survey(inputs: &Inputs, engine: Option<&Engine>) -> Result<Survey> {
+    let record = files::read(&inputs.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let mut survey = Survey {
+        machine: Machine {
+            record,
+            runtime: Runtime::read(&inputs.paths)?,
+            now: jiff::Timestamp::now(),
+            ..Machine::default()
+        },
+        published: BTreeMap::new(),
+    };
+    let has_javascript = inputs.targets.iter().filter_map(Target::project).any(|project| project.javascript.is_some());
+    if has_javascript || survey.machine.runtime.declarations.values().any(|found| !found.job.ports.is_empty()) {
+        survey.machine.listening = ports::listening();
+    }
+    let Some(engine) = engine else { return Ok(survey) };
+
+    let containers = async {
+        let listed = engine.containers().await?;
+        let relevant = listed.iter().filter(|row| row.name().starts_with("lerd-") || ownership::is_ours(&row.labels));
+        let inspected = try_join_all(relevant.map(async |row| engine.container(&row.name()).await)).await?;
+        Ok((listed, inspected))
+    };
+    let is_unpinned = |target: &Target| match target {
+        Target::Declared(project) => php_version::pinned(project).is_none(),
+        other => matches!(other, Target::Php(..)),
+    };
+    let versions = if inputs.targets.iter().any(is_unpinned) { &PhpVersion::SUPPORTED[..] } else { &[] };
+    let php_images = images(engine, versions.iter().map(|version| ImageRef::fpm(*version)));
+    let ((listed, inspected), network, php_images) =
+        tokio::try_join!(containers, engine.network(network::NAME), php_images)?;
+
+    // One that has stopped between the two questions holds nothing.
+    let has_stopped = |name: ContainerName| {
+        inspected.iter().flatten().any(|found| found.name == name && found.state == State::Stopped)
+    };
+    let holders = listed
+        .iter()
+        .filter(|row| !has_stopped(row.name()))
+        .flat_map(|row| row.held_ports().map(|port| (port, format!("the container {}", row.name()))));
+    survey.published = holders.collect();
+    survey.machine.engine = Some(engine.privilege);
+    survey.machine.network = network;
+    survey.machine.images = php_images;
+    survey.machine.containers =
+        inspected.into_iter().flatten().map(|container| (container.name.clone(), container)).collect();
+    Ok(survey)
+}
+
+/// Those of `references` that the engine has.
+pub async fn images(
+    engine: &Engine,
+    references: impl Iterator<Item = ImageRef>,
+) -> Result<BTreeMap<ImageRef, crate::engine::ImageInfo>> {
+    let inspect = async |reference: ImageRef| -> Result<_> {
+        Ok(engine.image(&reference).await?.map(|image| (reference, image)))
+    };
+    Ok(try_join_all(references.map(inspect)).await?.into_iter().flatten().collect())
+}
+
+impl Survey {
+    /// Walks `/proc`, so it is done only when a port has to be chosen.
+    pub fn read_ports(&mut self) {
+        self.machine.ports = PortTable::read();
+        self.machine.ports.holders.extend(self.published.clone());
+    }
+}
