@@ -11,7 +11,8 @@ use super::tool::{Effect, Session, Tool};
 use crate::base::{Problem, Result, words};
 use crate::engine::{Ending, Limits};
 use crate::ops::Workspace;
-use crate::ops::php::exec::Masker;
+use crate::ops::php::exec::{self, Masker};
+use crate::ops::php::toolchain;
 
 const USUAL_SECONDS: u64 = 120;
 const MAX_SECONDS: u64 = 1800;
@@ -74,7 +75,7 @@ impl Tool for Artisan {
 
     async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Ran> {
         let workspace = session.workspace(self.site.as_deref())?;
-        let console = vec!["php".into(), workspace.console(workspace.root()?)?];
+        let console = vec!["php".into(), toolchain::console(&workspace, workspace.root()?)?];
         run(&workspace, [console, self.args].concat(), self.timeout_seconds, cancel).await
     }
 
@@ -90,7 +91,7 @@ impl Tool for VendorBins {
     type Output = Programs;
 
     async fn call(self, session: &Session, _: CancellationToken) -> Result<Programs> {
-        Ok(Programs { bins: session.workspace(self.site.as_deref())?.vendor_programs()? })
+        Ok(Programs { bins: exec::vendor_programs(&session.workspace(self.site.as_deref())?)? })
     }
 }
 
@@ -102,8 +103,8 @@ impl Tool for VendorRun {
 
     async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Ran> {
         let workspace = session.workspace(self.site.as_deref())?;
-        let Some(program) = workspace.vendor_program(&self.bin) else {
-            let known = workspace.vendor_programs()?;
+        let Some(program) = toolchain::vendor_program(&workspace, &self.bin) else {
+            let known = exec::vendor_programs(&workspace)?;
             let help = match known.is_empty() {
                 true => "it is empty; apply the plan to install the project's packages".into(),
                 false => words::suggest(&self.bin, known.iter().map(String::as_str)),
@@ -125,8 +126,8 @@ async fn run(
     seconds: Option<u64>,
     cancel: CancellationToken,
 ) -> Result<Ran> {
-    let site = workspace.site_php().await?;
-    workspace.wake().await?;
+    let site = exec::site_php(workspace).await?;
+    exec::wake(workspace).await?;
     let time = Duration::from_secs(seconds.unwrap_or(USUAL_SECONDS).clamp(1, MAX_SECONDS));
     let captured = site.run(command, None, &Limits { time, bytes: CAPTURED_BYTES, cancel }).await?;
     let masker = Masker::of(&site.project);

@@ -8,9 +8,11 @@ use super::size_limits;
 use super::tool::{Effect, Session, Tool};
 use crate::base::{Problem, Result};
 use crate::format::log::{Entry, Severity};
-use crate::ops::logs::app::Filter;
+use crate::ops::logs::app_logs::{self, Filter};
+use crate::ops::logs::{self, recent};
 use crate::ops::request::intent::Intent;
 use crate::ops::service::updates::{self, Offer};
+use crate::ops::site::workers;
 use crate::ops::{self, Connect, Workspace};
 
 const USUAL_LIMIT: usize = 30;
@@ -110,17 +112,17 @@ impl Tool for Logs {
         let name = || self.name.as_deref().ok_or_else(|| Problem::error("usage", "this source needs a `name`"));
         let source = match self.source {
             Source::App => return self.of_app(&workspace, limit),
-            Source::Server => workspace.server_log()?,
-            Source::Service => workspace.service_log(name()?)?,
-            Source::Worker => workspace.worker_log(name()?)?,
+            Source::Server => recent::server_log(&workspace)?,
+            Source::Service => logs::service_log(&workspace, name()?)?,
+            Source::Worker => workers::log(&workspace, name()?)?,
         };
-        Ok(Log { text: Some(workspace.last_lines(&source, limit).await?), ..Log::default() })
+        Ok(Log { text: Some(recent::last_lines(&workspace, &source, limit).await?), ..Log::default() })
     }
 }
 
 impl Logs {
     fn of_app(&self, workspace: &Workspace, limit: usize) -> Result<Log> {
-        let logs = workspace.app_logs()?;
+        let logs = app_logs::open(workspace)?;
         let file = logs.file(self.name.as_deref())?;
         let mut entries = logs.newest(&file, &Filter { search: self.search.clone(), level: self.level }, limit)?;
         let mut total = 0;

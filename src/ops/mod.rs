@@ -1,11 +1,11 @@
 //! Use cases that any front end can call.
 
 pub mod db;
-mod frameworks;
+pub mod frameworks;
 mod inspect;
 pub mod logs;
 pub mod machine;
-mod node;
+pub mod node;
 pub mod php;
 pub mod pipeline;
 pub mod request;

@@ -8,10 +8,12 @@ use super::reply::{Query, Reply, answer};
 use crate::base::PhpVersion;
 use crate::format::log::Severity;
 use crate::host::Paths;
-use crate::ops::logs::app::Filter;
-use crate::ops::machine::doctor;
-use crate::ops::service::updates;
-use crate::ops::{Workspace, site};
+use crate::ops::logs::app_logs::{self, Filter};
+use crate::ops::logs::{self, recent};
+use crate::ops::machine::{dashboard, doctor};
+use crate::ops::service::{status, updates};
+use crate::ops::site::{self, detail, workers};
+use crate::ops::{Workspace, php};
 use crate::reconcile::journal;
 
 const HISTORY_ENTRIES: usize = 30;
@@ -51,9 +53,9 @@ pub async fn system() -> Reply {
         let workspace = Workspace::of_machine()?;
         Ok(json!({
             "release": env!("CARGO_PKG_VERSION"),
-            "php": workspace.php_rows().await?,
+            "php": php::rows(&workspace).await?,
             "supported_php": PhpVersion::SUPPORTED,
-            "alias": workspace.dashboard_alias().await,
+            "alias": dashboard::alias(&workspace).await,
         }))
     })
     .await
@@ -65,7 +67,7 @@ pub async fn folders(query: Query<Folder>) -> Reply {
 }
 
 pub async fn services() -> Reply {
-    answer(|| async { Ok(json!({"services": Workspace::of_machine()?.service_statuses(None).await?})) }).await
+    answer(|| async { Ok(json!({"services": status::of_services(Workspace::of_machine()?, None).await?})) }).await
 }
 
 pub async fn updates(Path(name): Path<String>) -> Reply {
@@ -75,7 +77,7 @@ pub async fn updates(Path(name): Path<String>) -> Reply {
 /// With its password, for the Copy button alone.
 pub async fn connection(Path(name): Path<String>) -> Reply {
     answer(move || async move {
-        let service = Workspace::of_machine()?.service_statuses(Some(&name)).await?.pop();
+        let service = status::of_services(Workspace::of_machine()?, Some(&name)).await?.pop();
         Ok(json!({"url": service.and_then(|service| service.unmasked_connection_url)}))
     })
     .await
@@ -84,23 +86,23 @@ pub async fn connection(Path(name): Path<String>) -> Reply {
 pub async fn service_output(Path(name): Path<String>) -> Reply {
     answer(move || async move {
         let workspace = Workspace::of_machine()?;
-        Ok(json!({"text": workspace.last_lines(&workspace.service_log(&name)?, OUTPUT_LINES).await?}))
+        Ok(json!({"text": recent::last_lines(&workspace, &logs::service_log(&workspace, &name)?, OUTPUT_LINES).await?}))
     })
     .await
 }
 
 pub async fn sites() -> Reply {
-    answer(|| async { Ok(json!({"sites": Workspace::of_machine()?.site_summaries()})) }).await
+    answer(|| async { Ok(json!({"sites": detail::summaries(&Workspace::of_machine()?)})) }).await
 }
 
 pub async fn site(Path(site): Path<String>) -> Reply {
-    answer(move || async move { Workspace::of_site(&site)?.site_detail() }).await
+    answer(move || async move { detail::of_site(&Workspace::of_site(&site)?) }).await
 }
 
 pub async fn app_log(Path(site): Path<String>, query: Query<LogQuery>) -> Reply {
     let LogQuery { file, search, level, after, before } = query?.0;
     answer(move || async move {
-        let logs = Workspace::of_site(&site)?.app_logs()?;
+        let logs = app_logs::open(&Workspace::of_site(&site)?)?;
         logs.page(
             &logs.file(file.as_deref())?,
             &Filter { search, level },
@@ -115,8 +117,8 @@ pub async fn site_output(Path(site): Path<String>, query: Query<OutputQuery>) ->
     let OutputQuery { worker } = query?.0;
     answer(move || async move {
         let workspace = Workspace::of_site(&site)?;
-        let source = worker.map_or_else(|| workspace.server_log(), |name| workspace.worker_log(&name))?;
-        Ok(json!({"text": workspace.last_lines(&source, OUTPUT_LINES).await?}))
+        let source = worker.map_or_else(|| recent::server_log(&workspace), |name| workers::log(&workspace, &name))?;
+        Ok(json!({"text": recent::last_lines(&workspace, &source, OUTPUT_LINES).await?}))
     })
     .await
 }

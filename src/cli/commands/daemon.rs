@@ -13,7 +13,7 @@ use crate::cli::support::tail::Tail;
 use crate::daemon;
 use crate::host::watch::Watch;
 use crate::host::{Paths, daemon_state, files};
-use crate::ops::{Caller, LogSource, Workspace};
+use crate::ops::{Caller, LogSource, Workspace, machine, site};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -55,17 +55,19 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
             daemon::run(paths).await.map(|()| Exit::Success)
         }
         Some(Command::Start(shown)) => {
-            unasked("daemon start", shown).perform(async |_| open()?.plan_daemon_start().await).await
+            unasked("daemon start", shown).perform(async |_| machine::daemon::plan_start(open()?).await).await
         }
         Some(Command::Stop(shown)) => {
-            unasked("daemon stop", shown).perform(async |_| open()?.plan_daemon_stop().await).await
+            unasked("daemon stop", shown).perform(async |_| machine::daemon::plan_stop(open()?).await).await
         }
         Some(Command::Resume(shown)) => {
-            unasked("daemon resume", shown).perform(async |connect| open()?.plan_resume(connect).await).await
+            unasked("daemon resume", shown)
+                .perform(async |connect| machine::daemon::plan_resume(open()?, connect).await)
+                .await
         }
         Some(Command::Tend { roots }) => {
             Run::new("watch", Caller::Watcher, Presentation::default())
-                .perform(async |connect| open()?.plan_tending(&roots, connect).await)
+                .perform(async |connect| machine::daemon::plan_auto_apply(open()?, &roots, connect).await)
                 .await
         }
         Some(Command::Logs(tail)) => tail.show(&open()?, &LogSource::Process(ProcessName::daemon())).await,
@@ -101,7 +103,7 @@ pub async fn watch(folder: &Utf8Path) -> Result<Exit> {
     let mut ctrl_c = signal(SignalKind::interrupt()).map_err(failure)?;
     let mut terminate = signal(SignalKind::terminate()).map_err(failure)?;
     loop {
-        let make_plan = async |connect| Workspace::open(&root)?.plan_here(connect).await;
+        let make_plan = async |connect| site::plan_here(Workspace::open(&root)?, connect).await;
         if let Err(error) = Run::new("watch", Caller::Watcher, Presentation::default()).perform(make_plan).await {
             output::problems(error.problems());
         }

@@ -7,6 +7,7 @@ use crate::cli::support::run_plan::on_the_side;
 use crate::cli::support::{Exit, output};
 use crate::host::{Paths, daemon_state};
 use crate::ops::Workspace;
+use crate::ops::machine::daemon;
 use crate::ops::machine::dashboard::{self, Token};
 
 #[derive(clap::Args)]
@@ -25,7 +26,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     }
     let (token, url) = (Token::of_this_install()?, dashboard::url());
     if daemon_state::daemon(&Paths::from_env()?).is_none() {
-        let make_plan = async |_| Workspace::open(folder)?.plan_daemon_start().await;
+        let make_plan = async |_| daemon::plan_start(Workspace::open(folder)?).await;
         on_the_side("dashboard", "Starting the daemon, which serves the dashboard.", make_plan).await?;
     }
     dashboard::await_server().await?;

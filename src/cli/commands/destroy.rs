@@ -4,7 +4,7 @@ use crate::base::{Problem, Result};
 use crate::cli::support::Exit;
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::desired::Data;
-use crate::ops::{Goal, Selector, Workspace};
+use crate::ops::{Goal, Selector, Workspace, pipeline};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -43,7 +43,8 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
                 .help("`lerd unlink` keeps a site away")
         });
         let goal = Goal::Destroyed(if purge { Data::Purge } else { Data::Keep });
-        let mut planned = workspace.plan(&site.map_or(Selector::Here, Selector::Named), goal, connect).await?;
+        let mut planned =
+            pipeline::plan(workspace, &site.map_or(Selector::Here, Selector::Named), goal, connect).await?;
         planned
             .plan
             .notices

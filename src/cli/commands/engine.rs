@@ -8,7 +8,7 @@ use crate::base::Result;
 use crate::cli::support::Exit;
 use crate::cli::support::output::Listing;
 use crate::ops::Workspace;
-use crate::ops::machine::engine_move::Move;
+use crate::ops::machine::engine_move::{self, Move};
 use crate::ops::pipeline::engine_choice;
 
 #[derive(clap::Subcommand)]
@@ -40,7 +40,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Move { host, force, asking } => {
             let wanted = Move { to: host, is_old_engine_gone: force };
             asking
-                .take_over("engine move", folder, async |_| Workspace::open(folder)?.plan_engine_move(&wanted).await)
+                .take_over("engine move", folder, async |_| engine_move::plan(Workspace::open(folder)?, &wanted).await)
                 .await
         }
     }

@@ -10,7 +10,7 @@ use crate::cli::support::Exit;
 use crate::cli::support::output::{self, Listing};
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::host::files;
-use crate::ops::{Caller, Workspace};
+use crate::ops::{Caller, Workspace, frameworks, pipeline};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -101,16 +101,16 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             let bytes: Option<Vec<u8>> = add.from_file.as_ref().map::<Result<_>, _>(read).transpose()?;
             let file = add.from_file.as_ref().map(|file| file.as_str()).zip(bytes.as_deref());
             edit("framework add", folder, add.presentation, async |workspace| {
-                workspace.add_framework(&add.name, file, add.keys())
+                frameworks::add(workspace, &add.name, file, add.keys())
             })
             .await
         }
         Command::Remove { name, presentation } => {
-            edit("framework remove", folder, presentation, async |workspace| workspace.remove_framework(&name)).await
+            edit("framework remove", folder, presentation, async |workspace| frameworks::remove(workspace, &name)).await
         }
         Command::Install { name, from, presentation } => {
             edit("framework install", folder, presentation, async |workspace| {
-                workspace.install_framework(&name, from).await
+                frameworks::install(workspace, &name, from).await
             })
             .await
         }
@@ -128,13 +128,13 @@ async fn edit(
     let make_plan = async |_| {
         let mut workspace = Workspace::open(folder)?;
         change(&mut workspace).await?;
-        workspace.plan_without_engine(Vec::new()).await
+        pipeline::plan_without_engine(workspace, Vec::new()).await
     };
     run.perform(make_plan).await
 }
 
 fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {
-    let frameworks = workspace.framework_rows()?;
+    let frameworks = frameworks::rows(workspace)?;
     output::problems(&Vec::from_iter(workspace.notices.iter().filter(|notice| notice.place.is_some()).cloned()));
     listing.print(json!({"frameworks": frameworks}), || {
         let rows = frameworks.iter().map(|row| {

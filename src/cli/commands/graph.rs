@@ -3,7 +3,7 @@ use clap::ValueEnum;
 
 use crate::base::Result;
 use crate::cli::support::{Exit, output};
-use crate::ops::{Connect, Goal, Selector, Workspace};
+use crate::ops::{Connect, Goal, Selector, Workspace, pipeline};
 use crate::plan::render::explain::GraphView;
 
 #[derive(clap::Args)]
@@ -28,7 +28,7 @@ enum Format {
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let selector = if arguments.all { Selector::All } else { Selector::Here };
-    let resolved = Workspace::open(folder)?.resolve(&selector, Goal::AsDeclared, Connect::Try).await?;
+    let resolved = pipeline::resolve(Workspace::open(folder)?, &selector, Goal::AsDeclared, Connect::Try).await?;
     let graph = GraphView::of(&resolved.desired)?;
     match if arguments.json { Format::Json } else { arguments.format } {
         Format::Dot => output::result(&graph.dot())?,

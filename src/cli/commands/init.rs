@@ -6,8 +6,9 @@ use crate::cli::support::change::Change;
 use crate::cli::support::run_plan::{has_terminal, on_the_side};
 use crate::cli::support::{Exit, prompt};
 use crate::format::manifest;
-use crate::ops::site::init::{Answers, Choices, Runtime};
-use crate::ops::{Connect, Workspace};
+use crate::ops::site::init::{self, Answers, Choices, Runtime};
+use crate::ops::site::{self};
+use crate::ops::{Connect, Workspace, pipeline};
 
 const NO_DATABASE: &str = "none";
 
@@ -75,7 +76,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let has_flags = given != Given::default();
     let answers = if fresh || has_flags || !workspace.root()?.join(manifest::FILE).exists() {
-        let (detected, choices) = workspace.detect_answers().await?;
+        let (detected, choices) = init::detect_answers(workspace).await?;
         Some(if has_flags || change.yes || change.presentation.dry_run {
             given.over(detected)
         } else {
@@ -86,8 +87,12 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     };
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(folder)?;
-        answers.iter().try_for_each(|answers| workspace.write_manifest(answers))?;
-        if no_apply { workspace.plan_without_engine(Vec::new()).await } else { workspace.plan_here(connect).await }
+        answers.iter().try_for_each(|answers| init::write_manifest(&mut workspace, answers))?;
+        if no_apply {
+            pipeline::plan_without_engine(workspace, Vec::new()).await
+        } else {
+            site::plan_here(workspace, connect).await
+        }
     };
     let applied =
         first_apply::with_offers(folder, change.yes, change.presentation, change.apply("init", make_plan)).await;
@@ -104,8 +109,8 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
 async fn save(folder: &Utf8Path, answers: &Answers) -> Result<()> {
     let make_plan = async |_| {
         let mut workspace = Workspace::open(folder)?;
-        workspace.write_manifest(answers)?;
-        workspace.plan_without_engine(Vec::new()).await
+        init::write_manifest(&mut workspace, answers)?;
+        pipeline::plan_without_engine(workspace, Vec::new()).await
     };
     if make_plan(Connect::Never).await?.plan.changes.is_empty() {
         return Ok(());
@@ -167,15 +172,15 @@ pub async fn write_env(folder: &Utf8Path, change: Change) -> Result<Exit> {
         && manifest.services.is_none()
         && manifest.db.service.is_none()
     {
-        let (detected, choices) = workspace.detect_answers().await?;
+        let (detected, choices) = init::detect_answers(workspace).await?;
         if detected.database.as_deref() == Some("sqlite") {
             database = Some(prompt::one_of("Database", &choices.databases, "sqlite")?);
         }
     }
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(folder)?;
-        database.iter().try_for_each(|service| workspace.choose_database(service))?;
-        workspace.plan_env(connect).await
+        database.iter().try_for_each(|service| init::choose_database(&mut workspace, service))?;
+        site::plan_env(workspace, connect).await
     };
     change.apply("env", make_plan).await
 }

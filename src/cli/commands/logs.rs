@@ -7,7 +7,7 @@ use crate::base::words::printable;
 use crate::cli::support::{Exit, output};
 use crate::format::log::{Entry, Severity};
 use crate::ops::Workspace;
-use crate::ops::logs::app::{AppLogs, Filter, LogFile};
+use crate::ops::logs::app_logs::{self, AppLogs, Filter, LogFile};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -34,7 +34,7 @@ pub struct Arguments {
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let logs = Workspace::open(folder)?.at_site(arguments.site.as_deref())?.app_logs()?;
+    let logs = app_logs::open(&Workspace::open(folder)?.at_site(arguments.site.as_deref())?)?;
     output::until_closed(arguments.show(&logs).await).map(|()| Exit::Success)
 }
 

@@ -6,9 +6,10 @@ use clap::Subcommand;
 use crate::base::Result;
 use crate::cli::support::Exit;
 use crate::cli::support::run_plan::{Presentation, Run};
-use crate::ops::machine::install::{Installation, Part};
-use crate::ops::machine::trust::{Store, Trust};
-use crate::ops::{Caller, Connect, Goal, Planned, Selector, Workspace};
+use crate::ops::machine::adopt;
+use crate::ops::machine::install::{self, Installation, Part};
+use crate::ops::machine::trust::{self, Store, Trust};
+use crate::ops::{Caller, Connect, Goal, Planned, Selector, Workspace, pipeline};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -71,29 +72,37 @@ impl Asking {
             return Ok(cleared);
         }
         let run = Run::new(command, Caller::Takeover, self.presentation).with_yes(self.yes);
-        run.perform(async |connect| Workspace::open(folder)?.plan(&Selector::All, Goal::AsDeclared, connect).await)
-            .await
+        run.perform(async |connect| {
+            pipeline::plan(Workspace::open(folder)?, &Selector::All, Goal::AsDeclared, connect).await
+        })
+        .await
     }
 }
 
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
     let set_trust = async |command, TrustArguments { store, asking }, trust| {
-        asking.run(command).perform(async |_| open()?.plan_trust(trust, store).await).await
+        asking.run(command).perform(async |_| trust::plan(open()?, trust, store).await).await
     };
     let installation =
         |only, root: Option<Utf8PathBuf>| Installation { only, root: root.map(|root| folder.join(root)) };
     match command {
         Command::Adopt(asking) => {
-            asking.take_over("adopt", folder, async |connect| open()?.plan_handover(connect).await).await
+            asking.take_over("adopt", folder, async |connect| adopt::plan(open()?, connect).await).await
         }
         Command::Trust(arguments) => set_trust("trust", arguments, Trust::Granted).await,
         Command::Untrust(arguments) => set_trust("untrust", arguments, Trust::Withdrawn).await,
         Command::Install(InstallArguments { only, root, asking }) => {
-            asking.run("install").perform(async |_| open()?.plan_install(&installation(only, root)).await).await
+            asking
+                .run("install")
+                .perform(async |_| install::plan_install(open()?, &installation(only, root)).await)
+                .await
         }
         Command::Uninstall(InstallArguments { only, root, asking }) => {
-            asking.run("uninstall").perform(async |_| open()?.plan_uninstall(&installation(only, root)).await).await
+            asking
+                .run("uninstall")
+                .perform(async |_| install::plan_uninstall(open()?, &installation(only, root)).await)
+                .await
         }
     }
 }

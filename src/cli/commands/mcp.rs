@@ -4,6 +4,7 @@ use clap::Subcommand;
 use crate::base::Result;
 use crate::cli::support::Exit;
 use crate::cli::support::run_plan::{Presentation, Run};
+use crate::ops::machine::agent_files;
 use crate::ops::{Caller, Workspace};
 
 #[derive(clap::Args)]
@@ -23,5 +24,5 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         return crate::mcp::serve(folder).await.map(|()| Exit::Success);
     };
     let run = Run::new("mcp inject", Caller::Setting, presentation);
-    run.perform(async |_| Workspace::open(folder)?.plan_agent_files().await).await
+    run.perform(async |_| agent_files::plan(Workspace::open(folder)?).await).await
 }

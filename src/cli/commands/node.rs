@@ -11,7 +11,7 @@ use crate::cli::support::change::Setting;
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::cli::support::{Exit, output};
 use crate::host::files;
-use crate::ops::{Caller, Workspace};
+use crate::ops::{Caller, Workspace, node};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -68,22 +68,24 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Npm(passed) => pass(folder, "npm", passed).await,
         Command::Npx(passed) => pass(folder, "npx", passed).await,
         Command::Install(Version { version, presentation }) => {
-            unasked("node:install", presentation).perform(async |_| open()?.plan_node_install(&version).await).await
+            unasked("node:install", presentation).perform(async |_| node::plan_install(open()?, &version).await).await
         }
         Command::Uninstall(Version { version, presentation }) => {
-            unasked("node:uninstall", presentation).perform(async |_| open()?.plan_node_uninstall(&version).await).await
+            unasked("node:uninstall", presentation)
+                .perform(async |_| node::plan_uninstall(open()?, &version).await)
+                .await
         }
         Command::Use(Version { version, presentation }) => {
-            unasked("node:use", presentation).perform(async |_| open()?.plan_node_use(&version).await).await
+            unasked("node:use", presentation).perform(async |_| node::plan_use(open()?, &version).await).await
         }
         Command::IsolateNode { version, setting } => {
             setting
-                .apply("isolate:node", folder, None, |workspace, layer| workspace.isolate_node(&version, layer))
+                .apply("isolate:node", folder, None, |workspace, layer| node::isolate(workspace, &version, layer))
                 .await
         }
         Command::JsRuntime { runtime: Some(runtime), setting } => {
             setting
-                .apply("js:runtime", folder, None, |workspace, layer| workspace.set_js_runtime(&runtime, layer))
+                .apply("js:runtime", folder, None, |workspace, layer| node::set_js_runtime(workspace, &runtime, layer))
                 .await
         }
         Command::JsRuntime { runtime: None, .. } => {
@@ -99,7 +101,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
 
 /// Becomes the program, so it returns only an error.
 async fn pass(folder: &Utf8Path, program: &str, passed: Passed) -> Result<Exit> {
-    let (mut command, notices) = Workspace::open(folder)?.node_command(program).await?;
+    let (mut command, notices) = node::command(&Workspace::open(folder)?, program).await?;
     output::problems(&notices);
     Err(files::failure("run", program.into(), &command.args(passed.arguments).current_dir(folder).exec()))
 }

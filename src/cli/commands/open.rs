@@ -7,6 +7,7 @@ use crate::base::{Problem, Result};
 use crate::cli::support::{Exit, output};
 use crate::host::{env_var, net};
 use crate::ops::Workspace;
+use crate::ops::site::list;
 
 /// An opener that is still running by then has become the browser.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -22,7 +23,7 @@ pub struct Arguments {
 
 pub async fn run(folder: &Utf8Path, arguments: &Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?.at_site(arguments.site.as_deref())?;
-    let site = workspace.site_row(workspace.linked_site()?);
+    let site = list::row(&workspace, workspace.linked_site()?);
     let resolves = net::resolves_to_loopback(site.domains.first().map_or("", |domain| domain)).await;
     let url = if resolves { site.url } else { site.local_url };
     let url = url.ok_or_else(|| Problem::error("not_served", format!("{} has no address", site.name)))?;

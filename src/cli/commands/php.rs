@@ -11,7 +11,7 @@ use crate::cli::support::output::{self, Listing};
 use crate::desired::PhpGoal;
 use crate::format::text;
 use crate::host::{env_var, programs};
-use crate::ops::Workspace;
+use crate::ops::{Workspace, php};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -129,9 +129,9 @@ impl Versioned {
     ) -> Result<Exit> {
         let make_plan = async |connect| {
             let mut workspace = Workspace::open(folder)?;
-            let version = workspace.php_or_here(self.version).await?;
+            let version = php::version_or_here(&workspace, self.version).await?;
             let versions = edit(&mut workspace, version)?;
-            workspace.plan_php(versions, PhpGoal::Current, connect).await
+            php::plan_versions(workspace, versions, PhpGoal::Current, connect).await
         };
         self.change.apply(command, make_plan).await
     }
@@ -140,28 +140,32 @@ impl Versioned {
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
     let build = async |command, Images { versions, change, .. }, goal| {
-        change.apply(command, async |connect| open()?.plan_php(versions, goal, connect).await).await
+        change.apply(command, async |connect| php::plan_versions(open()?, versions, goal, connect).await).await
     };
     let set_extension = async |command, Extension { name, versioned }, is_wanted| {
-        versioned.apply(command, folder, |workspace, version| workspace.set_extension(&name, version, is_wanted)).await
+        versioned
+            .apply(command, folder, |workspace, version| php::set_extension(workspace, &name, version, is_wanted))
+            .await
     };
     let set_xdebug = async |command, versioned: Versioned, mode: Option<&str>| {
         versioned
-            .apply(command, folder, |workspace, version| workspace.set_xdebug(version, mode).map(|()| vec![version]))
+            .apply(command, folder, |workspace, version| {
+                php::set_xdebug(workspace, version, mode).map(|()| vec![version])
+            })
             .await
     };
     let set_running = async |command, Versioned { version, change }, is_wanted| {
-        let version = open()?.php_or_here(version).await?;
-        change.apply(command, async |connect| open()?.plan_php_running(version, is_wanted, connect).await).await
+        let version = php::version_or_here(&open()?, version).await?;
+        change.apply(command, async |connect| php::plan_running(open()?, version, is_wanted, connect).await).await
     };
     match command {
         Command::Start(versioned) => set_running("php:start", versioned, true).await,
         Command::Stop(versioned) => set_running("php:stop", versioned, false).await,
         Command::Use { version, change } => {
-            change.apply("use", async |connect| open()?.plan_use(version, connect).await).await
+            change.apply("use", async |connect| php::plan_use(open()?, version, connect).await).await
         }
         Command::Isolate { version, setting } => {
-            setting.apply("isolate", folder, None, |workspace, layer| workspace.isolate(version, layer)).await
+            setting.apply("isolate", folder, None, |workspace, layer| php::isolate(workspace, version, layer)).await
         }
         Command::Fetch(images) => build("fetch", images, PhpGoal::Current).await,
         Command::Rebuild(images) => build("php:rebuild", images, PhpGoal::Rebuilt).await,
@@ -170,7 +174,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Ext(ExtCommand::Remove(extension)) => set_extension("php:ext remove", extension, false).await,
         Command::Ext(ExtCommand::List { version, listing }) => {
             let workspace = open()?;
-            let version = workspace.php_or_here(version).await?;
+            let version = php::version_or_here(&workspace, version).await?;
             let names = workspace.config.php.extensions_of(version);
             listing.print(json!({"version": version, "extensions": names}), || match names.is_empty() {
                 true => format!("No extension has been added to PHP {version}.\n"),
@@ -179,11 +183,11 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Ini(versioned) => {
             let workspace = open()?;
-            let version = workspace.php_or_here(versioned.version).await?;
-            let edited = in_editor(&workspace.read_user_ini(version)?)?;
+            let version = php::version_or_here(&workspace, versioned.version).await?;
+            let edited = in_editor(&php::read_user_ini(&workspace, version)?)?;
             versioned
                 .apply("php:ini", folder, |workspace, _| {
-                    workspace.write_user_ini(version, edited).map(|()| vec![version])
+                    php::write_user_ini(workspace, version, edited).map(|()| vec![version])
                 })
                 .await
         }
@@ -193,7 +197,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
 }
 
 async fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {
-    let versions = workspace.php_rows().await?;
+    let versions = php::rows(workspace).await?;
     listing.print(json!({"versions": versions}), || {
         let rows = versions.iter().map(|row| {
             let version = format!("{}{}", row.version, if row.default { " (default)" } else { "" });

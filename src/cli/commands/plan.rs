@@ -4,7 +4,7 @@ use clap::ValueEnum;
 use crate::base::{Problem, Result};
 use crate::cli::support::gate::Gate;
 use crate::cli::support::{Exit, output, run_plan};
-use crate::ops::pipeline::saved_plan;
+use crate::ops::pipeline::{self, saved_plan};
 use crate::ops::{self, Connect, Demands, Goal, Planned, Selector, Workspace};
 use crate::plan::Report;
 use crate::plan::render::markdown;
@@ -66,8 +66,9 @@ enum Format {
 impl Choice {
     pub async fn plan(&self, folder: &Utf8Path, connect: Connect) -> Result<Planned> {
         let selector = if self.all { Selector::All } else { Selector::Here };
-        let mut planned =
-            Workspace::open(folder)?.plan(&selector, Goal::AsDeclared, connect).await?.limited_to(&self.target)?;
+        let mut planned = pipeline::plan(Workspace::open(folder)?, &selector, Goal::AsDeclared, connect)
+            .await?
+            .limited_to(&self.target)?;
         planned.plan.notices = self.demands().judge(planned.plan.notices, &planned.inputs)?;
         Ok(planned)
     }

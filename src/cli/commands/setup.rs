@@ -3,7 +3,7 @@ use camino::Utf8Path;
 use crate::base::{Result, words};
 use crate::cli::support::run_plan::{Presentation, Run, has_terminal};
 use crate::cli::support::{Exit, prompt};
-use crate::ops::Workspace;
+use crate::ops::{Workspace, site};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -39,8 +39,8 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let run = Run::reviewed("setup", presentation, yes);
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(folder)?;
-        workspace.request_steps(&step)?;
-        workspace.plan_here(connect).await
+        site::request_steps(&mut workspace, &step)?;
+        site::plan_here(workspace, connect).await
     };
     run.perform(make_plan).await
 }

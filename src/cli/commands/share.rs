@@ -74,7 +74,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let listen = |kind| signal(kind).map_err(|error| Problem::error("io", error.to_string()));
     let (mut ctrl_c, mut terminate) = (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
     tokio::select! {
-    ended = workspace.share(tunnel, report) => ended.map(|()| Exit::Success),
+    ended = share::share(workspace, tunnel, report) => ended.map(|()| Exit::Success),
     _ = ctrl_c.recv() => Ok(Exit::Success),
     _ = terminate.recv() => Ok(Exit::Success),
     }
@@ -86,7 +86,7 @@ pub async fn lan(folder: &Utf8Path, command: LanCommand) -> Result<Exit> {
         LanCommand::Unshare(named) => ("lan unshare", false, named),
     };
     let open = || Workspace::open(folder)?.at_site(site.as_deref());
-    let exit = change.apply(name, async |connect| open()?.plan_lan(is_shared, connect).await).await?;
+    let exit = change.apply(name, async |connect| share::plan_lan(open()?, is_shared, connect).await).await?;
     let is_for_people = exit == Exit::Success && !change.presentation.json && !change.presentation.dry_run;
     if let Some(url) = share::lan_url(open()?.linked_site()?).filter(|_| is_for_people) {
         output::result(&format!("\n{}\nOn your network, it is at {url}\n", qr_code(&url)))?;

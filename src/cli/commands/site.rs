@@ -10,6 +10,7 @@ use crate::cli::support::Exit;
 use crate::cli::support::change::{Change, Setting};
 use crate::cli::support::output::{self, Listing};
 use crate::desired::SiteGoal;
+use crate::ops::site::{self, domains, list, parking};
 use crate::ops::{Caller, Workspace};
 
 #[derive(Subcommand)]
@@ -98,41 +99,49 @@ pub struct DomainArguments {
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
     let set_state = async |command, Named { site, change }, goal| {
-        change.apply(command, async |connect| open()?.at_site(site.as_deref())?.plan_state(goal, connect).await).await
+        change
+            .apply(command, async |connect| site::plan_state(open()?.at_site(site.as_deref())?, goal, connect).await)
+            .await
     };
     let set_secured = async |command, NamedSetting { site, setting }, is_secured| {
         setting
-            .apply(command, folder, site.as_deref(), |workspace, layer| workspace.set_secured(is_secured, layer))
+            .apply(command, folder, site.as_deref(), |workspace, layer| site::set_secured(workspace, is_secured, layer))
             .await
     };
     match command {
         Command::Init(arguments) => init::run(folder, arguments).await,
         Command::Link { domain, public_dir, setting } => {
             let edit = |workspace: &mut Workspace, layer| {
-                domain.iter().try_for_each(|domain| workspace.lead_with_domain(domain, layer))?;
-                public_dir.iter().try_for_each(|dir| workspace.set_public_dir(dir, layer))
+                domain.iter().try_for_each(|domain| domains::make_primary(workspace, domain, layer))?;
+                public_dir.iter().try_for_each(|dir| site::set_public_dir(workspace, dir, layer))
             };
             setting.apply("link", folder, None, edit).await
         }
         Command::Unlink(Named { site, change }) => {
-            change.apply("unlink", async |connect| open()?.at_site(site.as_deref())?.plan_unlink(connect).await).await
+            change
+                .apply("unlink", async |connect| site::plan_unlink(open()?.at_site(site.as_deref())?, connect).await)
+                .await
         }
         Command::Park(Folder { dir, change }) => {
             change
                 .run("park", Caller::Background)
-                .perform(async |connect| open()?.plan_park(&folder.join(dir), connect).await)
+                .perform(async |connect| parking::plan_park(open()?, &folder.join(dir), connect).await)
                 .await
         }
         Command::Unpark(Folder { dir, change }) => {
-            change.apply("unpark", async |connect| open()?.plan_unpark(&folder.join(dir), connect).await).await
+            change
+                .apply("unpark", async |connect| parking::plan_unpark(open()?, &folder.join(dir), connect).await)
+                .await
         }
         Command::Sites(listing) => list_sites(open()?, listing).await,
         Command::Open(arguments) => open::run(folder, &arguments).await,
         Command::Domain(DomainCommand::Add(DomainArguments { name, setting })) => {
-            setting.apply("domain add", folder, None, |workspace, layer| workspace.add_domain(&name, layer)).await
+            setting.apply("domain add", folder, None, |workspace, layer| domains::add(workspace, &name, layer)).await
         }
         Command::Domain(DomainCommand::Remove(DomainArguments { name, setting })) => {
-            setting.apply("domain remove", folder, None, |workspace, layer| workspace.remove_domain(&name, layer)).await
+            setting
+                .apply("domain remove", folder, None, |workspace, layer| domains::remove(workspace, &name, layer))
+                .await
         }
         Command::Domain(DomainCommand::List(listing)) => list_domains(&open()?, listing),
         Command::Secure(named) => set_secured("secure", named, true).await,
@@ -146,7 +155,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
 
 async fn list_sites(workspace: Workspace, listing: Listing) -> Result<Exit> {
     let (parked, paths) = (workspace.parked_folders(), workspace.paths.clone());
-    let sites = workspace.site_rows().await;
+    let sites = list::rows(workspace).await;
     listing.print(json!({"sites": sites, "parked_directories": parked}), || {
         let dash = |text: &Option<String>| text.clone().unwrap_or_else(|| "-".into());
         let listed = sites
@@ -172,7 +181,7 @@ async fn list_sites(workspace: Workspace, listing: Listing) -> Result<Exit> {
 }
 
 fn list_domains(workspace: &Workspace, listing: Listing) -> Result<Exit> {
-    let domains = workspace.domain_rows()?;
+    let domains = domains::rows(workspace)?;
     listing.print(json!({"domains": domains}), || {
         let lines = domains.iter().map(|row| match &row.used_by {
             Some(other) => format!("{} (skipped: used by {other})\n", row.domain),

@@ -4,7 +4,7 @@ use crate::base::{Problem, Result, words};
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::cli::support::{Exit, output};
 use crate::desired::SiteGoal;
-use crate::ops::{Caller, Connect, Goal, Selector, Workspace};
+use crate::ops::{Caller, Connect, Goal, Selector, Workspace, pipeline};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -39,7 +39,7 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let (goal, caller) =
         if is_new { (Goal::AsDeclared, Caller::Apply) } else { (Goal::State(SiteGoal::Started), Caller::Service) };
     let run = Run::new("start", caller, arguments.presentation).with_yes(arguments.yes);
-    let plan = async |goal, connect| Workspace::open(folder)?.plan(&selector, goal, connect).await;
+    let plan = async |goal, connect| pipeline::plan(Workspace::open(folder)?, &selector, goal, connect).await;
     let exit = run.perform(async |connect| plan(goal, connect).await).await?;
     if exit == Exit::Success && !arguments.presentation.dry_run && !matches!(selector, Selector::Named(_)) {
         let pending = plan(Goal::AsDeclared, Connect::Try).await.map_or(0, |planned| planned.plan.changes.len());
@@ -58,7 +58,7 @@ pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let make_plan = async |connect| {
         let workspace = Workspace::open(folder)?;
         let selector = arguments.selector(&workspace);
-        let mut planned = workspace.plan(&selector, Goal::State(SiteGoal::Stopped), connect).await?;
+        let mut planned = pipeline::plan(workspace, &selector, Goal::State(SiteGoal::Stopped), connect).await?;
         let running: std::collections::BTreeSet<_> = planned.desired.users.values().flatten().collect();
         if !running.is_empty() {
             let notice = Problem::info("others_running", format!("still running: {}", words::list(running)));

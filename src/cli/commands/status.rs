@@ -3,7 +3,7 @@ use camino::Utf8Path;
 use super::worker;
 use crate::base::{Level, Result, words};
 use crate::cli::support::{Exit, output};
-use crate::ops::{Connect, Goal, Selector, Status, Workspace};
+use crate::ops::{Connect, Goal, Selector, Status, Workspace, pipeline};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,7 +18,7 @@ pub struct Arguments {
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let selector = if arguments.all { Selector::All } else { workspace.nearest_selector() };
-    let mut planned = workspace.plan(&selector, Goal::AsDeclared, Connect::Try).await?;
+    let mut planned = pipeline::plan(workspace, &selector, Goal::AsDeclared, Connect::Try).await?;
     if arguments.json {
         output::json(&planned.status().await)?;
     } else {

@@ -8,8 +8,9 @@ use crate::cli::support::run_plan::on_the_side;
 use crate::cli::support::{Exit, output};
 use crate::desired::{PhpGoal, SiteGoal};
 use crate::host::{files, programs};
-use crate::ops::Workspace;
 use crate::ops::php::toolchain::{self, Invocation};
+use crate::ops::php::{self, test_database};
+use crate::ops::{Workspace, site};
 
 const SHELL: [&str; 3] = ["sh", "-c", r#"exec "$(command -v bash || echo sh)" "$@""#];
 
@@ -62,8 +63,8 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let (program, Passed { arguments }) = match command {
         Command::Php(passed) => (vec!["php".into()], passed),
         Command::Composer(passed) => (vec!["composer".into()], passed),
-        Command::Artisan(passed) => (vec!["php".into(), workspace.console(&folder)?], passed),
-        Command::Test(passed) => (workspace.test_command(&folder)?, passed),
+        Command::Artisan(passed) => (vec!["php".into(), toolchain::console(&workspace, &folder)?], passed),
+        Command::Test(passed) => (toolchain::test_command(&workspace, &folder)?, passed),
         Command::New(new) => return create(&workspace, &folder, new).await,
         Command::Shell(passed) => {
             folder = workspace.root().map_or(folder, Into::into);
@@ -72,10 +73,14 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
                 return pass(&workspace, &folder, command).await;
             };
             let invocation = Invocation { command, folder, ..Invocation::default() };
-            return workspace
-                .run_in(&workspace.connect().await?, &ContainerName::custom(&site.name), invocation)
-                .await
-                .map(Exit::of_program);
+            return toolchain::run_in(
+                &workspace,
+                &workspace.connect().await?,
+                &ContainerName::custom(&site.name),
+                invocation,
+            )
+            .await
+            .map(Exit::of_program);
         }
     };
     pass(&workspace, &folder, [program, arguments].concat()).await
@@ -85,7 +90,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
 pub async fn run_vendored(folder: &Utf8Path, words: &[String]) -> Option<Result<Exit>> {
     let folder = folder.canonicalize_utf8().ok()?;
     let workspace = Workspace::open(&folder).ok()?;
-    let program = workspace.vendor_program(words.first()?)?;
+    let program = toolchain::vendor_program(&workspace, words.first()?)?;
     Some(pass(&workspace, &folder, [&program, &words[1..]].concat()).await)
 }
 
@@ -96,15 +101,17 @@ pub async fn wake_if_paused(workspace: &Workspace) -> Result<()> {
     };
     let Some(site) = workspace.site_here().filter(is_asleep) else { return Ok(()) };
     let why = format!("{} is paused; starting its services.", site.name);
-    on_the_side("wake", &why, async |connect| Workspace::open(&site.path)?.plan_state(SiteGoal::Woken, connect).await)
-        .await
+    on_the_side("wake", &why, async |connect| {
+        site::plan_state(Workspace::open(&site.path)?, SiteGoal::Woken, connect).await
+    })
+    .await
 }
 
 async fn pass(workspace: &Workspace, folder: &Utf8Path, command: Vec<String>) -> Result<Exit> {
     let engine = workspace.connect().await?;
     wake_if_paused(workspace).await?;
-    let version = workspace.php_here(Some(&engine)).await?;
-    let tests = workspace.test_setting(&command, folder);
+    let version = php::version_here(workspace, Some(&engine)).await?;
+    let tests = test_database::test_setting(workspace, &command, folder);
     output::problems(tests.notice.as_slice());
     let invocation = Invocation {
         variables: tests.variables,
@@ -113,14 +120,15 @@ async fn pass(workspace: &Workspace, folder: &Utf8Path, command: Vec<String>) ->
         folder: folder.into(),
     };
     if let Some(container) = toolchain::ready_container(&engine, version, &invocation).await? {
-        return workspace.run_in(&engine, &container, invocation).await.map(Exit::of_program);
+        return toolchain::run_in(workspace, &engine, &container, invocation).await.map(Exit::of_program);
     }
     if engine.image(&ImageRef::fpm(version)).await?.is_none() {
-        let make_plan =
-            async |connect| Workspace::open(folder)?.plan_php(vec![version], PhpGoal::Current, connect).await;
+        let make_plan = async |connect| {
+            php::plan_versions(Workspace::open(folder)?, vec![version], PhpGoal::Current, connect).await
+        };
         on_the_side("fetch", &format!("PHP {version} is not installed yet; building it."), make_plan).await?;
     }
-    workspace.run_apart(&engine, version, invocation).await.map(Exit::of_program)
+    toolchain::run_in_new_container(workspace, &engine, version, invocation).await.map(Exit::of_program)
 }
 
 async fn create(workspace: &Workspace, folder: &Utf8Path, new: New) -> Result<Exit> {

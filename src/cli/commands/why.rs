@@ -5,7 +5,7 @@ use crate::base::Result;
 use crate::base::words::{self, printable};
 use crate::cli::support::{Exit, output};
 use crate::host::Paths;
-use crate::ops::{Connect, Goal, Selector, Workspace};
+use crate::ops::{Connect, Goal, Selector, Workspace, pipeline};
 use crate::plan::render::explain::Explanation;
 
 /// Longer values would push the origins off the screen. JSON has them whole.
@@ -26,7 +26,7 @@ pub struct Arguments {
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let selector = if arguments.all || workspace.root.is_none() { Selector::All } else { Selector::Here };
-    let resolved = workspace.resolve(&selector, Goal::AsDeclared, Connect::Try).await?;
+    let resolved = pipeline::resolve(workspace, &selector, Goal::AsDeclared, Connect::Try).await?;
     let explanation = Explanation::of(&arguments.address, &resolved.desired)?;
     if arguments.json {
         output::json(&explanation)

@@ -11,7 +11,8 @@ use crate::cli::support::change::Setting;
 use crate::cli::support::output::{self, Listing};
 use crate::cli::support::tail::Tail;
 use crate::ops::pipeline::events::readable;
-use crate::ops::site::workers::{Verb, WorkerState, WorkerStatus};
+use crate::ops::site::workers::{self, Verb, WorkerState, WorkerStatus};
+use crate::ops::site::{self};
 use crate::ops::{Connect, Workspace};
 
 #[derive(clap::Subcommand)]
@@ -43,7 +44,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let act = async |command, Named { name, setting }, verb| {
         let is_held_back = Cell::new(false);
         let make_plan = async |connect| {
-            let planned = Workspace::open(folder)?.plan_worker(&name, verb, setting.layer(), connect).await?;
+            let planned = workers::plan(Workspace::open(folder)?, &name, verb, setting.layer(), connect).await?;
             is_held_back.set(verb != Verb::Stop && !setting.change.yes && planned.holds_back_worker(&name));
             Ok(planned)
         };
@@ -63,10 +64,10 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Restart(named) => act("worker restart", named, Verb::Restart).await,
         Command::Logs { name, tail } => {
             let workspace = Workspace::open(folder)?;
-            tail.show(&workspace, &workspace.worker_log(&name)?).await
+            tail.show(&workspace, &workers::log(&workspace, &name)?).await
         }
         Command::List(listing) => {
-            let workers = Workspace::open(folder)?.plan_here(Connect::Try).await?.worker_statuses().await;
+            let workers = site::plan_here(Workspace::open(folder)?, Connect::Try).await?.worker_statuses().await;
             listing.print(json!({"workers": workers}), || match workers.is_empty() {
                 true => "This project has no workers. Define one under `custom_workers` in .lerd.yaml.\n".into(),
                 false => render(&workers),

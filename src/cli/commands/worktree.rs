@@ -7,7 +7,8 @@ use crate::cli::support::run_plan::{Presentation, Run, has_terminal};
 use crate::cli::support::{Exit, output, prompt};
 use crate::desired::Data;
 use crate::host::programs::{self, Rights};
-use crate::ops::site::worktrees::{DatabaseChoice, Offers};
+use crate::ops::site::worktrees::{self, DatabaseChoice, Offers};
+use crate::ops::site::{self};
 use crate::ops::{Caller, Workspace};
 use crate::project::git::Repository;
 
@@ -87,16 +88,16 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Add { answers, flags, git } => {
             let workspace = Workspace::open(folder)?;
-            let (arguments, top) = workspace.complete_add(folder, git)?;
+            let (arguments, top) = worktrees::complete_add(&workspace, folder, git)?;
             if flags.presentation.dry_run {
                 return show(&arguments);
             }
             run_git(folder, &arguments)?;
-            let root = top.join(workspace.repository()?.prefix);
+            let root = top.join(worktrees::repository(&workspace)?.prefix);
             let answers = if flags.yes || !has_terminal() {
                 answers
             } else {
-                ask(answers, &Workspace::open(&root)?.worktree_offers()?)?
+                ask(answers, &worktrees::offers(&Workspace::open(&root)?)?)?
             };
             set_up("worktree add", &root, answers, &flags).await
         }
@@ -133,9 +134,9 @@ async fn set_up(command: &'static str, root: &Utf8Path, answers: Answers, flags:
         .allowing_destroy(flags.allow_destroy);
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(root)?;
-        answers.db.iter().try_for_each(|choice| workspace.set_branch_database(choice))?;
-        answers.build.iter().try_for_each(|script| workspace.request_build(script))?;
-        let mut planned = workspace.plan_here(connect).await?;
+        answers.db.iter().try_for_each(|choice| worktrees::set_branch_database(&mut workspace, choice))?;
+        answers.build.iter().try_for_each(|script| worktrees::request_build(&mut workspace, script))?;
+        let mut planned = site::plan_here(workspace, connect).await?;
         planned.grant_build();
         if answers.migrate {
             planned.grant_migrations();
@@ -159,12 +160,12 @@ async fn remove(
             .help("`lerd sites` lists the worktrees")
             .into());
     };
-    let entry = workspace.worktree_named(folder, word);
+    let entry = worktrees::named(&workspace, folder, word);
     let top = match entry {
         Some(entry) => {
             Repository::around(&entry.path).filter(Repository::is_linked).map_or(entry.path.clone(), |found| found.top)
         }
-        None => workspace.repository()?.linked_checkout(folder, word).ok_or_else(|| {
+        None => worktrees::repository(&workspace)?.linked_checkout(folder, word).ok_or_else(|| {
             Problem::error("not_a_worktree", format!("`{}` is not a worktree of this repository", word.escape_debug()))
                 .help("`git worktree list` shows them")
         })?,
@@ -195,7 +196,7 @@ async fn remove(
     let run = Run::reviewed("worktree remove", presentation, true).allowing_destroy(true);
     let name = entry.map(|entry| &entry.name);
     run.perform(async |connect| {
-        Workspace::open(&outside)?.plan_worktree_removal(&top, &arguments, name, data, connect).await
+        worktrees::plan_removal(Workspace::open(&outside)?, &top, &arguments, name, data, connect).await
     })
     .await
 }

@@ -5,7 +5,7 @@ use camino::Utf8Path;
 use super::Exit;
 use super::run_plan::{Presentation, Run};
 use crate::base::Result;
-use crate::ops::{Caller, Connect, Layer, Planned, Workspace};
+use crate::ops::{Caller, Connect, Layer, Planned, Workspace, site};
 
 #[derive(clap::Args, Clone, Copy)]
 pub struct Change {
@@ -55,7 +55,7 @@ impl Setting {
         let make_plan = async |connect| {
             let mut workspace = Workspace::open(folder)?.at_site(site)?;
             edit(&mut workspace, self.layer())?;
-            workspace.plan_here(connect).await
+            site::plan_here(workspace, connect).await
         };
         self.change.apply(command, make_plan).await
     }

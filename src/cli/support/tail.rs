@@ -1,6 +1,6 @@
 use super::{Exit, output};
 use crate::base::Result;
-use crate::ops::{LogSource, Workspace};
+use crate::ops::{LogSource, Workspace, logs};
 
 #[derive(clap::Args)]
 pub struct Tail {
@@ -14,7 +14,8 @@ pub struct Tail {
 
 impl Tail {
     pub async fn show(&self, workspace: &Workspace, source: &LogSource) -> Result<Exit> {
-        let shown = workspace.show_log(source, self.lines, self.follow, |text| output::stream(text.as_bytes())).await;
+        let shown =
+            logs::show_log(workspace, source, self.lines, self.follow, |text| output::stream(text.as_bytes())).await;
         output::until_closed(shown).map(|()| Exit::Success)
     }
 }

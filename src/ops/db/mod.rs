@@ -8,7 +8,7 @@ use std::io::Read;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Connect, Planned, Workspace};
+use super::{Connect, Planned, Workspace, pipeline, service};
 use crate::base::{DatabaseName, ImageRef, Problem, Result, words};
 use crate::database::Column;
 use crate::desired::Target;
@@ -137,7 +137,7 @@ impl Database {
         connect: Connect,
     ) -> Result<Planned> {
         let connect = if matches!(self.spec, DatabaseSpec::Sqlite { .. }) { Connect::Never } else { connect };
-        Ok(Planned { plan: Plan::of_sequence(steps), ..workspace.plan_for(Vec::new(), connect).await? })
+        Ok(Planned { plan: Plan::of_sequence(steps), ..pipeline::plan_for(workspace, Vec::new(), connect).await? })
     }
 
     /// With no `input`, on the terminal. Returns the client's exit code.
@@ -177,13 +177,13 @@ impl Database {
 pub async fn plan_create(mut workspace: Workspace, wanted: &Wanted, connect: Connect) -> Result<Planned> {
     let (mut planned, names): (_, Vec<String>) = match resolve::locate(&workspace, wanted)? {
         Located::OnServer(service, _, name) => {
-            workspace.bring_back(&service.name)?;
+            service::bring_back(&mut workspace, &service.name)?;
             if !workspace.registry.sites.iter().any(|site| site.is_active() && site.services.contains(&service.name)) {
                 workspace.add_to(List::Started, &service.name)?;
             }
             let names =
                 [&name, &name.testing_twin()].map(|name: &DatabaseName| format!("{}.{name}", service.name)).into();
-            (workspace.plan_for(vec![Target::Database(service.name, name)], connect).await?, names)
+            (pipeline::plan_for(workspace, vec![Target::Database(service.name, name)], connect).await?, names)
         }
         Located::Sqlite(spec) => {
             let mut machine = Machine::default();
@@ -198,7 +198,7 @@ pub async fn plan_create(mut workspace: Workspace, wanted: &Wanted, connect: Con
                 upstream: &[],
             })?;
             let plan = difference.map(|difference| Plan::of_one(address.clone(), difference)).unwrap_or_default();
-            (Planned { plan, ..workspace.plan_for(Vec::new(), Connect::Never).await? }, vec![address.name])
+            (Planned { plan, ..pipeline::plan_for(workspace, Vec::new(), Connect::Never).await? }, vec![address.name])
         }
     };
     let is_created = |name: &String| {

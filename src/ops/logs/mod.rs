@@ -1,7 +1,7 @@
 //! The output of a container or of a host process.
 
-pub mod app;
-mod recent;
+pub mod app_logs;
+pub mod recent;
 
 use super::Workspace;
 use crate::base::{ContainerName, Problem, ProcessName, Result};
@@ -13,35 +13,33 @@ pub enum LogSource {
     Process(ProcessName),
 }
 
-impl Workspace {
-    pub fn service_log(&self, name: &str) -> Result<LogSource> {
-        let service = self.service(name)?;
-        let container = service.name.container();
-        Ok(if service.binary().is_some() {
-            LogSource::Process(ProcessName::like(&container))
-        } else {
-            LogSource::Container(container)
-        })
-    }
+pub fn service_log(workspace: &Workspace, name: &str) -> Result<LogSource> {
+    let service = workspace.service(name)?;
+    let container = service.name.container();
+    Ok(if service.binary().is_some() {
+        LogSource::Process(ProcessName::like(&container))
+    } else {
+        LogSource::Container(container)
+    })
+}
 
-    /// The last `lines`, and with `follow` all that come after.
-    pub async fn show_log(
-        &self,
-        source: &LogSource,
-        lines: usize,
-        follow: bool,
-        sink: impl FnMut(&str) -> Result<()>,
-    ) -> Result<()> {
-        let missing =
-            |name: &str| Problem::error("service_stopped", format!("{name} has not run")).help("start it first").into();
-        match source {
-            LogSource::Process(name) if !self.paths.log(name).exists() => Err(missing(name)),
-            LogSource::Process(name) => logs::show(&self.paths.log(name), lines, follow, sink).await,
-            LogSource::Container(name) => {
-                let engine = self.connect().await?;
-                engine.container(name).await?.ok_or_else(|| missing(name))?;
-                engine.logs(name, lines, follow, sink).await
-            }
+/// The last `lines`, and with `follow` all that come after.
+pub async fn show_log(
+    workspace: &Workspace,
+    source: &LogSource,
+    lines: usize,
+    follow: bool,
+    sink: impl FnMut(&str) -> Result<()>,
+) -> Result<()> {
+    let missing =
+        |name: &str| Problem::error("service_stopped", format!("{name} has not run")).help("start it first").into();
+    match source {
+        LogSource::Process(name) if !workspace.paths.log(name).exists() => Err(missing(name)),
+        LogSource::Process(name) => logs::show(&workspace.paths.log(name), lines, follow, sink).await,
+        LogSource::Container(name) => {
+            let engine = workspace.connect().await?;
+            engine.container(name).await?.ok_or_else(|| missing(name))?;
+            engine.logs(name, lines, follow, sink).await
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::format::service_list::List;
 use crate::host::programs::{self, Rights};
 use crate::host::units;
 use crate::ops::pipeline::older_tool::{its_containers, its_files, its_units};
-use crate::ops::{Connect, Planned, Workspace};
+use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::plan::Plan;
 use crate::reconcile;
 use crate::resource::handover::{Handover, KEPT_TAG};
@@ -17,121 +17,119 @@ use crate::resource::{Action, Address, Difference, Field, Kind, Reason, Spec, St
 
 const WAY_BACK: &str = "go-back.sh";
 
-impl Workspace {
-    /// Clears the way. Applying every site is a second plan, which can be made only afterwards.
-    pub async fn plan_handover(self, connect: Connect) -> Result<Planned> {
-        let mut editing = Self::open(&self.paths.home)?;
-        let seen = self.plan_nothing(connect).await?;
-        let (inputs, engine) = (&seen.inputs, seen.engine()?);
-        let (paths, containers) = (&inputs.paths, its_containers(inputs, &seen.machine));
-        containers.iter().try_for_each(|found| editing.keep_version_of(found))?;
-        let candidates = PhpVersion::SUPPORTED
-            .into_iter()
-            .map(ImageRef::fpm)
-            .chain(inputs.registry.sites.iter().map(|site| ImageRef::custom(&site.name)));
-        let mut images = reconcile::images(engine, candidates).await?;
-        images.retain(|_, image| !ownership::is_ours(&image.labels));
+/// Clears the way. Applying every site is a second plan, which can be made only afterwards.
+pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
+    let mut editing = Workspace::open(&workspace.paths.home)?;
+    let seen = pipeline::plan_nothing(workspace, connect).await?;
+    let (inputs, engine) = (&seen.inputs, seen.engine()?);
+    let (paths, containers) = (&inputs.paths, its_containers(inputs, &seen.machine));
+    containers.iter().try_for_each(|found| keep_version_of(&mut editing, found))?;
+    let candidates = PhpVersion::SUPPORTED
+        .into_iter()
+        .map(ImageRef::fpm)
+        .chain(inputs.registry.sites.iter().map(|site| ImageRef::custom(&site.name)));
+    let mut images = reconcile::images(engine, candidates).await?;
+    images.retain(|_, image| !ownership::is_ours(&image.labels));
 
-        let units = its_units(paths);
-        let nginx = [
-            its_files(&paths.nginx(), |name| name == "nginx.conf"),
-            its_files(&paths.vhosts(), |name| name.ends_with(".conf")),
-        ]
-        .concat();
-        if units.is_empty() && nginx.is_empty() && containers.is_empty() && images.is_empty() {
-            return Ok(seen);
-        }
-        let folder = paths.backups().join("before-adopt");
-        let lists = List::ALL.map(|list| paths.data.join(list.file()));
-        let settings = [
-            vec![paths.config_file(), paths.registry()],
-            lists.into(),
-            its_files(&paths.custom_services(), |_| true),
-            its_files(&paths.site_certificates(), |_| true),
-        ]
-        .concat();
-        let with_copy = |files: &[Utf8PathBuf]| {
-            files
-                .iter()
-                .map(|path| (path.clone(), folder.join("files").join(path.as_str().trim_start_matches('/'))))
-                .collect::<Vec<_>>()
-        };
-        let change =
-            |action, summary: String, step| Difference::new(action, Reason::Declared, summary, Step::Handover(step));
-        let leaving = [nginx, units.clone()].concat();
+    let units = its_units(paths);
+    let nginx = [
+        its_files(&paths.nginx(), |name| name == "nginx.conf"),
+        its_files(&paths.vhosts(), |name| name.ends_with(".conf")),
+    ]
+    .concat();
+    if units.is_empty() && nginx.is_empty() && containers.is_empty() && images.is_empty() {
+        return Ok(seen);
+    }
+    let folder = paths.backups().join("before-adopt");
+    let lists = List::ALL.map(|list| paths.data.join(list.file()));
+    let settings = [
+        vec![paths.config_file(), paths.registry()],
+        lists.into(),
+        its_files(&paths.custom_services(), |_| true),
+        its_files(&paths.site_certificates(), |_| true),
+    ]
+    .concat();
+    let with_copy = |files: &[Utf8PathBuf]| {
+        files
+            .iter()
+            .map(|path| (path.clone(), folder.join("files").join(path.as_str().trim_start_matches('/'))))
+            .collect::<Vec<_>>()
+    };
+    let change =
+        |action, summary: String, step| Difference::new(action, Reason::Declared, summary, Step::Handover(step));
+    let leaving = [nginx, units.clone()].concat();
 
-        let keep = Handover::Keep { copied: with_copy(&[settings, leaving.clone()].concat()), moved: Vec::new() };
-        let mut steps = vec![(
-            Kind::File.named("before-adopt"),
-            change(Action::Create, format!("copy the Go tool's files to {}", paths.display(&folder)), keep),
-        )];
-        let script = folder.join(WAY_BACK);
-        if !script.exists() {
-            editing.edit(script.clone(), WAY_BACK, "the way back", |_| Ok(Some(way_back(&units, images.keys()))))?;
-        }
-        steps
-            .extend(editing.edits.iter().filter_map(|edit| Some((edit.address(), edit.difference(Reason::Declared)?))));
-        let has_manager = units::has_user_manager() && !units.is_empty();
-        steps
-            .extend(has_manager.then(|| systemctl("older-units", "stop and disable its units", stop_commands(&units))));
-        let fields = leaving.iter().map(|path| Field::new(paths.display(path), Some("present"), None)).collect();
-        let remove = change(
-            Action::Delete,
-            format!("its units and nginx files: {}", words::count(leaving.len(), "file")),
-            Handover::Keep { copied: Vec::new(), moved: with_copy(&leaving) },
-        );
-        steps.extend((!leaving.is_empty()).then(|| (Kind::File.named("older-files"), remove.with_fields(fields))));
-        steps.extend(
-            has_manager
-                .then(|| systemctl("reload", "have systemd forget them", vec![units::systemctl(&["daemon-reload"])])),
-        );
-        for name in containers.iter().map(|found| &found.name) {
-            steps.push((
-                Kind::Container.named(name),
-                change(
-                    Action::Delete,
-                    "stop and remove it; its data and volumes stay".into(),
-                    Handover::Container(name.clone()),
-                ),
-            ));
-        }
-        for image in images.into_keys() {
-            steps.push((
-                Kind::Image.named(&image),
-                change(Action::Update, format!("keep it as {}", image.with_tag(KEPT_TAG)), Handover::Image(image)),
-            ));
-        }
-        let mut plan = Plan::of_sequence(steps);
-        plan.notices.push(Problem::info(
-            "way_back",
-            format!("to return to the Go tool, run: sh {}", programs::spell(&[script.into()])),
+    let keep = Handover::Keep { copied: with_copy(&[settings, leaving.clone()].concat()), moved: Vec::new() };
+    let mut steps = vec![(
+        Kind::File.named("before-adopt"),
+        change(Action::Create, format!("copy the Go tool's files to {}", paths.display(&folder)), keep),
+    )];
+    let script = folder.join(WAY_BACK);
+    if !script.exists() {
+        editing.edit(script.clone(), WAY_BACK, "the way back", |_| Ok(Some(way_back(&units, images.keys()))))?;
+    }
+    steps.extend(editing.edits.iter().filter_map(|edit| Some((edit.address(), edit.difference(Reason::Declared)?))));
+    let has_manager = units::has_user_manager() && !units.is_empty();
+    steps.extend(has_manager.then(|| systemctl("older-units", "stop and disable its units", stop_commands(&units))));
+    let fields = leaving.iter().map(|path| Field::new(paths.display(path), Some("present"), None)).collect();
+    let remove = change(
+        Action::Delete,
+        format!("its units and nginx files: {}", words::count(leaving.len(), "file")),
+        Handover::Keep { copied: Vec::new(), moved: with_copy(&leaving) },
+    );
+    steps.extend((!leaving.is_empty()).then(|| (Kind::File.named("older-files"), remove.with_fields(fields))));
+    steps.extend(
+        has_manager
+            .then(|| systemctl("reload", "have systemd forget them", vec![units::systemctl(&["daemon-reload"])])),
+    );
+    for name in containers.iter().map(|found| &found.name) {
+        steps.push((
+            Kind::Container.named(name),
+            change(
+                Action::Delete,
+                "stop and remove it; its data and volumes stay".into(),
+                Handover::Container(name.clone()),
+            ),
         ));
-        Ok(Planned { plan, ..seen })
     }
+    for image in images.into_keys() {
+        steps.push((
+            Kind::Image.named(&image),
+            change(Action::Update, format!("keep it as {}", image.with_tag(KEPT_TAG)), Handover::Image(image)),
+        ));
+    }
+    let mut plan = Plan::of_sequence(steps);
+    plan.notices.push(Problem::info(
+        "way_back",
+        format!("to return to the Go tool, run: sh {}", programs::spell(&[script.into()])),
+    ));
+    Ok(Planned { plan, ..seen })
+}
 
-    /// A server goes on with the image that it had, and only if lerd will find its data.
-    fn keep_version_of(&mut self, found: &ContainerInfo) -> Result<()> {
-        let Ok(service) = self.service(found.name.trim_start_matches("lerd-")) else { return Ok(()) };
-        if service.preset.service.data_dir.is_none() {
-            return Ok(());
-        }
-        let folder = self.paths.service_data(&service.name);
-        if !found.mounts.iter().any(|mount| {
-            mount.source.canonicalize_utf8().is_ok_and(|source| source == folder) || mount.source == folder
-        }) {
-            let problem = Problem::error(
-                "foreign_data",
-                format!("{} does not keep its data in {folder}, so nothing was changed", found.name),
-            );
-            return Err(problem
-                .help("export its data and remove the container, then run this again and import the data")
-                .into());
-        }
-        if found.image.short() == service.image.short() || service.kind == ServiceKind::Inline {
-            return Ok(());
-        }
-        self.set_service_keys(&service, &[("image", &found.image)])
+/// A server goes on with the image that it had, and only if lerd will find its data.
+fn keep_version_of(workspace: &mut Workspace, found: &ContainerInfo) -> Result<()> {
+    let Ok(service) = workspace.service(found.name.trim_start_matches("lerd-")) else { return Ok(()) };
+    if service.preset.service.data_dir.is_none() {
+        return Ok(());
     }
+    let folder = workspace.paths.service_data(&service.name);
+    if !found
+        .mounts
+        .iter()
+        .any(|mount| mount.source.canonicalize_utf8().is_ok_and(|source| source == folder) || mount.source == folder)
+    {
+        let problem = Problem::error(
+            "foreign_data",
+            format!("{} does not keep its data in {folder}, so nothing was changed", found.name),
+        );
+        return Err(problem
+            .help("export its data and remove the container, then run this again and import the data")
+            .into());
+    }
+    if found.image.short() == service.image.short() || service.kind == ServiceKind::Inline {
+        return Ok(());
+    }
+    workspace.set_service_keys(&service, &[("image", &found.image)])
 }
 
 fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> (Address, Difference) {

@@ -97,19 +97,17 @@ pub async fn await_server() -> Result<()> {
     Err(problem.help("free the port, run `lerd daemon stop`, and run this again; `lerd daemon logs` says more").into())
 }
 
-impl Workspace {
-    /// Its address through nginx, while it is lerd's nginx that has that port.
-    pub async fn dashboard_alias(&self) -> Option<String> {
-        let nginx = self.connect().await.ok()?.container(&ContainerName::nginx()).await.ok()??;
-        let port = nginx.host_port(80).filter(|_| container::is_ours(&nginx) && nginx.state == State::Running)?;
-        Some(crate::desired::dashboard::url(port)).filter(|_| !self.is_dashboard_name_held())
-    }
+/// Its address through nginx, while it is lerd's nginx that has that port.
+pub async fn alias(workspace: &Workspace) -> Option<String> {
+    let nginx = workspace.connect().await.ok()?.container(&ContainerName::nginx()).await.ok()??;
+    let port = nginx.host_port(80).filter(|_| container::is_ours(&nginx) && nginx.state == State::Running)?;
+    Some(crate::desired::dashboard::url(port)).filter(|_| !is_dashboard_name_held(workspace))
+}
 
-    /// By a site that was applied before the name was reserved.
-    fn is_dashboard_name_held(&self) -> bool {
-        let mut domains = self.registry.sites.iter().filter(|site| site.is_served()).flat_map(|site| &site.domains);
-        domains.any(|domain| *domain.with_tld(&self.config.tld(), "localhost") == *HOST)
-    }
+/// By a site that was applied before the name was reserved.
+fn is_dashboard_name_held(workspace: &Workspace) -> bool {
+    let mut domains = workspace.registry.sites.iter().filter(|site| site.is_served()).flat_map(|site| &site.domains);
+    domains.any(|domain| *domain.with_tld(&workspace.config.tld(), "localhost") == *HOST)
 }
 
 #[cfg(test)]

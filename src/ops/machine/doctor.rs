@@ -3,13 +3,14 @@
 use indicatif::HumanBytes;
 use serde::Serialize;
 
-use super::trust::Trust;
+use super::trust::{self, Trust};
 use crate::base::{ContainerName, PhpVersion, Problem, Result, words};
 use crate::engine::{ContainerInfo, Engine, Exec, Privilege, State};
 use crate::format::sites_file::SiteEntry;
 use crate::host::ports::PortTable;
 use crate::host::{Paths, files, net, programs, resolver};
-use crate::ops::pipeline::older_tool;
+use crate::ops::pipeline::{self, older_tool};
+use crate::ops::service::status;
 use crate::ops::{Connect, Planned, Workspace};
 use crate::resource::container::{self, HOST_NAME};
 use crate::resource::network;
@@ -75,7 +76,7 @@ pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>>
             findings.extend(["engine", "ports", "mounts", "host", "services"].map(|name| (name, skipped("no engine"))))
         }
         Some(engine) => {
-            let seen = open()?.plan_nothing(Connect::Require).await?;
+            let seen = pipeline::plan_nothing(open()?, Connect::Require).await?;
             let product = if engine.is_podman().await? { "Podman" } else { "Docker" };
             let rootless = if engine.privilege == Privilege::Rootless { ", rootless" } else { "" };
             let older = older_tool::advice(&seen.inputs, &seen.machine, false)
@@ -203,7 +204,7 @@ async fn reach(seen: &Planned, engine: &Engine) -> Result<Finding> {
 }
 
 async fn services(workspace: Workspace) -> Result<Finding> {
-    let mut needed = workspace.service_statuses(None).await?;
+    let mut needed = status::of_services(workspace, None).await?;
     needed.retain(|service| (service.pinned || !service.sites.is_empty()) && !service.stopped_by_hand);
     let is_missing = |binary: &&String| !binary.contains('/') && programs::find(binary).is_none();
     Ok(match needed.iter().find(|service| service.state != "running") {
@@ -252,7 +253,7 @@ async fn trust(workspace: Workspace) -> Result<Finding> {
     if !workspace.registry.sites.iter().any(|site| site.secured && !site.ignored) {
         return Ok(skipped("no site is secured"));
     }
-    let changes = workspace.plan_trust(Trust::Granted, None).await?.plan.changes;
+    let changes = trust::plan(workspace, Trust::Granted, None).await?.plan.changes;
     Ok(match changes.is_empty() {
         true => ok("lerd's authority is trusted"),
         false => {

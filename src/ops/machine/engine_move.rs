@@ -1,5 +1,6 @@
 //! `lerd engine move`: gives the services' data to another engine.
 
+use crate::ops::pipeline;
 use crate::base::{ImageRef, Problem, Result, words};
 use crate::engine::{Engine, Privilege};
 use crate::host::{User, files, shims};
@@ -16,129 +17,122 @@ pub struct Move {
     pub is_old_engine_gone: bool,
 }
 
-impl Workspace {
-    /// Clears the old engine, on which this plan runs. Bringing the sites up is a second plan.
-    pub async fn plan_engine_move(mut self, wanted: &Move) -> Result<Planned> {
-        let old = match recorded(&self.paths)? {
-            Some(record) => Engine::connect(&record.host).await.ok(),
-            None => first_choice(None, &self.paths).await.ok(),
-        };
-        let new = self.new_engine(wanted, old.as_ref()).await?;
-        if old.is_none() && !wanted.is_old_engine_gone {
-            let problem =
-                Problem::error("other_engine", "the old engine does not answer, and it may start its servers again");
-            return Err(problem
-                .help("start it, so that lerd can remove them; if it is gone for good, pass --force")
-                .into());
-        }
-        let (mut steps, mut notices) = (Vec::new(), Vec::new());
-        let mut new_owner = None;
-        if let Some(old) = &old {
-            let mut found = Vec::new();
-            for row in old.containers().await? {
-                found.extend(
-                    old.container(&row.name())
-                        .await?
-                        .filter(|found| container::is_ours(found) || data::helped_container(found).is_some()),
-                );
-            }
-            // A worker needs its database to finish its job.
-            found.sort_by_key(|found| (!container::is_worker(found), found.name.clone()));
-            let removal = |name| Difference {
-                summary: format!("stop and remove it at {}", old.host),
-                reason: Reason::Declared,
-                ..container::removal(name)
-            };
-            steps.extend(found.iter().map(|found| (Kind::Container.named(&found.name), removal(&found.name))));
-            let volumes = words::list(found.iter().flat_map(|found| found.volumes.values()));
-            notices.extend((!volumes.is_empty()).then(|| {
-                Problem::warning(
-                    "volumes_stay",
-                    format!("what these volumes hold stays with the old engine: {volumes}"),
-                )
-            }));
-            new_owner = self.new_owner(old, &new, found.iter().map(|found| found.image.clone()).collect()).await?;
-        }
-        let summary = if new_owner.is_some() {
-            "see that no server has it, and give its files to your user"
-        } else {
-            "see that no server has it"
-        };
-        steps.push((
-            Kind::File.named("data"),
-            Difference::new(Action::Update, Reason::Declared, summary, Step::ReleaseData(DataRelease { new_owner })),
-        ));
-        self.point_at(&new).await?;
-        let edit = |edit: &EditSpec| -> Option<(Address, Difference)> {
-            Some((edit.address(), edit.difference(Reason::Declared)?))
-        };
-        steps.extend(self.edits.drain(..).filter_map(|spec| edit(&spec)));
-        let mut plan = Plan::of_sequence(steps);
-        plan.notices = notices;
-        Ok(Planned { plan, engine: old, ..self.plan_nothing(Connect::Never).await? })
+/// Clears the old engine, on which this plan runs. Bringing the sites up is a second plan.
+pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
+    let old = match recorded(&workspace.paths)? {
+        Some(record) => Engine::connect(&record.host).await.ok(),
+        None => first_choice(None, &workspace.paths).await.ok(),
+    };
+    let new = new_engine(&workspace, wanted, old.as_ref()).await?;
+    if old.is_none() && !wanted.is_old_engine_gone {
+        let problem =
+            Problem::error("other_engine", "the old engine does not answer, and it may start its servers again");
+        return Err(problem
+            .help("start it, so that lerd can remove them; if it is gone for good, pass --force")
+            .into());
     }
-
-    async fn new_engine(&self, wanted: &Move, old: Option<&Engine>) -> Result<Engine> {
-        let named = Engine::named_host(self.config.engine.host.as_deref());
-        let hosts = wanted
-            .to
-            .clone()
-            .map_or_else(|| named.into_iter().chain(Engine::usual_hosts()).collect(), |host| vec![host]);
-        let (answering, reasons) = Engine::connect_all(hosts).await;
-        if answering.is_empty() {
-            return Err(Engine::none_answers(&reasons).into());
+    let (mut steps, mut notices) = (Vec::new(), Vec::new());
+    let mut new_owner = None;
+    if let Some(old) = &old {
+        let mut found = Vec::new();
+        for row in old.containers().await? {
+            found.extend(
+                old.container(&row.name())
+                    .await?
+                    .filter(|found| container::is_ours(found) || data::helped_container(found).is_some()),
+            );
         }
-        let old = match old {
-            Some(old) => Some(old.describe().await?),
-            None => None,
+        // A worker needs its database to finish its job.
+        found.sort_by_key(|found| (!container::is_worker(found), found.name.clone()));
+        let removal = |name| Difference {
+            summary: format!("stop and remove it at {}", old.host),
+            reason: Reason::Declared,
+            ..container::removal(name)
         };
-        for engine in answering {
-            match &old {
-                Some(old) if is_recorded(&engine, old).await? => {}
-                _ => return Ok(engine),
-            }
-        }
-        let problem = Problem::error("no_engine", "no engine answers but the one that has the data already");
-        Err(problem.help("start the other, and name its socket").into())
+        steps.extend(found.iter().map(|found| (Kind::Container.named(&found.name), removal(&found.name))));
+        let volumes = words::list(found.iter().flat_map(|found| found.volumes.values()));
+        notices.extend((!volumes.is_empty()).then(|| {
+            Problem::warning("volumes_stay", format!("what these volumes hold stays with the old engine: {volumes}"))
+        }));
+        new_owner = owner_for(old, &new, found.iter().map(|found| found.image.clone()).collect()).await?;
     }
+    let summary = if new_owner.is_some() {
+        "see that no server has it, and give its files to your user"
+    } else {
+        "see that no server has it"
+    };
+    steps.push((
+        Kind::File.named("data"),
+        Difference::new(Action::Update, Reason::Declared, summary, Step::ReleaseData(DataRelease { new_owner })),
+    ));
+    point_at(&mut workspace, &new).await?;
+    let edit = |edit: &EditSpec| -> Option<(Address, Difference)> {
+        Some((edit.address(), edit.difference(Reason::Declared)?))
+    };
+    steps.extend(workspace.edits.drain(..).filter_map(|spec| edit(&spec)));
+    let mut plan = Plan::of_sequence(steps);
+    plan.notices = notices;
+    Ok(Planned { plan, engine: old, ..pipeline::plan_nothing(workspace, Connect::Never).await? })
+}
 
-    /// Each rootless engine has its own ids for a container's users, and can take a file only from lerd's user.
-    async fn new_owner(&self, old: &Engine, new: &Engine, images: Vec<ImageRef>) -> Result<Option<(ImageRef, String)>> {
-        let User { uid, gid } = User::current();
-        let owner = match (old.privilege, new.privilege) {
-            (Privilege::Rootless, _) => "0:0".into(),
-            (Privilege::Root, Privilege::Rootless) => format!("{uid}:{gid}"),
-            (Privilege::Root, Privilege::Root) => return Ok(None),
-        };
-        // nginx's image is sure to have `chown`.
-        for image in [ImageRef::nginx()].into_iter().chain(images) {
-            if old.image(&image).await?.is_some() {
-                return Ok(Some((image, owner)));
-            }
-        }
-        Ok(None)
+async fn new_engine(workspace: &Workspace, wanted: &Move, old: Option<&Engine>) -> Result<Engine> {
+    let named = Engine::named_host(workspace.config.engine.host.as_deref());
+    let hosts =
+        wanted.to.clone().map_or_else(|| named.into_iter().chain(Engine::usual_hosts()).collect(), |host| vec![host]);
+    let (answering, reasons) = Engine::connect_all(hosts).await;
+    if answering.is_empty() {
+        return Err(Engine::none_answers(&reasons).into());
     }
+    let old = match old {
+        Some(old) => Some(old.describe().await?),
+        None => None,
+    };
+    for engine in answering {
+        match &old {
+            Some(old) if is_recorded(&engine, old).await? => {}
+            _ => return Ok(engine),
+        }
+    }
+    let problem = Problem::error("no_engine", "no engine answers but the one that has the data already");
+    Err(problem.help("start the other, and name its socket").into())
+}
 
-    async fn point_at(&mut self, new: &Engine) -> Result<()> {
-        let record = new.describe().await?;
-        self.edit(
-            self.paths.engine_record(),
-            "data/_engine.json",
-            &format!("give the data to {}", record.name),
-            |_| Ok(Some(record.text())),
+/// Each rootless engine has its own ids for a container's users, and can take a file only from lerd's user.
+async fn owner_for(old: &Engine, new: &Engine, images: Vec<ImageRef>) -> Result<Option<(ImageRef, String)>> {
+    let User { uid, gid } = User::current();
+    let owner = match (old.privilege, new.privilege) {
+        (Privilege::Rootless, _) => "0:0".into(),
+        (Privilege::Root, Privilege::Rootless) => format!("{uid}:{gid}"),
+        (Privilege::Root, Privilege::Root) => return Ok(None),
+    };
+    // nginx's image is sure to have `chown`.
+    for image in [ImageRef::nginx()].into_iter().chain(images) {
+        if old.image(&image).await?.is_some() {
+            return Ok(Some((image, owner)));
+        }
+    }
+    Ok(None)
+}
+
+async fn point_at(workspace: &mut Workspace, new: &Engine) -> Result<()> {
+    let record = new.describe().await?;
+    workspace.edit(
+        workspace.paths.engine_record(),
+        "data/_engine.json",
+        &format!("give the data to {}", record.name),
+        |_| Ok(Some(record.text())),
+    )?;
+    if Engine::named_host(workspace.config.engine.host.as_deref()).is_some_and(|named| named != new.host) {
+        workspace.set_config(&["engine", "host"], new.host.as_str(), "name the new engine")?;
+    }
+    for name in files::list(&workspace.paths.process_shims())? {
+        let script = shims::for_processes(&name, &new.host)?;
+        workspace.edit(
+            workspace.paths.process_shims().join(&name),
+            &format!("run/bin/{name}"),
+            "name the new engine",
+            |_| Ok(Some(script)),
         )?;
-        if Engine::named_host(self.config.engine.host.as_deref()).is_some_and(|named| named != new.host) {
-            self.set_config(&["engine", "host"], new.host.as_str(), "name the new engine")?;
-        }
-        for name in files::list(&self.paths.process_shims())? {
-            let script = shims::for_processes(&name, &new.host)?;
-            self.edit(
-                self.paths.process_shims().join(&name),
-                &format!("run/bin/{name}"),
-                "name the new engine",
-                |_| Ok(Some(script)),
-            )?;
-        }
-        Ok(())
     }
+    Ok(())
 }

@@ -10,7 +10,7 @@ use crate::host::ports::PortTable;
 use crate::host::programs::{self, Rights};
 use crate::host::resolver::{self, DNS_PORT, Resolver};
 use crate::host::{User, env_var, shims, units};
-use crate::ops::{Planned, Workspace};
+use crate::ops::{Planned, Workspace, pipeline};
 use crate::resource::ownership::FILE_MARKER;
 use crate::resource::{Action, DaemonSpec, Resource, Spec, SystemFile, SystemSpec};
 
@@ -114,143 +114,136 @@ impl Fixture {
     }
 }
 
-impl Workspace {
-    pub async fn plan_install(mut self, installation: &Installation) -> Result<Planned> {
-        if installation.has(Part::Shims) {
-            self.add_shims()?;
-        }
-        let mut fixtures = self.fixtures(installation)?;
-        let is_usable = |part| fixtures.iter().any(|fixture| fixture.part == part && fixture.content.is_some());
-        let (has_dns, has_ports) = (is_usable(Part::Dns), is_usable(Part::Ports));
-        if installation.has(Part::Dns) && !has_dns && self.wants_dns() {
-            let notice =
-                Problem::warning("no_resolver", "found neither systemd-resolved, nor NetworkManager with dnsmasq");
-            self.notices.push(notice.help(format!(
-                "use the .localhost names, or have your resolver ask 127.0.0.1:{DNS_PORT} about .{}",
-                self.config.tld()
-            )));
-        }
-        if installation.has(Part::Login) && !is_usable(Part::Login) {
-            let notice =
-                Problem::info("no_user_manager", "systemd runs no user manager here, so nothing starts at login");
-            self.notices.push(notice.help("run `lerd daemon resume` from your session's own start-up"));
-        }
-        if has_ports && installation.root.is_none() && self.config.moved_ports.contains_key(&ContainerName::nginx()) {
-            self.set_config(
-                &["moved_ports", &ContainerName::nginx()],
-                serde_yaml::Value::Null,
-                "let nginx have ports 80 and 443",
-            )?;
-            self.notices
-                .push(Problem::info("port_moved", "nginx moves to ports 80 and 443 with the next `lerd apply --all`"));
-        }
-        fixtures.retain(|fixture| fixture.content.is_some());
-        let mut targets = in_order(fixtures.into_iter().map(|fixture| installation.change(fixture, true)))?;
-        targets.extend(
-            (has_dns && installation.root.is_none())
-                .then(|| Target::Loose(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())),
-        );
-        self.plan_without_engine(targets).await
+pub async fn plan_install(mut workspace: Workspace, installation: &Installation) -> Result<Planned> {
+    if installation.has(Part::Shims) {
+        add_shims(&mut workspace)?;
     }
-
-    pub async fn plan_uninstall(mut self, installation: &Installation) -> Result<Planned> {
-        for name in shims::NAMES.into_iter().filter(|_| installation.has(Part::Shims)) {
-            self.edit(self.paths.shims().join(name), &format!("bin/{name}"), "remove the shim", |_| Ok(None))?;
-        }
-        let changes = self.fixtures(installation)?.into_iter().map(|fixture| installation.change(fixture, false));
-        self.plan_without_engine(in_order(changes)?).await
+    let mut fixtures = fixtures(&workspace, installation)?;
+    let is_usable = |part| fixtures.iter().any(|fixture| fixture.part == part && fixture.content.is_some());
+    let (has_dns, has_ports) = (is_usable(Part::Dns), is_usable(Part::Ports));
+    if installation.has(Part::Dns) && !has_dns && wants_dns(&workspace) {
+        let notice = Problem::warning("no_resolver", "found neither systemd-resolved, nor NetworkManager with dnsmasq");
+        workspace.notices.push(notice.help(format!(
+            "use the .localhost names, or have your resolver ask 127.0.0.1:{DNS_PORT} about .{}",
+            workspace.config.tld()
+        )));
     }
-
-    fn wants_dns(&self) -> bool {
-        self.config.dns.enabled != Some(false) && self.config.tld() != "localhost"
+    if installation.has(Part::Login) && !is_usable(Part::Login) {
+        let notice = Problem::info("no_user_manager", "systemd runs no user manager here, so nothing starts at login");
+        workspace.notices.push(notice.help("run `lerd daemon resume` from your session's own start-up"));
     }
-
-    fn add_shims(&mut self) -> Result<()> {
-        for name in shims::NAMES {
-            let script = format!("#!/bin/sh\n# Written by `lerd install`.\n{}", shims::command(name)?);
-            self.edit(
-                self.paths.shims().join(name),
-                &format!("bin/{name}"),
-                &format!("a `{name}` that runs in lerd"),
-                |_| Ok(Some(script)),
-            )?;
-            self.edits.last_mut().into_iter().for_each(|edit| edit.access = Access::Executable);
-        }
-        let folder = self.paths.shims();
-        if !env_var("PATH").unwrap_or_default().split(':').any(|listed| listed == folder) {
-            let help = format!(
-                "add this to your shell's profile: export PATH={}:$PATH",
-                programs::spell(&[folder.to_string()])
-            );
-            self.notices.push(Problem::info("not_on_path", format!("{folder} is not on your PATH")).help(help));
-        }
-        Ok(())
+    if has_ports && installation.root.is_none() && workspace.config.moved_ports.contains_key(&ContainerName::nginx()) {
+        workspace.set_config(
+            &["moved_ports", &ContainerName::nginx()],
+            serde_yaml::Value::Null,
+            "let nginx have ports 80 and 443",
+        )?;
+        workspace
+            .notices
+            .push(Problem::info("port_moved", "nginx moves to ports 80 and 443 with the next `lerd apply --all`"));
     }
+    fixtures.retain(|fixture| fixture.content.is_some());
+    let mut targets = in_order(fixtures.into_iter().map(|fixture| installation.change(fixture, true)))?;
+    targets.extend(
+        (has_dns && installation.root.is_none())
+            .then(|| Target::Loose(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())),
+    );
+    pipeline::plan_without_engine(workspace, targets).await
+}
 
-    fn fixtures(&self, installation: &Installation) -> Result<Vec<Fixture>> {
-        let (root, tld, lerd) = (installation.root(), self.config.tld(), programs::own_path()?);
-        let marked = |text: String| format!("{FILE_MARKER}. `lerd uninstall` removes it.\n{text}");
-        let resolver = Resolver::find(root).filter(|_| self.wants_dns());
-        let route = format!("send .{tld} names, and no others, to lerd");
+pub async fn plan_uninstall(mut workspace: Workspace, installation: &Installation) -> Result<Planned> {
+    for name in shims::NAMES.into_iter().filter(|_| installation.has(Part::Shims)) {
+        workspace.edit(workspace.paths.shims().join(name), &format!("bin/{name}"), "remove the shim", |_| Ok(None))?;
+    }
+    let changes = fixtures(&workspace, installation)?.into_iter().map(|fixture| installation.change(fixture, false));
+    pipeline::plan_without_engine(workspace, in_order(changes)?).await
+}
 
-        let unit = words::fill(include_str!("lerd-dns.service"), |name| {
-            Some(if name == "tld" { tld.clone() } else { DNS_PORT.to_string() })
-        });
-        let unit = (resolver == Some(Resolver::Resolved)).then(|| marked(unit));
-        // Without dnsmasq, this mode would leave the machine with no DNS at all.
-        let has_dnsmasq =
-            ["usr/sbin", "usr/bin", "sbin"].iter().any(|folder| root.join(folder).join("dnsmasq").exists());
-        let for_manager =
-            |text: String| (resolver == Some(Resolver::NetworkManager) && has_dnsmasq).then(|| marked(text));
-        let reload = || vec!["systemctl reload NetworkManager".to_owned()];
+fn wants_dns(workspace: &Workspace) -> bool {
+    workspace.config.dns.enabled != Some(false) && workspace.config.tld() != "localhost"
+}
 
-        let is_refused = User::current().uid != 0 && PortTable::first_unprivileged() > 80;
-        let ports = (is_refused || installation.root.is_some() || root.join(PORT_FILE).exists())
-            .then(|| marked(format!("{PORT_SETTING} = 80\n")));
+fn add_shims(workspace: &mut Workspace) -> Result<()> {
+    for name in shims::NAMES {
+        let script = format!("#!/bin/sh\n# Written by `lerd install`.\n{}", shims::command(name)?);
+        workspace.edit(
+            workspace.paths.shims().join(name),
+            &format!("bin/{name}"),
+            &format!("a `{name}` that runs in lerd"),
+            |_| Ok(Some(script)),
+        )?;
+        workspace.edits.last_mut().into_iter().for_each(|edit| edit.access = Access::Executable);
+    }
+    let folder = workspace.paths.shims();
+    if !env_var("PATH").unwrap_or_default().split(':').any(|listed| listed == folder) {
+        let help =
+            format!("add this to your shell's profile: export PATH={}:$PATH", programs::spell(&[folder.to_string()]));
+        workspace.notices.push(Problem::info("not_on_path", format!("{folder} is not on your PATH")).help(help));
+    }
+    Ok(())
+}
 
-        let user_unit = |name, file, summary, content: String| {
-            let path = self.paths.user_units().join(file);
-            let content = (installation.root.is_some() || units::has_user_manager()).then_some(content);
-            let fixture = Fixture::new(name, Part::Login, path.strip_prefix("/").unwrap_or(&path), summary, content);
-            Fixture { rights: Rights::User, ..fixture }.of_unit("systemctl --user", None)
-        };
-        let mut fixtures = vec![
-            Fixture::new("dns", Part::Dns, resolver::RESOLVED_UNIT, &route, unit).of_unit("systemctl", Some("restart")),
-            Fixture::new(
-                "dns-mode",
+fn fixtures(workspace: &Workspace, installation: &Installation) -> Result<Vec<Fixture>> {
+    let (root, tld, lerd) = (installation.root(), workspace.config.tld(), programs::own_path()?);
+    let marked = |text: String| format!("{FILE_MARKER}. `lerd uninstall` removes it.\n{text}");
+    let resolver = Resolver::find(root).filter(|_| wants_dns(workspace));
+    let route = format!("send .{tld} names, and no others, to lerd");
+
+    let unit = words::fill(include_str!("lerd-dns.service"), |name| {
+        Some(if name == "tld" { tld.clone() } else { DNS_PORT.to_string() })
+    });
+    let unit = (resolver == Some(Resolver::Resolved)).then(|| marked(unit));
+    // Without dnsmasq, this mode would leave the machine with no DNS at all.
+    let has_dnsmasq = ["usr/sbin", "usr/bin", "sbin"].iter().any(|folder| root.join(folder).join("dnsmasq").exists());
+    let for_manager = |text: String| (resolver == Some(Resolver::NetworkManager) && has_dnsmasq).then(|| marked(text));
+    let reload = || vec!["systemctl reload NetworkManager".to_owned()];
+
+    let is_refused = User::current().uid != 0 && PortTable::first_unprivileged() > 80;
+    let ports = (is_refused || installation.root.is_some() || root.join(PORT_FILE).exists())
+        .then(|| marked(format!("{PORT_SETTING} = 80\n")));
+
+    let user_unit = |name, file, summary, content: String| {
+        let path = workspace.paths.user_units().join(file);
+        let content = (installation.root.is_some() || units::has_user_manager()).then_some(content);
+        let fixture = Fixture::new(name, Part::Login, path.strip_prefix("/").unwrap_or(&path), summary, content);
+        Fixture { rights: Rights::User, ..fixture }.of_unit("systemctl --user", None)
+    };
+    let mut fixtures = vec![
+        Fixture::new("dns", Part::Dns, resolver::RESOLVED_UNIT, &route, unit).of_unit("systemctl", Some("restart")),
+        Fixture::new(
+            "dns-mode",
+            Part::Dns,
+            resolver::NETWORK_MANAGER_MODE,
+            "have NetworkManager resolve through dnsmasq",
+            for_manager("[main]\ndns=dnsmasq\n".into()),
+        ),
+        Fixture {
+            after_adding: reload(),
+            after_removing: reload(),
+            ..Fixture::new(
+                "dns-route",
                 Part::Dns,
-                resolver::NETWORK_MANAGER_MODE,
-                "have NetworkManager resolve through dnsmasq",
-                for_manager("[main]\ndns=dnsmasq\n".into()),
-            ),
-            Fixture {
-                after_adding: reload(),
-                after_removing: reload(),
-                ..Fixture::new(
-                    "dns-route",
-                    Part::Dns,
-                    resolver::NETWORK_MANAGER_ROUTE,
-                    &route,
-                    for_manager(format!("server=/{tld}/127.0.0.1#{DNS_PORT}\n")),
-                )
-            },
-            Fixture {
-                after_adding: vec![format!("sysctl -w {PORT_SETTING}=80")],
-                after_removing: vec![format!("sysctl -w {PORT_SETTING}=1024"), "sysctl --system".into()],
-                ..Fixture::new(
-                    "ports",
-                    Part::Ports,
-                    PORT_FILE,
-                    "let every user bind ports from 80 up, as a rootless engine must",
-                    ports,
-                )
-            },
-            user_unit("login-daemon", units::DAEMON, "start the daemon at login", units::daemon(&lerd)),
-            user_unit("login-sites", units::RESUME, "start the sites at login", units::resume(&lerd)),
-        ];
-        fixtures.retain(|fixture| installation.has(fixture.part));
-        Ok(fixtures)
-    }
+                resolver::NETWORK_MANAGER_ROUTE,
+                &route,
+                for_manager(format!("server=/{tld}/127.0.0.1#{DNS_PORT}\n")),
+            )
+        },
+        Fixture {
+            after_adding: vec![format!("sysctl -w {PORT_SETTING}=80")],
+            after_removing: vec![format!("sysctl -w {PORT_SETTING}=1024"), "sysctl --system".into()],
+            ..Fixture::new(
+                "ports",
+                Part::Ports,
+                PORT_FILE,
+                "let every user bind ports from 80 up, as a rootless engine must",
+                ports,
+            )
+        },
+        user_unit("login-daemon", units::DAEMON, "start the daemon at login", units::daemon(&lerd)),
+        user_unit("login-sites", units::RESUME, "start the sites at login", units::resume(&lerd)),
+    ];
+    fixtures.retain(|fixture| installation.has(fixture.part));
+    Ok(fixtures)
 }
 
 /// Each after the one before, since a reload must see every file.

@@ -1,8 +1,8 @@
 //! What ties lerd into this machine, and what checks it.
 
-mod adopt;
-mod agent_files;
-mod daemon;
+pub mod adopt;
+pub mod agent_files;
+pub mod daemon;
 pub mod dashboard;
 pub mod doctor;
 pub mod engine_move;

@@ -8,7 +8,7 @@ use crate::format::text;
 use crate::host::programs::{self, Rights};
 use crate::host::x509::AUTHORITY_NAME;
 use crate::host::{User, files};
-use crate::ops::{Planned, Workspace};
+use crate::ops::{Planned, Workspace, pipeline};
 use crate::resource::certificate::KeyPairFiles;
 use crate::resource::{Action, CertificateSpec, Resource, Spec, SystemSpec};
 
@@ -58,45 +58,45 @@ impl Authority {
     }
 }
 
-impl Workspace {
-    /// With no `only`, every store.
-    pub async fn plan_trust(mut self, trust: Trust, only: Option<Store>) -> Result<Planned> {
-        let targets = self.trust_targets(trust, only)?;
-        self.plan_without_engine(targets).await
-    }
+/// With no `only`, every store.
+pub async fn plan(mut workspace: Workspace, trust: Trust, only: Option<Store>) -> Result<Planned> {
+    let targets = targets(&mut workspace, trust, only)?;
+    pipeline::plan_without_engine(workspace, targets).await
+}
 
-    pub(super) fn trust_targets(&mut self, trust: Trust, only: Option<Store>) -> Result<Vec<Target>> {
-        let path = KeyPairFiles::of_authority(&self.paths).certificate;
-        let authority = Authority { pem: files::read(&path)?.map(|bytes| text::decode(&bytes)), path };
-        let mut changes = Vec::new();
-        if only != Some(Store::Browsers) {
-            let system = in_system(&authority, trust)?;
-            if system.is_none() && trust == Trust::Granted {
-                let notice = Problem::warning("no_trust_store", "found no system store for certificate authorities");
-                self.notices.push(
-                    notice.help(format!("install the ca-certificates package, or add {} yourself", authority.path)),
-                );
-            }
-            changes.extend(system);
+pub(super) fn targets(workspace: &mut Workspace, trust: Trust, only: Option<Store>) -> Result<Vec<Target>> {
+    let path = KeyPairFiles::of_authority(&workspace.paths).certificate;
+    let authority = Authority { pem: files::read(&path)?.map(|bytes| text::decode(&bytes)), path };
+    let mut changes = Vec::new();
+    if only != Some(Store::Browsers) {
+        let system = in_system(&authority, trust)?;
+        if system.is_none() && trust == Trust::Granted {
+            let notice = Problem::warning("no_trust_store", "found no system store for certificate authorities");
+            workspace
+                .notices
+                .push(notice.help(format!("install the ca-certificates package, or add {} yourself", authority.path)));
         }
-        let databases = if only == Some(Store::System) { Vec::new() } else { browser_databases(&self.paths.home)? };
-        if programs::find("certutil").is_some() {
-            changes.extend(
-                databases.iter().map(|database| in_browser(database, &self.paths.display(database), &authority, trust)),
-            );
-        } else if !databases.is_empty() {
-            let notice =
-                Problem::warning("no_certutil", "browsers keep their own list, and `certutil` is needed to change it");
-            self.notices.push(notice.help("install libnss3-tools or nss-tools, and run this again"));
-        }
-        let own = (trust == Trust::Granted).then(|| CertificateSpec::authority(&self.config.tld(), &self.paths));
-        let needs = Vec::from_iter(own.as_ref().map(Spec::address));
-        let own = own.map(|spec| Target::Loose(Box::new(Resource::Certificate(spec)), Vec::new()));
-        Ok(own
-            .into_iter()
-            .chain(changes.into_iter().map(|spec| Target::Loose(Box::new(Resource::System(spec)), needs.clone())))
-            .collect())
+        changes.extend(system);
     }
+    let databases = if only == Some(Store::System) { Vec::new() } else { browser_databases(&workspace.paths.home)? };
+    if programs::find("certutil").is_some() {
+        changes.extend(
+            databases
+                .iter()
+                .map(|database| in_browser(database, &workspace.paths.display(database), &authority, trust)),
+        );
+    } else if !databases.is_empty() {
+        let notice =
+            Problem::warning("no_certutil", "browsers keep their own list, and `certutil` is needed to change it");
+        workspace.notices.push(notice.help("install libnss3-tools or nss-tools, and run this again"));
+    }
+    let own = (trust == Trust::Granted).then(|| CertificateSpec::authority(&workspace.config.tld(), &workspace.paths));
+    let needs = Vec::from_iter(own.as_ref().map(Spec::address));
+    let own = own.map(|spec| Target::Loose(Box::new(Resource::Certificate(spec)), Vec::new()));
+    Ok(own
+        .into_iter()
+        .chain(changes.into_iter().map(|spec| Target::Loose(Box::new(Resource::System(spec)), needs.clone())))
+        .collect())
 }
 
 fn in_system(authority: &Authority, trust: Trust) -> Result<Option<SystemSpec>> {

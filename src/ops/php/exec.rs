@@ -10,7 +10,7 @@ use crate::base::{ContainerName, Error, Problem, Result};
 use crate::desired::SiteGoal;
 use crate::engine::{Captured, Engine, Exec, Limits};
 use crate::host::files;
-use crate::ops::{Caller, Connect, Workspace, lock_for_apply};
+use crate::ops::{Caller, Connect, Workspace, lock_for_apply, site};
 use crate::project::Project;
 
 /// Hides a project's own secrets wherever they turn up, and all that looks like one.
@@ -48,37 +48,35 @@ impl SitePhp {
     }
 }
 
-impl Workspace {
-    pub async fn site_php(&self) -> Result<SitePhp> {
-        let site = self.linked_site()?;
-        let version = site.php().ok_or_else(|| Problem::error("no_php", format!("{} is not a PHP site", site.name)))?;
-        let (project, engine) = (self.read_project(&site.path)?, self.connect().await?);
-        let invocation = Invocation { folder: site.path.clone(), ..Invocation::default() };
-        let container = ready_container(&engine, version, &invocation).await?.ok_or_else(|| {
-            let help = if site.stopped { "start the site first" } else { "apply the site's plan first" };
-            Problem::error("php_stopped", format!("PHP {version} is not running for {}", site.name)).help(help)
-        })?;
-        Ok(SitePhp { engine, container, project })
-    }
+pub async fn site_php(workspace: &Workspace) -> Result<SitePhp> {
+    let site = workspace.linked_site()?;
+    let version = site.php().ok_or_else(|| Problem::error("no_php", format!("{} is not a PHP site", site.name)))?;
+    let (project, engine) = (workspace.read_project(&site.path)?, workspace.connect().await?);
+    let invocation = Invocation { folder: site.path.clone(), ..Invocation::default() };
+    let container = ready_container(&engine, version, &invocation).await?.ok_or_else(|| {
+        let help = if site.stopped { "start the site first" } else { "apply the site's plan first" };
+        Problem::error("php_stopped", format!("PHP {version} is not running for {}", site.name)).help(help)
+    })?;
+    Ok(SitePhp { engine, container, project })
+}
 
-    /// A paused site's services are stopped, and its code needs them.
-    pub async fn wake(&self) -> Result<()> {
-        let site = self.linked_site()?;
-        if !site.is_served() || site.is_active() || site.services.is_empty() {
-            return Ok(());
-        }
-        let lock = lock_for_apply(|| {}).await?;
-        let planned = Self::open(&site.path)?.plan_state(SiteGoal::Woken, Connect::Require).await?;
-        let planned = planned.for_caller(Caller::Background);
-        let applied = planned.apply(lock, "wake", &CancellationToken::new(), &|_| {}).await?;
-        applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
+/// A paused site's services are stopped, and its code needs them.
+pub async fn wake(workspace: &Workspace) -> Result<()> {
+    let site = workspace.linked_site()?;
+    if !site.is_served() || site.is_active() || site.services.is_empty() {
+        return Ok(());
     }
+    let lock = lock_for_apply(|| {}).await?;
+    let planned = site::plan_state(Workspace::open(&site.path)?, SiteGoal::Woken, Connect::Require).await?;
+    let planned = planned.for_caller(Caller::Background);
+    let applied = planned.apply(lock, "wake", &CancellationToken::new(), &|_| {}).await?;
+    applied.errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
+}
 
-    /// The names in `vendor/bin`.
-    pub fn vendor_programs(&self) -> Result<Vec<String>> {
-        let project = self.read_project(self.root()?)?;
-        files::list(&vendor_folder(&project).join("bin"))
-    }
+/// The names in `vendor/bin`.
+pub fn vendor_programs(workspace: &Workspace) -> Result<Vec<String>> {
+    let project = workspace.read_project(workspace.root()?)?;
+    files::list(&vendor_folder(&project).join("bin"))
 }
 
 pub(super) fn vendor_folder(project: &Project) -> Utf8PathBuf {

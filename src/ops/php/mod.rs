@@ -1,7 +1,7 @@
 //! PHP versions, their extensions and their settings.
 
 pub mod exec;
-mod test_database;
+pub mod test_database;
 pub mod tinker;
 pub mod toolchain;
 
@@ -11,7 +11,7 @@ use camino::Utf8PathBuf;
 use serde::Serialize;
 use serde_yaml::Value;
 
-use super::{Connect, Layer, Planned, Workspace};
+use super::{Connect, Layer, Planned, Workspace, pipeline};
 use crate::base::{ContainerName, ImageRef, PhpVersion, Problem, Result, SiteName, words};
 use crate::desired::{PhpGoal, Scope, Target, php, php_version};
 use crate::engine::Engine;
@@ -47,159 +47,172 @@ async fn installed(engine: &Engine) -> Result<Machine> {
     Ok(Machine { images, ..Machine::default() })
 }
 
-impl Workspace {
-    /// The version for commands in this folder. A project whose files are broken still gets one, to mend them with.
-    pub async fn php_here(&self, engine: Option<&Engine>) -> Result<PhpVersion> {
-        let project = self.root().and_then(|root| self.read_project(root)).ok();
-        let settled = project.as_ref().and_then(php_version::pinned).or_else(|| self.site_here()?.php());
-        let Some(project) = project.filter(|project| settled.is_none() && project.composer.is_some()) else {
-            return Ok(settled.unwrap_or(self.config.php.default_version()));
-        };
-        let machine = match engine {
-            Some(engine) => installed(engine).await?,
-            None => Machine::default(),
-        };
-        let inputs = Self::open(&project.root)?.inputs_for(Vec::new(), Scope::Site);
-        Ok(php_version::for_command(&project, &inputs, &machine).unwrap_or(self.config.php.default_version()))
-    }
+/// The version for commands in this folder. A project whose files are broken still gets one, to mend them with.
+pub async fn version_here(workspace: &Workspace, engine: Option<&Engine>) -> Result<PhpVersion> {
+    let project = workspace.root().and_then(|root| workspace.read_project(root)).ok();
+    let settled = project.as_ref().and_then(php_version::pinned).or_else(|| workspace.site_here()?.php());
+    let Some(project) = project.filter(|project| settled.is_none() && project.composer.is_some()) else {
+        return Ok(settled.unwrap_or(workspace.config.php.default_version()));
+    };
+    let machine = match engine {
+        Some(engine) => installed(engine).await?,
+        None => Machine::default(),
+    };
+    let inputs = Workspace::open(&project.root)?.inputs_for(Vec::new(), Scope::Site);
+    Ok(php_version::for_command(&project, &inputs, &machine).unwrap_or(workspace.config.php.default_version()))
+}
 
-    pub async fn php_or_here(&self, typed: Option<PhpVersion>) -> Result<PhpVersion> {
-        match typed {
-            Some(version) => Ok(version),
-            None => self.php_here(self.connect().await.ok().as_ref()).await,
+pub async fn version_or_here(workspace: &Workspace, typed: Option<PhpVersion>) -> Result<PhpVersion> {
+    match typed {
+        Some(version) => Ok(version),
+        None => version_here(workspace, workspace.connect().await.ok().as_ref()).await,
+    }
+}
+
+/// The installed versions.
+pub async fn rows(workspace: &Workspace) -> Result<Vec<PhpRow>> {
+    let engine = workspace.connect().await?;
+    let (images, settings) = (installed(&engine).await?.images, &workspace.config.php);
+    let mut rows = Vec::new();
+    for version in PhpVersion::SUPPORTED.into_iter().filter(|version| images.contains_key(&ImageRef::fpm(*version))) {
+        let users = workspace.registry.sites.iter().filter(|site| !site.ignored && site.php() == Some(version));
+        rows.push(PhpRow {
+            version,
+            default: version == settings.default_version(),
+            state: engine.container(&ContainerName::fpm(version)).await?.unwrap_or_default().state.to_string(),
+            sites: users.map(|site| site.name.clone()).collect(),
+            extensions: settings.extensions_of(version),
+            xdebug_mode: if let Xdebug::On { mode, .. } = settings.xdebug(version) { Some(mode) } else { None },
+        });
+    }
+    Ok(rows)
+}
+
+/// With no `versions`, all that are installed, else the default one.
+pub async fn plan_versions(
+    mut workspace: Workspace,
+    mut versions: Vec<PhpVersion>,
+    goal: PhpGoal,
+    connect: Connect,
+) -> Result<Planned> {
+    if versions.is_empty() {
+        versions = rows(&workspace).await?.iter().map(|row| row.version).collect();
+        let wants_default = goal == PhpGoal::Current || versions.is_empty();
+        versions.extend(wants_default.then(|| workspace.config.php.default_version()));
+    }
+    // Their workers run the same image with the same settings.
+    let has_workers = |site: &&SiteEntry| {
+        site.runs_commands()
+            && site.workers.values().any(|worker| worker.runs != Runs::OnHost)
+            && site.php().is_some_and(|own| versions.contains(&own))
+    };
+    let roots: Vec<Utf8PathBuf> =
+        workspace.registry.sites.iter().filter(has_workers).map(|site| site.path.clone()).collect();
+    let mut targets = workspace.declared(&roots);
+    targets.extend(versions.into_iter().map(|version| Target::Php(version, goal)));
+    pipeline::plan_for(workspace, targets, connect).await
+}
+
+/// Sets the default, which the sites that ask for no version then follow.
+pub async fn plan_use(mut workspace: Workspace, version: PhpVersion, connect: Connect) -> Result<Planned> {
+    workspace.set_config(&["php", "default_version"], version.to_string(), "set the default PHP version")?;
+    let served =
+        workspace.registry.sites.iter().filter(|site| !site.ignored && site.php().is_some_and(|own| own != version));
+    let mut projects: Vec<_> = served.filter_map(|site| workspace.read_project(&site.path).ok()).collect();
+    projects.retain(php_version::follows_default);
+    let followers = projects.into_iter().map(|project| Target::Declared(Box::new(project)));
+    pipeline::plan_for(workspace, followers.chain([Target::Php(version, PhpGoal::Current)]).collect(), connect).await
+}
+
+/// Runs a version's FPM whether or not a site uses it, or no longer.
+pub async fn plan_running(
+    mut workspace: Workspace,
+    version: PhpVersion,
+    is_wanted: bool,
+    connect: Connect,
+) -> Result<Planned> {
+    let users = workspace.registry.sites.iter().filter(|site| site.is_served() && site.php() == Some(version));
+    let users = words::list(users.map(|site| &site.name));
+    if !is_wanted && !users.is_empty() {
+        let problem = Problem::error("php_in_use", format!("PHP {version} serves {users}"));
+        return Err(problem.help("stop those sites, or move them to another version").into());
+    }
+    if users.is_empty() {
+        let mut started = workspace.config.php.started.clone();
+        started.retain(|listed| PhpVersion::parse(listed) != Some(version));
+        started.extend(is_wanted.then(|| version.to_string()));
+        workspace.set_started_php(started)?;
+    }
+    pipeline::plan_for(workspace, Vec::from_iter(is_wanted.then_some(Target::Php(version, PhpGoal::Current))), connect)
+        .await
+}
+
+pub fn isolate(workspace: &mut Workspace, version: PhpVersion, layer: Layer) -> Result<()> {
+    if layer == Layer::Usual {
+        workspace.edit_in_project(".php-version", "pin the PHP version", |_| Ok(format!("{version}\n")))?;
+    }
+    match workspace.manifest_for("php_version", layer)? {
+        Some(file) => workspace.set_in_manifest(file, "php_version", version.to_string()),
+        None => Ok(()),
+    }
+}
+
+/// Returns the versions whose image it changes.
+pub fn set_extension(
+    workspace: &mut Workspace,
+    name: &str,
+    version: PhpVersion,
+    is_wanted: bool,
+) -> Result<Vec<PhpVersion>> {
+    let name = name.trim_start_matches("ext-").to_lowercase();
+    php_settings::check_extension(&name).map_or(Ok(()), Err)?;
+    let number = version.to_string();
+    let (key, mut names) = match &workspace.config.php.extensions {
+        Extensions::ForAll(names) => (vec!["php", "extensions"], names.clone()),
+        Extensions::ByVersion(lists) => {
+            (vec!["php", "extensions", &number], lists.get(&number).cloned().unwrap_or_default())
+        }
+    };
+    match (is_wanted, names.iter().any(|listed| listed.eq_ignore_ascii_case(&name))) {
+        (true, true) => {}
+        (true, false) if php::is_bundled(&name) => {
+            workspace.notices.push(Problem::info("bundled_extension", format!("{name} is in every image already")));
+            return Ok(vec![version]);
+        }
+        (true, false) => names.push(name),
+        (false, true) => names.retain(|listed| !listed.eq_ignore_ascii_case(&name)),
+        (false, false) => {
+            let problem = Problem::error("unknown_extension", format!("{name} was not added to PHP {version}"));
+            return Err(problem.help("`lerd php:ext list` shows those that were").into());
         }
     }
+    let is_for_all = key.len() == 2;
+    workspace.set_config(&key, names, "list the extensions")?;
+    let in_use =
+        workspace.registry.sites.iter().filter(|site| is_for_all && site.is_served()).filter_map(|site| site.php());
+    Ok(BTreeSet::from_iter(in_use.chain([version])).into_iter().collect())
+}
 
-    /// The installed versions.
-    pub async fn php_rows(&self) -> Result<Vec<PhpRow>> {
-        let engine = self.connect().await?;
-        let (images, settings) = (installed(&engine).await?.images, &self.config.php);
-        let mut rows = Vec::new();
-        for version in PhpVersion::SUPPORTED.into_iter().filter(|version| images.contains_key(&ImageRef::fpm(*version)))
-        {
-            let users = self.registry.sites.iter().filter(|site| !site.ignored && site.php() == Some(version));
-            rows.push(PhpRow {
-                version,
-                default: version == settings.default_version(),
-                state: engine.container(&ContainerName::fpm(version)).await?.unwrap_or_default().state.to_string(),
-                sites: users.map(|site| site.name.clone()).collect(),
-                extensions: settings.extensions_of(version),
-                xdebug_mode: if let Xdebug::On { mode, .. } = settings.xdebug(version) { Some(mode) } else { None },
-            });
-        }
-        Ok(rows)
-    }
+/// `None` turns it off.
+pub fn set_xdebug(workspace: &mut Workspace, version: PhpVersion, mode: Option<&str>) -> Result<()> {
+    mode.and_then(php_settings::check_xdebug_mode).map_or(Ok(()), Err)?;
+    let (number, mode) = (version.to_string(), mode.filter(|mode| *mode != "off"));
+    workspace.set_config(&["php", "xdebug_enabled", &number], mode.is_some(), "remember it")?;
+    let mode = mode.map_or(Value::Null, |mode| mode.replace(' ', "").into());
+    workspace.set_config(&["php", "xdebug_mode", &number], mode, "remember it")
+}
 
-    /// With no `versions`, all that are installed, else the default one.
-    pub async fn plan_php(mut self, mut versions: Vec<PhpVersion>, goal: PhpGoal, connect: Connect) -> Result<Planned> {
-        if versions.is_empty() {
-            versions = self.php_rows().await?.iter().map(|row| row.version).collect();
-            let wants_default = goal == PhpGoal::Current || versions.is_empty();
-            versions.extend(wants_default.then(|| self.config.php.default_version()));
-        }
-        // Their workers run the same image with the same settings.
-        let has_workers = |site: &&SiteEntry| {
-            site.runs_commands()
-                && site.workers.values().any(|worker| worker.runs != Runs::OnHost)
-                && site.php().is_some_and(|own| versions.contains(&own))
-        };
-        let roots: Vec<Utf8PathBuf> =
-            self.registry.sites.iter().filter(has_workers).map(|site| site.path.clone()).collect();
-        let mut targets = self.declared(&roots);
-        targets.extend(versions.into_iter().map(|version| Target::Php(version, goal)));
-        self.plan_for(targets, connect).await
-    }
+fn user_ini(workspace: &Workspace, version: PhpVersion) -> Utf8PathBuf {
+    let folder = workspace.paths.php_settings(version);
+    Some(folder.join(OLDER_USER_INI)).filter(|older| older.exists()).unwrap_or_else(|| folder.join(USER_INI))
+}
 
-    /// Sets the default, which the sites that ask for no version then follow.
-    pub async fn plan_use(mut self, version: PhpVersion, connect: Connect) -> Result<Planned> {
-        self.set_config(&["php", "default_version"], version.to_string(), "set the default PHP version")?;
-        let served =
-            self.registry.sites.iter().filter(|site| !site.ignored && site.php().is_some_and(|own| own != version));
-        let mut projects: Vec<_> = served.filter_map(|site| self.read_project(&site.path).ok()).collect();
-        projects.retain(php_version::follows_default);
-        let followers = projects.into_iter().map(|project| Target::Declared(Box::new(project)));
-        self.plan_for(followers.chain([Target::Php(version, PhpGoal::Current)]).collect(), connect).await
-    }
+pub fn read_user_ini(workspace: &Workspace, version: PhpVersion) -> Result<String> {
+    Ok(files::read(&user_ini(workspace, version))?.map_or(NEW_INI.into(), |bytes| text::decode(&bytes)))
+}
 
-    /// Runs a version's FPM whether or not a site uses it, or no longer.
-    pub async fn plan_php_running(mut self, version: PhpVersion, is_wanted: bool, connect: Connect) -> Result<Planned> {
-        let users = self.registry.sites.iter().filter(|site| site.is_served() && site.php() == Some(version));
-        let users = words::list(users.map(|site| &site.name));
-        if !is_wanted && !users.is_empty() {
-            let problem = Problem::error("php_in_use", format!("PHP {version} serves {users}"));
-            return Err(problem.help("stop those sites, or move them to another version").into());
-        }
-        if users.is_empty() {
-            let mut started = self.config.php.started.clone();
-            started.retain(|listed| PhpVersion::parse(listed) != Some(version));
-            started.extend(is_wanted.then(|| version.to_string()));
-            self.set_started_php(started)?;
-        }
-        self.plan_for(Vec::from_iter(is_wanted.then_some(Target::Php(version, PhpGoal::Current))), connect).await
-    }
-
-    pub fn isolate(&mut self, version: PhpVersion, layer: Layer) -> Result<()> {
-        if layer == Layer::Usual {
-            self.edit_in_project(".php-version", "pin the PHP version", |_| Ok(format!("{version}\n")))?;
-        }
-        match self.manifest_for("php_version", layer)? {
-            Some(file) => self.set_in_manifest(file, "php_version", version.to_string()),
-            None => Ok(()),
-        }
-    }
-
-    /// Returns the versions whose image it changes.
-    pub fn set_extension(&mut self, name: &str, version: PhpVersion, is_wanted: bool) -> Result<Vec<PhpVersion>> {
-        let name = name.trim_start_matches("ext-").to_lowercase();
-        php_settings::check_extension(&name).map_or(Ok(()), Err)?;
-        let number = version.to_string();
-        let (key, mut names) = match &self.config.php.extensions {
-            Extensions::ForAll(names) => (vec!["php", "extensions"], names.clone()),
-            Extensions::ByVersion(lists) => {
-                (vec!["php", "extensions", &number], lists.get(&number).cloned().unwrap_or_default())
-            }
-        };
-        match (is_wanted, names.iter().any(|listed| listed.eq_ignore_ascii_case(&name))) {
-            (true, true) => {}
-            (true, false) if php::is_bundled(&name) => {
-                self.notices.push(Problem::info("bundled_extension", format!("{name} is in every image already")));
-                return Ok(vec![version]);
-            }
-            (true, false) => names.push(name),
-            (false, true) => names.retain(|listed| !listed.eq_ignore_ascii_case(&name)),
-            (false, false) => {
-                let problem = Problem::error("unknown_extension", format!("{name} was not added to PHP {version}"));
-                return Err(problem.help("`lerd php:ext list` shows those that were").into());
-            }
-        }
-        let is_for_all = key.len() == 2;
-        self.set_config(&key, names, "list the extensions")?;
-        let in_use =
-            self.registry.sites.iter().filter(|site| is_for_all && site.is_served()).filter_map(|site| site.php());
-        Ok(BTreeSet::from_iter(in_use.chain([version])).into_iter().collect())
-    }
-
-    /// `None` turns it off.
-    pub fn set_xdebug(&mut self, version: PhpVersion, mode: Option<&str>) -> Result<()> {
-        mode.and_then(php_settings::check_xdebug_mode).map_or(Ok(()), Err)?;
-        let (number, mode) = (version.to_string(), mode.filter(|mode| *mode != "off"));
-        self.set_config(&["php", "xdebug_enabled", &number], mode.is_some(), "remember it")?;
-        let mode = mode.map_or(Value::Null, |mode| mode.replace(' ', "").into());
-        self.set_config(&["php", "xdebug_mode", &number], mode, "remember it")
-    }
-
-    fn user_ini(&self, version: PhpVersion) -> Utf8PathBuf {
-        let folder = self.paths.php_settings(version);
-        Some(folder.join(OLDER_USER_INI)).filter(|older| older.exists()).unwrap_or_else(|| folder.join(USER_INI))
-    }
-
-    pub fn read_user_ini(&self, version: PhpVersion) -> Result<String> {
-        Ok(files::read(&self.user_ini(version))?.map_or(NEW_INI.into(), |bytes| text::decode(&bytes)))
-    }
-
-    pub fn write_user_ini(&mut self, version: PhpVersion, text: String) -> Result<()> {
-        let path = self.user_ini(version);
-        let name = format!("php/{version}/{}", path.file_name().unwrap_or_default());
-        self.edit(path, &name, "save your settings", |_| Ok(Some(text))).map(drop)
-    }
+pub fn write_user_ini(workspace: &mut Workspace, version: PhpVersion, text: String) -> Result<()> {
+    let path = user_ini(workspace, version);
+    let name = format!("php/{version}/{}", path.file_name().unwrap_or_default());
+    workspace.edit(path, &name, "save your settings", |_| Ok(Some(text))).map(drop)
 }

@@ -24,12 +24,10 @@ pub struct TestSetting {
     pub notice: Option<Problem>,
 }
 
-impl Workspace {
-    /// Empty unless `command` runs the tests of the project here.
-    pub fn test_setting(&self, command: &[String], folder: &Utf8Path) -> TestSetting {
-        let project = runs_tests(command).then(|| self.read_project(self.root().ok()?).ok()).flatten();
-        project.map(|project| setting_for(command, folder, &project)).unwrap_or_default()
-    }
+/// Empty unless `command` runs the tests of the project here.
+pub fn test_setting(workspace: &Workspace, command: &[String], folder: &Utf8Path) -> TestSetting {
+    let project = runs_tests(command).then(|| workspace.read_project(workspace.root().ok()?).ok()).flatten();
+    project.map(|project| setting_for(command, folder, &project)).unwrap_or_default()
 }
 
 pub(super) fn setting_for(command: &[String], folder: &Utf8Path, project: &Project) -> TestSetting {

@@ -77,104 +77,110 @@ pub async fn ready_container(
     Ok(usable.map(|found| found.name))
 }
 
-impl Workspace {
-    /// Returns the command's exit code.
-    pub async fn run_in(&self, engine: &Engine, container: &ContainerName, invocation: Invocation) -> Result<i64> {
-        let paths = &self.paths;
-        let agent = invocation
-            .lends_agent
-            .then(|| AgentLoan::open(&paths.composer_home(), COMPOSER_HOME, &paths.home))
-            .flatten();
-        let mut variables = passed_variables();
-        variables.extend(agent.iter().flat_map(|agent| agent.env.clone()).chain(invocation.variables));
-        let exec = Exec {
-            command: invocation.command,
-            folder: Some(invocation.folder.into()),
-            env: variables.iter().map(|(key, value)| format!("{key}={value}")).collect(),
-        };
-        engine.stand_in(container, exec, Attachment::of_this_process()).await
-    }
+/// Returns the command's exit code.
+pub async fn run_in(
+    workspace: &Workspace,
+    engine: &Engine,
+    container: &ContainerName,
+    invocation: Invocation,
+) -> Result<i64> {
+    let paths = &workspace.paths;
+    let agent =
+        invocation.lends_agent.then(|| AgentLoan::open(&paths.composer_home(), COMPOSER_HOME, &paths.home)).flatten();
+    let mut variables = passed_variables();
+    variables.extend(agent.iter().flat_map(|agent| agent.env.clone()).chain(invocation.variables));
+    let exec = Exec {
+        command: invocation.command,
+        folder: Some(invocation.folder.into()),
+        env: variables.iter().map(|(key, value)| format!("{key}={value}")).collect(),
+    };
+    engine.stand_in(container, exec, Attachment::of_this_process()).await
+}
 
-    /// In a container of its own, which lasts as long as the command.
-    pub async fn run_apart(&self, engine: &Engine, version: PhpVersion, mut invocation: Invocation) -> Result<i64> {
-        let (inputs, _) = Self::open(&invocation.folder)?.into_inputs_for(Vec::new(), Scope::Site)?;
-        // A site's siblings are in view, as they are for FPM, since Composer may link to them.
-        let project: Vec<Utf8PathBuf> = match self.site_here() {
-            Some(site) => mounts::of_site(site, &self.paths).collect(),
-            None => self.root().into_iter().map(Into::into).collect(),
-        };
-        let mut folders: BTreeSet<Utf8PathBuf> =
-            project.into_iter().chain(mounts::configured(&self.config, &self.paths)).collect();
-        folders.insert(invocation.folder.clone());
-        folders.retain(|folder| folder.exists() && !belongs_to_image(folder));
-        let name = ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12)));
-        let mut spec = php_runtime::base(name, version, &folders, &inputs, Some(engine.privilege));
-        spec.folders.iter().try_for_each(|folder| files::create_folder(folder))?;
-        let outside = invocation.named_files().filter(|file| !folders.iter().any(|folder| file.starts_with(folder)));
-        spec.mounts.extend(outside.map(|file| Mount { source: file.into(), target: file.into(), read_only: true }));
-        if belongs_to_image(&invocation.folder) {
-            let target = Utf8PathBuf::from(format!("/host{}", invocation.folder));
-            spec.mounts.insert(Mount {
-                source: std::mem::replace(&mut invocation.folder, target.clone()),
-                target,
-                read_only: false,
-            });
-        }
-        let network = engine.network(network::NAME).await?.map(|_| network::NAME.into());
-        let extra_hosts = if spec.reaches_host { container::host_entry(engine).await? } else { Vec::new() };
-        let (name, image, env, user, mounts) = (spec.name, spec.image, spec.env, spec.user, spec.mounts);
-        let keeper = engine
-            .start_keeper(ContainerRequest {
-                name,
-                image,
-                env,
-                user,
-                mounts,
-                network,
-                extra_hosts,
-                ..ContainerRequest::default()
-            })
-            .await?;
-        self.run_in(engine, &keeper.name, invocation).await
+/// In a container of its own, which lasts as long as the command.
+pub async fn run_in_new_container(
+    workspace: &Workspace,
+    engine: &Engine,
+    version: PhpVersion,
+    mut invocation: Invocation,
+) -> Result<i64> {
+    let (inputs, _) = Workspace::open(&invocation.folder)?.into_inputs_for(Vec::new(), Scope::Site)?;
+    // A site's siblings are in view, as they are for FPM, since Composer may link to them.
+    let project: Vec<Utf8PathBuf> = match workspace.site_here() {
+        Some(site) => mounts::of_site(site, &workspace.paths).collect(),
+        None => workspace.root().into_iter().map(Into::into).collect(),
+    };
+    let mut folders: BTreeSet<Utf8PathBuf> =
+        project.into_iter().chain(mounts::configured(&workspace.config, &workspace.paths)).collect();
+    folders.insert(invocation.folder.clone());
+    folders.retain(|folder| folder.exists() && !belongs_to_image(folder));
+    let name = ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12)));
+    let mut spec = php_runtime::base(name, version, &folders, &inputs, Some(engine.privilege));
+    spec.folders.iter().try_for_each(|folder| files::create_folder(folder))?;
+    let outside = invocation.named_files().filter(|file| !folders.iter().any(|folder| file.starts_with(folder)));
+    spec.mounts.extend(outside.map(|file| Mount { source: file.into(), target: file.into(), read_only: true }));
+    if belongs_to_image(&invocation.folder) {
+        let target = Utf8PathBuf::from(format!("/host{}", invocation.folder));
+        spec.mounts.insert(Mount {
+            source: std::mem::replace(&mut invocation.folder, target.clone()),
+            target,
+            read_only: false,
+        });
     }
+    let network = engine.network(network::NAME).await?.map(|_| network::NAME.into());
+    let extra_hosts = if spec.reaches_host { container::host_entry(engine).await? } else { Vec::new() };
+    let (name, image, env, user, mounts) = (spec.name, spec.image, spec.env, spec.user, spec.mounts);
+    let keeper = engine
+        .start_keeper(ContainerRequest {
+            name,
+            image,
+            env,
+            user,
+            mounts,
+            network,
+            extra_hosts,
+            ..ContainerRequest::default()
+        })
+        .await?;
+    run_in(workspace, engine, &keeper.name, invocation).await
+}
 
-    /// The framework's console, as `php` must be given it from `folder`.
-    pub fn console(&self, folder: &Utf8Path) -> Result<String> {
-        let project = self.read_project(self.root()?)?;
-        let console = project.framework.console.as_ref().ok_or_else(|| {
-            Problem::error("no_console", format!("{} has no console command", project.framework.label()))
-                .help("run its script with `lerd php`, or set `console` in the framework's definition")
-        })?;
-        Ok(if folder == project.root { console.clone() } else { project.root.join(console).into() })
-    }
+/// The framework's console, as `php` must be given it from `folder`.
+pub fn console(workspace: &Workspace, folder: &Utf8Path) -> Result<String> {
+    let project = workspace.read_project(workspace.root()?)?;
+    let console = project.framework.console.as_ref().ok_or_else(|| {
+        Problem::error("no_console", format!("{} has no console command", project.framework.label()))
+            .help("run its script with `lerd php`, or set `console` in the framework's definition")
+    })?;
+    Ok(if folder == project.root { console.clone() } else { project.root.join(console).into() })
+}
 
-    /// The command for a program that Composer has installed for the project.
-    pub fn vendor_program(&self, name: &str) -> Option<Vec<String>> {
-        let root = self.root().ok()?;
-        let composer = self.read_project(root).ok().and_then(|project| project.composer);
-        let path = root.join(composer.map_or("vendor".into(), |composer| composer.vendor_dir)).join("bin").join(name);
-        (!name.contains('/') && path.is_file()).then(|| command_for(&path))
-    }
+/// The command for a program that Composer has installed for the project.
+pub fn vendor_program(workspace: &Workspace, name: &str) -> Option<Vec<String>> {
+    let root = workspace.root().ok()?;
+    let composer = workspace.read_project(root).ok().and_then(|project| project.composer);
+    let path = root.join(composer.map_or("vendor".into(), |composer| composer.vendor_dir)).join("bin").join(name);
+    (!name.contains('/') && path.is_file()).then(|| command_for(&path))
+}
 
-    /// The framework's own test command, else Pest, else PHPUnit, else Symfony's wrapper for it.
-    pub fn test_command(&self, folder: &Utf8Path) -> Result<Vec<String>> {
-        let root = self.root()?;
-        let runner = ["pest", "phpunit"].into_iter().find_map(|name| self.vendor_program(name));
-        // `artisan test` comes with this package.
-        let has_artisan_test = runner.is_none() || root.join("vendor/nunomaduro/collision").exists();
-        if let Some(artisan) =
-            self.console(folder).ok().filter(|console| console.ends_with("artisan") && has_artisan_test)
-        {
-            return Ok(vec!["php".into(), artisan, "test".into()]);
-        }
-        let runner = runner
-            .or_else(|| Some(root.join("bin/phpunit")).filter(|path| path.is_file()).map(|path| command_for(&path)));
-        let problem = || {
-            Problem::error("no_tests", "this project has neither Pest nor PHPUnit")
-                .help("install one with `lerd composer require --dev`")
-        };
-        Ok(runner.ok_or_else(problem)?)
+/// The framework's own test command, else Pest, else PHPUnit, else Symfony's wrapper for it.
+pub fn test_command(workspace: &Workspace, folder: &Utf8Path) -> Result<Vec<String>> {
+    let root = workspace.root()?;
+    let runner = ["pest", "phpunit"].into_iter().find_map(|name| vendor_program(workspace, name));
+    // `artisan test` comes with this package.
+    let has_artisan_test = runner.is_none() || root.join("vendor/nunomaduro/collision").exists();
+    if let Some(artisan) =
+        console(workspace, folder).ok().filter(|console| console.ends_with("artisan") && has_artisan_test)
+    {
+        return Ok(vec!["php".into(), artisan, "test".into()]);
     }
+    let runner =
+        runner.or_else(|| Some(root.join("bin/phpunit")).filter(|path| path.is_file()).map(|path| command_for(&path)));
+    let problem = || {
+        Problem::error("no_tests", "this project has neither Pest nor PHPUnit")
+            .help("install one with `lerd composer require --dev`")
+    };
+    Ok(runner.ok_or_else(problem)?)
 }
 
 /// A checkout from Windows or from an archive loses a script's run bit, or ends its first line with a CR.

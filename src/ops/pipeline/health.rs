@@ -10,7 +10,7 @@ use crate::desired::{self, Serving, SiteView};
 use crate::format::health::{Health, Page};
 use crate::format::sites_file::{Backend, SiteEntry};
 use crate::host::{logs, net};
-use crate::ops::logs::app::AppLogs;
+use crate::ops::logs::app_logs::AppLogs;
 use crate::ops::php::exec::Masker;
 use crate::project::Project;
 use crate::reconcile::Applied;

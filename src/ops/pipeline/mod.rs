@@ -31,39 +31,36 @@ pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
     Lock::acquire(&Paths::from_env()?.apply_lock(), on_wait).await.map(ApplyLock)
 }
 
-impl Workspace {
-    /// Stops at the desired graph, so its plan has no changes, only notices.
-    pub async fn resolve(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
-        let (inputs, notices) = self.into_inputs(selector, goal)?;
-        Planned::resolve(inputs, notices, connect).await
-    }
+/// Stops at the desired graph, so its plan has no changes, only notices.
+pub async fn resolve(workspace: Workspace, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+    let (inputs, notices) = workspace.into_inputs(selector, goal)?;
+    Planned::resolve(inputs, notices, connect).await
+}
 
-    pub async fn plan(self, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
-        self.resolve(selector, goal, connect).await?.compared().await
-    }
+pub async fn plan(workspace: Workspace, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+    resolve(workspace, selector, goal, connect).await?.compared().await
+}
 
-    /// Only the first look at the machine.
-    pub(super) async fn plan_nothing(self, connect: Connect) -> Result<Planned> {
-        Planned::resolve(self.inputs_for(Vec::new(), Scope::Site), Vec::new(), connect).await
-    }
+/// Only the first look at the machine.
+pub(super) async fn plan_nothing(workspace: Workspace, connect: Connect) -> Result<Planned> {
+    Planned::resolve(workspace.inputs_for(Vec::new(), Scope::Site), Vec::new(), connect).await
+}
 
-    pub async fn plan_for(self, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
-        self.plan_in(Scope::Site, targets, connect).await
-    }
+pub async fn plan_for(workspace: Workspace, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
+    plan_in(workspace, Scope::Site, targets, connect).await
+}
 
-    pub async fn plan_in(self, scope: Scope, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
-        let (inputs, notices) = self.into_inputs_for(targets, scope)?;
-        Planned::resolve(inputs, notices, connect).await?.compared().await
-    }
+pub async fn plan_in(workspace: Workspace, scope: Scope, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
+    let (inputs, notices) = workspace.into_inputs_for(targets, scope)?;
+    Planned::resolve(inputs, notices, connect).await?.compared().await
+}
 
-    /// The pending edits and `targets` alone, which must need no engine.
-    pub async fn plan_without_engine(self, targets: Vec<Target>) -> Result<Planned> {
-        let planned = self.plan_for(targets, Connect::Never).await?;
-        let is_own =
-            |change: &Change| planned.desired.graph.contains(&change.address) || change.difference.step.is_edit();
-        let (plan, _) = planned.plan.holding_back(|change| !is_own(change));
-        Ok(Planned { plan, ..planned })
-    }
+/// The pending edits and `targets` alone, which must need no engine.
+pub async fn plan_without_engine(workspace: Workspace, targets: Vec<Target>) -> Result<Planned> {
+    let planned = plan_for(workspace, targets, Connect::Never).await?;
+    let is_own = |change: &Change| planned.desired.graph.contains(&change.address) || change.difference.step.is_edit();
+    let (plan, _) = planned.plan.holding_back(|change| !is_own(change));
+    Ok(Planned { plan, ..planned })
 }
 
 impl Planned {

@@ -13,7 +13,7 @@ use crate::base::{Digest, Problem, Result, words};
 use crate::desired::Scope;
 use crate::format::require_version;
 use crate::host::files::{self, Access};
-use crate::ops::{Demands, Goal, Selector, Workspace};
+use crate::ops::{Demands, Goal, Selector, Workspace, pipeline};
 use crate::plan::{Change, Report, ReportedChange};
 use crate::resource::Command;
 
@@ -109,7 +109,7 @@ pub async fn reopen(file: &Utf8Path, folder: &Utf8Path, connect: Connect) -> Res
         return Err(problem.help("make a plan here with `lerd plan --out`").into());
     }
     let selector = if saved.all { Selector::All } else { Selector::Here };
-    let mut planned = Workspace::open(&saved.folder)?.plan(&selector, Goal::AsDeclared, connect).await?;
+    let mut planned = pipeline::plan(Workspace::open(&saved.folder)?, &selector, Goal::AsDeclared, connect).await?;
     planned.plan.notices = saved.demands.judge(planned.plan.notices, &planned.inputs)?;
 
     // What has gone wrong elsewhere since was not reviewed, and is left for another plan.

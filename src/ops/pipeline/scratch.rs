@@ -6,7 +6,7 @@ use tempfile::TempDir;
 use super::planned::{Connect, Planned};
 use crate::base::Result;
 use crate::host::{Paths, files};
-use crate::ops::Workspace;
+use crate::ops::{Workspace, site};
 
 pub struct Scratch {
     pub root: Utf8PathBuf,
@@ -37,6 +37,6 @@ impl Scratch {
         tokio::runtime::Builder::new_current_thread()
             .build()
             .unwrap()
-            .block_on(self.workspace().plan_here(Connect::Never))
+            .block_on(site::plan_here(self.workspace(), Connect::Never))
     }
 }

@@ -1,6 +1,6 @@
 //! What a button or an agent asks for, as data, so that it can be planned now and again at apply.
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8PathBuf;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
@@ -8,9 +8,9 @@ use serde_yaml::Value;
 use crate::base::{PhpVersion, Problem, Result, words};
 use crate::desired::{PhpGoal, SiteGoal};
 use crate::format::manifest;
-use crate::ops::service::{Verb, updates};
-use crate::ops::site::workers;
-use crate::ops::{Caller, Connect, Goal, Layer, Planned, Selector, Workspace};
+use crate::ops::service::{self, Verb, updates};
+use crate::ops::site::{self, domains, share, workers, worktrees};
+use crate::ops::{Caller, Connect, Goal, Layer, Planned, Selector, Workspace, php, pipeline};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "subject", rename_all = "snake_case")]
@@ -102,28 +102,9 @@ pub enum PhpChange {
     },
 }
 
-impl Workspace {
-    /// Outside any project.
-    pub fn of_machine() -> Result<Self> {
-        Self::open(Utf8Path::new("/"))
-    }
-
-    /// By its name or one of its domains.
-    pub fn of_site(typed: &str) -> Result<Self> {
-        let workspace = Self::of_machine()?;
-        let tld = workspace.config.tld();
-        let sites = || workspace.registry.sites.iter().filter(|site| !site.ignored && !site.is_removed());
-        let by_domain = sites().find(|site| {
-            site.domains.iter().any(|domain| **domain == *typed || *domain.with_tld(&tld, "localhost") == *typed)
-        });
-        let name = sites().find(|site| *site.name == *typed).or(by_domain).map_or(typed, |site| &site.name).to_owned();
-        workspace.at_site(Some(&name))
-    }
-
-    fn set_node_version(&mut self, version: Option<&str>) -> Result<()> {
-        let file = self.manifest_for("node_version", Layer::Usual)?.unwrap_or(manifest::FILE);
-        self.set_in_manifest(file, "node_version", version.map_or(Value::Null, Into::into))
-    }
+fn set_node_version(workspace: &mut Workspace, version: Option<&str>) -> Result<()> {
+    let file = workspace.manifest_for("node_version", Layer::Usual)?.unwrap_or(manifest::FILE);
+    workspace.set_in_manifest(file, "node_version", version.map_or(Value::Null, Into::into))
 }
 
 impl Intent {
@@ -140,8 +121,8 @@ impl Intent {
 
     pub async fn plan(&self, connect: Connect) -> Result<Planned> {
         match self {
-            Self::Machine => Workspace::of_machine()?.plan(&Selector::All, Goal::AsDeclared, connect).await,
-            Self::Project { folder } => Workspace::open(folder)?.plan_here(connect).await,
+            Self::Machine => pipeline::plan(Workspace::of_machine()?, &Selector::All, Goal::AsDeclared, connect).await,
+            Self::Project { folder } => site::plan_here(Workspace::open(folder)?, connect).await,
             Self::Site { site, change } => change.plan(Workspace::of_site(site)?, connect).await,
             Self::Service { name, action, tag } => action.plan(name, tag.as_deref(), connect).await,
             Self::Php { version, change } => Ok(change.plan(*version, connect).await?.for_caller(Caller::Setting)),
@@ -173,30 +154,30 @@ impl SiteChange {
     /// As on the command line, a setting leaves pending tasks for an apply.
     async fn plan(&self, mut workspace: Workspace, connect: Connect) -> Result<Planned> {
         match self {
-            Self::Start => return workspace.plan_state(SiteGoal::Started, connect).await,
-            Self::Pause => return workspace.plan_state(SiteGoal::Paused, connect).await,
-            Self::Resume => return workspace.plan_state(SiteGoal::Resumed, connect).await,
-            Self::Unlink => return workspace.plan_unlink(connect).await,
+            Self::Start => return site::plan_state(workspace, SiteGoal::Started, connect).await,
+            Self::Pause => return site::plan_state(workspace, SiteGoal::Paused, connect).await,
+            Self::Resume => return site::plan_state(workspace, SiteGoal::Resumed, connect).await,
+            Self::Unlink => return site::plan_unlink(workspace, connect).await,
             Self::Worker { name, on: true } => {
-                return workspace.plan_worker(name, workers::Verb::Start, Layer::Usual, connect).await;
+                return workers::plan(workspace, name, workers::Verb::Start, Layer::Usual, connect).await;
             }
             Self::Worker { name, on: false } => {
-                let planned = workspace.plan_worker(name, workers::Verb::Stop, Layer::Usual, connect).await?;
+                let planned = workers::plan(workspace, name, workers::Verb::Stop, Layer::Usual, connect).await?;
                 return Ok(planned.for_caller(Caller::Setting));
             }
             Self::Database { source } => {
                 let Ok(choice) = source.parse();
-                workspace.set_branch_database(&choice)?;
-                return workspace.plan_here(connect).await;
+                worktrees::set_branch_database(&mut workspace, &choice)?;
+                return site::plan_here(workspace, connect).await;
             }
-            Self::Share { on } => return workspace.plan_lan(*on, connect).await,
-            Self::Node { version } => workspace.set_node_version(version.as_deref())?,
-            Self::Secure { on } => workspace.set_secured(*on, Layer::Usual)?,
-            Self::AddDomain { domain } => workspace.add_domain(domain, Layer::Usual)?,
-            Self::RemoveDomain { domain } => workspace.remove_domain(domain, Layer::Usual)?,
-            Self::Php { version } => workspace.isolate(*version, Layer::Usual)?,
+            Self::Share { on } => return share::plan_lan(workspace, *on, connect).await,
+            Self::Node { version } => set_node_version(&mut workspace, version.as_deref())?,
+            Self::Secure { on } => site::set_secured(&mut workspace, *on, Layer::Usual)?,
+            Self::AddDomain { domain } => domains::add(&mut workspace, domain, Layer::Usual)?,
+            Self::RemoveDomain { domain } => domains::remove(&mut workspace, domain, Layer::Usual)?,
+            Self::Php { version } => php::isolate(&mut workspace, *version, Layer::Usual)?,
         }
-        Ok(workspace.plan_here(connect).await?.for_caller(Caller::Setting))
+        Ok(site::plan_here(workspace, connect).await?.for_caller(Caller::Setting))
     }
 }
 
@@ -221,7 +202,7 @@ impl ServiceAction {
             (Self::Pin, None) => Verb::Pin,
             (Self::Unpin, None) => Verb::Unpin,
         };
-        Workspace::of_machine()?.plan_service(name, verb, connect).await
+        service::plan(Workspace::of_machine()?, name, verb, connect).await
     }
 }
 
@@ -240,12 +221,12 @@ impl PhpChange {
     async fn plan(&self, version: PhpVersion, connect: Connect) -> Result<Planned> {
         let mut workspace = Workspace::of_machine()?;
         match self {
-            Self::Start => return workspace.plan_php_running(version, true, connect).await,
-            Self::Stop => return workspace.plan_php_running(version, false, connect).await,
-            Self::Default => return workspace.plan_use(version, connect).await,
+            Self::Start => return php::plan_running(workspace, version, true, connect).await,
+            Self::Stop => return php::plan_running(workspace, version, false, connect).await,
+            Self::Default => return php::plan_use(workspace, version, connect).await,
             Self::Install => {}
-            Self::Xdebug { mode } => workspace.set_xdebug(version, mode.as_deref())?,
+            Self::Xdebug { mode } => php::set_xdebug(&mut workspace, version, mode.as_deref())?,
         }
-        workspace.plan_php(vec![version], PhpGoal::Current, connect).await
+        php::plan_versions(workspace, vec![version], PhpGoal::Current, connect).await
     }
 }

@@ -11,7 +11,7 @@ use crate::format::config::Config;
 use crate::format::service::Strategy;
 use crate::host::Paths;
 use crate::host::image_registry::Routes;
-use crate::ops::{Connect, Planned, Workspace};
+use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::resource::container::Probe;
 use crate::resource::data::DataFolder;
 use crate::resource::data::version::{self, Move, Release};
@@ -238,7 +238,8 @@ pub async fn plan(
     let targets = || vec![Target::Service(service.name.clone(), ServiceGoal::Current)];
     if image == service.image {
         let mut planned =
-            current.plan_for(vec![Target::Service(service.name.clone(), ServiceGoal::Declared)], connection).await?;
+            pipeline::plan_for(current, vec![Target::Service(service.name.clone(), ServiceGoal::Declared)], connection)
+                .await?;
         planned
             .plan
             .notices
@@ -262,7 +263,7 @@ pub async fn plan(
         let mut keys = vec![("image", &*image), ("previous_image", &*previous), ("last_op", operation)];
         keys.extend(implied_preset.map(|preset| ("preset", preset)));
         edited.set_service_keys(&service, &keys)?;
-        edited.plan_for(targets(), connection).await
+        pipeline::plan_for(edited, targets(), connection).await
     };
     // Whether the data has to move is for the plan to say, from the data itself.
     let planned = plan_as("update").await?;

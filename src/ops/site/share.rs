@@ -12,7 +12,7 @@ use crate::host::ports::PortTable;
 use crate::host::process::Launch;
 use crate::host::share::Proxy;
 use crate::host::{env_var, net, programs};
-use crate::ops::{Connect, Planned, Workspace};
+use crate::ops::{Connect, Planned, Workspace, site};
 use crate::resource::nginx;
 
 const FIRST_LAN_PORT: u16 = 9100;
@@ -85,62 +85,58 @@ pub fn lan_url(site: &SiteEntry) -> Option<String> {
     })
 }
 
-impl Workspace {
-    pub async fn plan_lan(self, is_shared: bool, connect: Connect) -> Result<Planned> {
-        let site = self.linked_site()?;
-        let free = || {
-            let listeners = PortTable::read().holders;
-            (FIRST_LAN_PORT..=u16::MAX).find(|port| {
-                !listeners.contains_key(port) && self.registry.sites.iter().all(|other| other.lan_port != *port)
-            })
-        };
-        let port = is_shared.then(|| Some(site.lan_port).filter(|port| *port != 0).or_else(free)).flatten();
-        self.plan_state(SiteGoal::Shared(port.unwrap_or(0)), connect).await
+pub async fn plan_lan(workspace: Workspace, is_shared: bool, connect: Connect) -> Result<Planned> {
+    let site = workspace.linked_site()?;
+    let free = || {
+        let listeners = PortTable::read().holders;
+        (FIRST_LAN_PORT..=u16::MAX).find(|port| {
+            !listeners.contains_key(port) && workspace.registry.sites.iter().all(|other| other.lan_port != *port)
+        })
+    };
+    let port = is_shared.then(|| Some(site.lan_port).filter(|port| *port != 0).or_else(free)).flatten();
+    site::plan_state(workspace, SiteGoal::Shared(port.unwrap_or(0)), connect).await
+}
+
+/// Until the tunnel's program ends. Dropping it ends that too.
+pub async fn share(workspace: Workspace, tunnel: Tunnel, mut report: impl FnMut(TunnelEvent<'_>)) -> Result<()> {
+    let site = workspace.linked_site()?.clone();
+    let found = workspace.connect().await?.container(&ContainerName::nginx()).await?.unwrap_or_default();
+    let ports = [80, 443].map(|inner| found.host_port(inner).unwrap_or(inner));
+    if !site.is_served()
+        || nginx::loaded_stamp(ports[0], site.domains.first().unwrap_or(&Domain::default())).await.is_none()
+    {
+        return Err(Problem::error("not_served", format!("{} is not running", site.name))
+            .help("run `lerd start`")
+            .into());
     }
+    let inputs = workspace.inputs_for(Vec::new(), Scope::Site);
+    let failure = |error: std::io::Error| Problem::error("io", format!("cannot start the tunnel: {error}"));
+    let listener = tokio::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).await.map_err(failure)?;
+    let port = listener.local_addr().map_err(failure)?.port();
+    let proxy = Proxy::new(share::of(&site, port, ports, &inputs));
 
-    /// Until the tunnel's program ends. Dropping it ends that too.
-    pub async fn share(self, tunnel: Tunnel, mut report: impl FnMut(TunnelEvent<'_>)) -> Result<()> {
-        let site = self.linked_site()?.clone();
-        let found = self.connect().await?.container(&ContainerName::nginx()).await?.unwrap_or_default();
-        let ports = [80, 443].map(|inner| found.host_port(inner).unwrap_or(inner));
-        if !site.is_served()
-            || nginx::loaded_stamp(ports[0], site.domains.first().unwrap_or(&Domain::default())).await.is_none()
-        {
-            return Err(Problem::error("not_served", format!("{} is not running", site.name))
-                .help("run `lerd start`")
-                .into());
-        }
-        let inputs = self.inputs_for(Vec::new(), Scope::Site);
-        let failure = |error: std::io::Error| Problem::error("io", format!("cannot start the tunnel: {error}"));
-        let listener = tokio::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).await.map_err(failure)?;
-        let port = listener.local_addr().map_err(failure)?.port();
-        let proxy = Proxy::new(share::of(&site, port, ports, &inputs));
-
-        let (reader, writer) = std::io::pipe().map_err(failure)?;
-        let (command, path) = (&tunnel.command(&port.to_string())?, &env_var("PATH").unwrap_or_default());
-        let launch =
-            Launch { command, folder: &inputs.paths.home, env: &BTreeMap::new(), node_folder: None, shims: None, path };
-        let mut group = launch.start(OwnedFd::from(writer).into()).await.map_err(failure)?;
-        let mut lines =
-            BufReader::new(tokio::net::unix::pipe::Receiver::from_owned_fd(reader.into()).map_err(failure)?)
-                .split(b'\n');
-        let pattern = regex::Regex::new(tunnel.recipe().2).ok();
-        let relay = async {
-            while let Ok(Some(line)) = lines.next_segment().await {
-                let line = String::from_utf8_lossy(&line);
-                let line = console::strip_ansi_codes(line.trim_end());
-                report(TunnelEvent::Output(&line));
-                if let Some(host) = pattern.as_ref().and_then(|pattern| Some(pattern.captures(&line)?.get(1)?.as_str()))
-                {
-                    proxy.set_tunnel(host);
-                    report(TunnelEvent::Opened { url: format!("https://{host}") });
-                }
+    let (reader, writer) = std::io::pipe().map_err(failure)?;
+    let (command, path) = (&tunnel.command(&port.to_string())?, &env_var("PATH").unwrap_or_default());
+    let launch =
+        Launch { command, folder: &inputs.paths.home, env: &BTreeMap::new(), node_folder: None, shims: None, path };
+    let mut group = launch.start(OwnedFd::from(writer).into()).await.map_err(failure)?;
+    let mut lines =
+        BufReader::new(tokio::net::unix::pipe::Receiver::from_owned_fd(reader.into()).map_err(failure)?).split(b'\n');
+    let pattern = regex::Regex::new(tunnel.recipe().2).ok();
+    let relay = async {
+        while let Ok(Some(line)) = lines.next_segment().await {
+            let line = String::from_utf8_lossy(&line);
+            let line = console::strip_ansi_codes(line.trim_end());
+            report(TunnelEvent::Output(&line));
+            if let Some(host) = pattern.as_ref().and_then(|pattern| Some(pattern.captures(&line)?.get(1)?.as_str())) {
+                proxy.set_tunnel(host);
+                report(TunnelEvent::Opened { url: format!("https://{host}") });
             }
-        };
-        tokio::select! { () = proxy.clone().serve(listener) => {}, () = relay => {} }
-        let code = group.wait().await;
-        Err(Problem::error("tunnel", format!("`{}` ended with exit code {code}", tunnel.recipe().0))
-            .help("its output is above")
-            .into())
-    }
+        }
+    };
+    tokio::select! { () = proxy.clone().serve(listener) => {}, () = relay => {} }
+    let code = group.wait().await;
+    Err(Problem::error("tunnel", format!("`{}` ended with exit code {code}", tunnel.recipe().0))
+        .help("its output is above")
+        .into())
 }

@@ -13,7 +13,7 @@ use crate::format::daemon_files::{Phase, Vitals};
 use crate::format::sites_file::Runs;
 use crate::host::{daemon_state, logs};
 use crate::ops::pipeline::consent::Risk;
-use crate::ops::{Caller, Connect, Layer, LogSource, Planned, Workspace};
+use crate::ops::{Caller, Connect, Layer, LogSource, Planned, Workspace, site};
 
 /// The name that stands for a `proxy` site's own command.
 pub const DEV_SERVER: &str = "app";
@@ -59,56 +59,51 @@ pub enum Verb {
     Restart,
 }
 
-impl Workspace {
-    /// Naming a worker is consent to its command.
-    pub async fn plan_worker(mut self, name: &str, verb: Verb, layer: Layer, connect: Connect) -> Result<Planned> {
-        let project = self.read_project(self.root()?)?;
-        let registered = self.site_here().iter().flat_map(|site| site.workers.keys().cloned()).collect();
-        let mut names =
-            if project.origin("/workers").is_some() { project.manifest.workers.clone() } else { registered };
-        let is_listed = names.iter().any(|listed| listed == name);
-        if !(project.tasks.workers.contains_key(name) || (verb == Verb::Stop && is_listed)) {
-            return Err(project.unavailable_worker(name).with_level(Level::Error).into());
-        }
-        if project.tasks.workers.get(name).is_some_and(|worker| !worker.per_worktree) {
-            self.require_main_checkout("its workers")?;
-        }
-        if verb == Verb::Stop {
-            names.retain(|listed| listed != name);
-        } else {
-            names.retain(|listed| project.rivals_of(name).all(|rival| rival != listed));
-            names.extend((!is_listed).then(|| name.into()));
-            self.restarted_workers.extend((verb == Verb::Restart).then(|| name.into()));
-        }
-        match self.manifest_for("workers", layer)? {
-            Some(_) if verb == Verb::Stop && !is_listed => {}
-            Some(file) => self.set_in_manifest(file, "workers", names)?,
-            None => self.amend()?.workers = Some(names),
-        }
-        let mut planned = self.plan_here(connect).await?;
-        let own: Vec<ContainerName> =
-            planned.plan.sites.iter().map(|site| ContainerName::worker(name, &site.entry.name)).collect();
-        planned.grant(
-            |change| own.iter().any(|own| **own == *change.address.name),
-            &[Risk::NewWorker, Risk::NewHostCommand],
-        );
-        Ok(planned)
+/// Naming a worker is consent to its command.
+pub async fn plan(mut workspace: Workspace, name: &str, verb: Verb, layer: Layer, connect: Connect) -> Result<Planned> {
+    let project = workspace.read_project(workspace.root()?)?;
+    let registered = workspace.site_here().iter().flat_map(|site| site.workers.keys().cloned()).collect();
+    let mut names = if project.origin("/workers").is_some() { project.manifest.workers.clone() } else { registered };
+    let is_listed = names.iter().any(|listed| listed == name);
+    if !(project.tasks.workers.contains_key(name) || (verb == Verb::Stop && is_listed)) {
+        return Err(project.unavailable_worker(name).with_level(Level::Error).into());
     }
+    if project.tasks.workers.get(name).is_some_and(|worker| !worker.per_worktree) {
+        site::require_main_checkout(&workspace, "its workers")?;
+    }
+    if verb == Verb::Stop {
+        names.retain(|listed| listed != name);
+    } else {
+        names.retain(|listed| project.rivals_of(name).all(|rival| rival != listed));
+        names.extend((!is_listed).then(|| name.into()));
+        workspace.restarted_workers.extend((verb == Verb::Restart).then(|| name.into()));
+    }
+    match workspace.manifest_for("workers", layer)? {
+        Some(_) if verb == Verb::Stop && !is_listed => {}
+        Some(file) => workspace.set_in_manifest(file, "workers", names)?,
+        None => site::amend(&mut workspace)?.workers = Some(names),
+    }
+    let mut planned = site::plan_here(workspace, connect).await?;
+    let own: Vec<ContainerName> =
+        planned.plan.sites.iter().map(|site| ContainerName::worker(name, &site.entry.name)).collect();
+    planned
+        .grant(|change| own.iter().any(|own| **own == *change.address.name), &[Risk::NewWorker, Risk::NewHostCommand]);
+    Ok(planned)
+}
 
-    pub fn worker_log(&self, name: &str) -> Result<LogSource> {
-        let site = self.linked_site()?;
-        let container = ContainerName::worker(name, &site.name);
-        match site.workers.get(name).map(|worker| worker.runs) {
-            Some(Runs::OnHost) => Ok(LogSource::Process(ProcessName::like(&container))),
-            Some(_) => Ok(LogSource::Container(container)),
-            None if name == DEV_SERVER && site.host_port != 0 => {
-                Ok(LogSource::Process(ProcessName::dev_server(&site.name)))
-            }
-            None => {
-                let problem =
-                    Problem::error("unknown_worker", format!("{} runs no worker `{}`", site.name, name.escape_debug()));
-                Err(problem.help("`lerd worker list` shows its workers").into())
-            }
+pub fn log(workspace: &Workspace, name: &str) -> Result<LogSource> {
+    let site = workspace.linked_site()?;
+    let container = ContainerName::worker(name, &site.name);
+    match site.workers.get(name).map(|worker| worker.runs) {
+        Some(Runs::OnHost) => Ok(LogSource::Process(ProcessName::like(&container))),
+        Some(_) => Ok(LogSource::Container(container)),
+        None if name == DEV_SERVER && site.host_port != 0 => {
+            Ok(LogSource::Process(ProcessName::dev_server(&site.name)))
+        }
+        None => {
+            let problem =
+                Problem::error("unknown_worker", format!("{} runs no worker `{}`", site.name, name.escape_debug()));
+            Err(problem.help("`lerd worker list` shows its workers").into())
         }
     }
 }

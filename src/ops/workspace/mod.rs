@@ -90,7 +90,7 @@ impl Workspace {
             service_files.insert(name, file);
         }
         let mut catalog = Catalog::new(service_files)?;
-        notices.extend(load(&mut catalog.frameworks, &paths)?);
+        notices.extend(load_frameworks(&mut catalog.frameworks, &paths)?);
         let list = |list: List| Ok((list, list.read(&read(&paths.data.join(list.file()))?.1)?));
         let lists = List::ALL.into_iter().map(list).collect::<Result<_>>()?;
         let root = root::find(&folder, &paths.home, &registry);
@@ -131,6 +131,23 @@ impl Workspace {
             skips_dump: false,
             notices: Vec::new(),
         })
+    }
+
+    /// Outside any project.
+    pub fn of_machine() -> Result<Self> {
+        Self::open(Utf8Path::new("/"))
+    }
+
+    /// By its name or one of its domains.
+    pub fn of_site(typed: &str) -> Result<Self> {
+        let workspace = Self::of_machine()?;
+        let tld = workspace.config.tld();
+        let sites = || workspace.registry.sites.iter().filter(|site| !site.ignored && !site.is_removed());
+        let by_domain = sites().find(|site| {
+            site.domains.iter().any(|domain| **domain == *typed || *domain.with_tld(&tld, "localhost") == *typed)
+        });
+        let name = sites().find(|site| *site.name == *typed).or(by_domain).map_or(typed, |site| &site.name).to_owned();
+        workspace.at_site(Some(&name))
     }
 
     pub fn root(&self) -> Result<&Utf8Path> {
@@ -233,7 +250,7 @@ impl Workspace {
 }
 
 /// Adds the definitions on disk. A broken one of the user's stops only the projects on that framework.
-pub(super) fn load(frameworks: &mut Frameworks, paths: &Paths) -> Result<Vec<Problem>> {
+pub(super) fn load_frameworks(frameworks: &mut Frameworks, paths: &Paths) -> Result<Vec<Problem>> {
     let mut notices = Vec::new();
     for (source, folder) in [(Source::Store, paths.store_frameworks()), (Source::User, paths.user_frameworks())] {
         for stem in files::list(&folder)?.iter().filter_map(|file| file.strip_suffix(".yaml")) {

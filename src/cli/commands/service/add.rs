@@ -7,7 +7,7 @@ use crate::cli::support::approval::Approval;
 use crate::format::framework::EnvRule;
 use crate::format::service::{Service, SiteInit};
 use crate::host::files;
-use crate::ops::Workspace;
+use crate::ops::{Workspace, service};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -102,6 +102,6 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     arguments
         .approval
         .run("service add")
-        .perform(async |connect| Workspace::open(folder)?.plan_add(&label, &bytes, connect).await)
+        .perform(async |connect| service::plan_add(Workspace::open(folder)?, &label, &bytes, connect).await)
         .await
 }

@@ -5,6 +5,7 @@ use crate::base::words::{self, printable};
 use crate::base::{Level, Result};
 use crate::catalog::ServiceKind;
 use crate::cli::support::{Exit, output};
+use crate::ops::service::status;
 use crate::ops::{ServiceStatus, Workspace};
 
 #[derive(clap::Args)]
@@ -27,7 +28,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let mut workspace = Workspace::open(folder)?;
     workspace.notices.retain(|notice| notice.level != Level::Info);
     output::problems(&workspace.notices);
-    let services = workspace.service_statuses(None).await?;
+    let services = status::of_services(workspace, None).await?;
     if arguments.json {
         output::json(&json!({"format_version": "1.0", "services": services}))?;
     } else {
@@ -38,7 +39,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
 }
 
 pub async fn status(folder: &Utf8Path, arguments: StatusArguments) -> Result<Exit> {
-    for service in Workspace::open(folder)?.service_statuses(Some(&arguments.name)).await? {
+    for service in status::of_services(Workspace::open(folder)?, Some(&arguments.name)).await? {
         if arguments.json {
             output::json(&json!({"format_version": "1.0", "service": service}))?;
             continue;

@@ -91,7 +91,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         matches!(command, Command::Remove { no_snapshot: true, .. } | Command::Reinstall { no_snapshot: true, .. });
     let act = async |command, Named { name, approval }, verb| {
         let make_plan = async |connect| {
-            Workspace { skips_dump, ..Workspace::open(folder)? }.plan_service(&name, verb, connect).await
+            service::plan(Workspace { skips_dump, ..Workspace::open(folder)? }, &name, verb, connect).await
         };
         approval.run(command).perform(make_plan).await
     };

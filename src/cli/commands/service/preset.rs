@@ -5,7 +5,7 @@ use crate::base::{Problem, Result, words};
 use crate::catalog::ServiceDefinition;
 use crate::cli::support::approval::Approval;
 use crate::cli::support::{Exit, output};
-use crate::ops::Workspace;
+use crate::ops::{Workspace, service};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -31,7 +31,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     arguments
         .approval
         .run("service preset")
-        .perform(async |connect| Workspace::open(folder)?.plan_preset(name, version, connect).await)
+        .perform(async |connect| service::plan_preset(Workspace::open(folder)?, name, version, connect).await)
         .await
 }
 

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use super::exec::{SitePhp, vendor_folder};
+use super::exec::{self, SitePhp, vendor_folder};
 use crate::base::{Problem, Result};
 use crate::engine::{Ending, Limits};
 use crate::format::framework::Tinker;
@@ -97,8 +97,8 @@ pub fn mode(project: &Project) -> &str {
 }
 
 pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -> Result<Run> {
-    let site = workspace.site_php().await?;
-    workspace.wake().await?;
+    let site = exec::site_php(workspace).await?;
+    exec::wake(workspace).await?;
     let Prepared { code, lines, says_finished } = ask(&site, include_str!("prepare.php"), without_tag(code)).await?;
     let (arguments, input) = match repl(&site.project) {
         None => {
@@ -135,12 +135,12 @@ pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -
 }
 
 pub async fn symbols(workspace: &Workspace) -> Result<Symbols> {
-    let site = workspace.site_php().await?;
+    let site = exec::site_php(workspace).await?;
     ask(&site, include_str!("symbols.php"), vendor_folder(&site.project).as_str()).await
 }
 
 pub async fn lint(workspace: &Workspace, code: &str) -> Result<Lint> {
-    let (site, code) = (workspace.site_php().await?, without_tag(code));
+    let (site, code) = (exec::site_php(workspace).await?, without_tag(code));
     let check = async |ending: &str| {
         let command = php(["-d", "error_reporting=-1", "-d", "xdebug.mode=off", "-l"].map(String::from).into());
         site.run(command, Some(&format!("<?php {code}{ending}")), &limits(CancellationToken::new())).await

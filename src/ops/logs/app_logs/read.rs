@@ -124,7 +124,7 @@ mod tests {
 
     use super::*;
     use crate::format::framework::LogSource;
-    use crate::ops::logs::app::AppLogs;
+    use crate::ops::logs::app_logs::AppLogs;
 
     fn logs(folder: &tempfile::TempDir) -> AppLogs {
         let source = LogSource { path: "*.log".into(), format: Some("monolog".into()) };

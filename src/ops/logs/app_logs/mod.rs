@@ -29,10 +29,8 @@ pub struct AppLogs {
     masker: Masker,
 }
 
-impl Workspace {
-    pub fn app_logs(&self) -> Result<AppLogs> {
-        self.read_project(self.root()?).map(AppLogs::of)
-    }
+pub fn open(workspace: &Workspace) -> Result<AppLogs> {
+    workspace.read_project(workspace.root()?).map(AppLogs::of)
 }
 
 impl AppLogs {
