@@ -18,6 +18,7 @@ mod plan;
 mod project;
 mod reconcile;
 mod resource;
+mod sql_tools;
 mod web;
 
 /// Runs the `lerd` command line with this process's arguments.

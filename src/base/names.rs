@@ -89,6 +89,11 @@ impl ServiceName {
 }
 
 impl ContainerName {
+    /// The service whose container this would be. The inverse of [`ServiceName::container`].
+    pub fn service(&self) -> ServiceName {
+        ServiceName::new(self.strip_prefix("lerd-").unwrap_or(self))
+    }
+
     pub fn nginx() -> Self {
         Self::new("lerd-nginx")
     }

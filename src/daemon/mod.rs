@@ -16,7 +16,7 @@ use crate::format::daemon_files::Presence;
 use crate::host::lock::Lock;
 use crate::host::process::birth;
 use crate::host::{Paths, daemon_state, files, logs};
-use crate::resource::daemon::RELEASE;
+use crate::resource::machine::daemon::RELEASE;
 use support::say;
 
 pub use watcher::{is_declaration, settled_changes};

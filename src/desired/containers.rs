@@ -7,20 +7,20 @@ use camino::Utf8PathBuf;
 use super::ports::Ports;
 use super::roster::Roster;
 use super::{Inputs, Origins, ServiceGoal, web};
-use crate::base::{ContainerName, ImageRef, ServiceName};
+use crate::base::{ContainerName, ImageRef};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::engine::{Mount, Published};
 use crate::format::service::Ready;
 use crate::host::programs;
 use crate::resource::container::{Order, Probe};
-use crate::resource::data::DataFolder;
+use crate::resource::service_data::DataFolder;
 use crate::resource::{Command, ContainerSpec, RunsIn, Source};
 
 /// Under the engine client's own limit for a request.
 const MAX_STOP_TIMEOUT: u32 = 240;
 
 pub(super) fn markers(container: &ContainerName, inputs: &Inputs) -> Utf8PathBuf {
-    inputs.paths.task_markers(&ServiceName::new(container.trim_start_matches("lerd-")))
+    inputs.paths.task_markers(&container.service())
 }
 
 fn probe(service: &ServiceDefinition) -> Probe {

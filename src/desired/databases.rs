@@ -8,7 +8,7 @@ use crate::catalog::ServiceDefinition;
 use crate::format::framework_check;
 use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::project::{Project, env};
-use crate::resource::data::version::{Move, Release};
+use crate::sql_tools::{Move, Release};
 
 pub(super) const NAME_KEY: &str = "DB_DATABASE";
 pub(super) const ORIGIN: &str = "databases";

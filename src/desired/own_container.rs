@@ -9,7 +9,8 @@ use crate::engine::{Build, Mount};
 use crate::format::sites_file::SiteEntry;
 use crate::project::ImageInputs;
 use crate::resource::container::Probe;
-use crate::resource::{ContainerSpec, ImageSource, ImageSpec, ownership};
+use crate::resource::model::ownership;
+use crate::resource::{ContainerSpec, ImageSource, ImageSpec};
 
 pub(super) fn image(site: &SiteEntry, inputs: &ImageInputs) -> ImageSpec {
     let short = |digest: &Digest| digest.prefix(12).to_owned();

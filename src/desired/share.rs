@@ -5,8 +5,9 @@ use super::{Inputs, Origins, vhosts};
 use crate::base::ProcessName;
 use crate::format::daemon_files::{Job, Share};
 use crate::format::sites_file::SiteEntry;
-use crate::resource::certificate::KeyPairFiles;
-use crate::resource::{Address, ProcessSpec, nginx};
+use crate::resource::web::certificate::KeyPairFiles;
+use crate::resource::web::nginx;
+use crate::resource::{Address, ProcessSpec};
 
 /// `ports` are nginx's, for HTTP and HTTPS.
 pub fn of(entry: &SiteEntry, port: u16, [http_port, https_port]: [u16; 2], inputs: &Inputs) -> Share {

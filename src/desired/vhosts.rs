@@ -10,8 +10,9 @@ use crate::base::{ContainerName, Digest, Domain, words};
 use crate::catalog::ServiceDefinition;
 use crate::format::framework_check;
 use crate::format::sites_file::{Backend, Runs, SiteEntry};
-use crate::resource::vhost::{self, Upstream};
-use crate::resource::{FileSpec, Settings, VhostSpec, nginx};
+use crate::resource::web::nginx;
+use crate::resource::web::vhost::{self, Upstream};
+use crate::resource::{FileSpec, Settings, VhostSpec};
 
 /// The vhost for all that is no site.
 pub(super) const DEFAULT: &str = "_default";

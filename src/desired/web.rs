@@ -7,8 +7,9 @@ use crate::base::{ContainerName, ImageRef};
 use crate::catalog::ServiceDefinition;
 use crate::engine::Published;
 use crate::format::sites_file::SiteEntry;
+use crate::resource::ContainerSpec;
 use crate::resource::container::Probe;
-use crate::resource::{ContainerSpec, nginx};
+use crate::resource::web::nginx;
 
 /// The first name server is the one that knows the other containers.
 const WRITE_RESOLVER: &str = r#"awk '$1 == "nameserver" && $2 !~ /:/ { print "resolver " $2 " valid=1s ipv6=off;"; exit }' /etc/resolv.conf >/run/lerd-resolver.conf"#;

@@ -5,7 +5,7 @@ mod connect;
 mod containers;
 mod exec;
 mod images;
-mod model;
+pub mod model;
 mod networks;
 mod session;
 mod terminal;

@@ -9,7 +9,7 @@ pub mod logs;
 pub mod mounts;
 pub mod net;
 pub mod node;
-mod paths;
+pub mod paths;
 pub mod peer;
 pub mod poll;
 pub mod ports;

@@ -8,11 +8,11 @@ use crate::base::secret::Known;
 use crate::base::{Result, words};
 use crate::desired::{Desired, Graph};
 use crate::host::Paths;
-use crate::resource::data::version::{Move, Release};
 use crate::resource::{
     Action, Address, Command, ContainerSpec, DaemonSpec, Field, FileChange, Kind, Machine, Reason, Resource, RunsIn,
     Spec,
 };
+use crate::sql_tools::{Move, Release};
 
 /// What apply would do on a machine where `before` was applied.
 pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[String]) -> Result<Vec<ReportedChange>> {

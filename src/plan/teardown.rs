@@ -7,10 +7,13 @@ use crate::base::{ContainerName, ProcessName};
 use crate::desired::{Data, Desired};
 use crate::engine::State;
 use crate::host::Paths;
-use crate::resource::{
-    Action, Address, Difference, Kind, Machine, NetworkSpec, Reason, Spec, certificate, container, data, network,
-    ownership, process, site, vhost,
-};
+use crate::resource::container::{self, ContainerStep, network};
+use crate::resource::file::site_entry;
+use crate::resource::machine::process;
+use crate::resource::model::ownership;
+use crate::resource::service_data::temporary_container;
+use crate::resource::web::{certificate, vhost};
+use crate::resource::{Action, Address, Difference, EditSpec, Kind, Machine, NetworkSpec, Reason, Spec};
 
 pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, paths: &Paths) {
     let (vhosts, nginx) = (paths.vhosts(), Kind::Container.named(ContainerName::nginx()));
@@ -59,7 +62,8 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
             || kept_vhosts.iter().any(|text| text.contains(&format!(" {name};")))
     };
     // A server that starts only for a dump goes again.
-    let launches = plan.changes.iter().filter(|change| change.difference.step.container().is_some());
+    let launches =
+        plan.changes.iter().filter(|change| change.difference.step_as().and_then(ContainerStep::launches).is_some());
     let launched: BTreeSet<_> = launches.map(|change| ContainerName::new(&change.address.name)).collect();
     let ours = machine.containers.values().filter(|found| container::is_ours(found)).map(|found| found.name.clone());
     let purged = desired
@@ -72,7 +76,9 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
     for helper in machine.containers.values() {
         let is_covered =
             |owner: &ContainerName| launched.contains(owner) || purged.clone().any(|(spec, _)| spec.name == *owner);
-        if data::helped_container(helper).is_some_and(|owner| !is_covered(&owner)) && helper.state != State::Stopped {
+        if temporary_container::helped_container(helper).is_some_and(|owner| !is_covered(&owner))
+            && helper.state != State::Stopped
+        {
             push(plan, Kind::Container.named(&helper.name), container::removal(&helper.name), |_| false);
         }
     }
@@ -100,7 +106,7 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
         };
         let used_it = |change: &Change| match change.address.kind {
             Kind::Vhost | Kind::Env | Kind::Database | Kind::Site => true,
-            Kind::File => change.difference.step.is_edit(),
+            Kind::File => change.difference.has_step::<EditSpec>(),
             Kind::Process => matches!(change.difference.action, Action::Stop | Action::Delete),
             Kind::Container if workers.contains_key(change.address.name.as_str()) => true,
             Kind::Container => {
@@ -139,7 +145,7 @@ pub(super) fn append(plan: &mut Plan, desired: &Desired, machine: &Machine, path
     }
     // Last, so that a failed destroy can be run again.
     for name in &desired.destroyed {
-        push(plan, Kind::Site.named(name), site::removal(name), |change| {
+        push(plan, Kind::Site.named(name), site_entry::removal(name), |change| {
             change.difference.action == Action::Delete && change.address.kind != Kind::Network
         });
     }
@@ -203,7 +209,8 @@ fn retire_workers(plan: &mut Plan, desired: &Desired, machine: &Machine) -> BTre
         };
         retired.insert(name.clone(), difference.action);
         push(plan, Kind::Container.named(name), difference, |change| {
-            let successor = change.difference.step.container().and_then(|spec| spec.worker.as_ref());
+            let successor =
+                change.difference.step_as().and_then(ContainerStep::launches).and_then(|spec| spec.worker.as_ref());
             change.address.kind == Kind::Site || successor.is_some_and(|role| role.rivals.contains(name))
         });
     }

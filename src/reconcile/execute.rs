@@ -15,8 +15,10 @@ use crate::host::Paths;
 use crate::host::files::{self, Access};
 use crate::host::lock::Lock;
 use crate::plan::{Change, Plan};
-use crate::resource::data::Fence;
-use crate::resource::{Action, Context, Kind, Outcome, PortWait, Spec, nginx};
+use crate::resource::model::write_lock::Fence;
+use crate::resource::web::reload;
+use crate::resource::web::vhost::VhostStep;
+use crate::resource::{Action, Context, Kind, Outcome, PortWait, Spec};
 
 /// Many steps hold a connection, and a server takes only about a hundred.
 const MAX_RUNNING: usize = 16;
@@ -105,7 +107,7 @@ struct Run<'a> {
 
 impl<'a> Run<'a> {
     fn is_vhost(&self, index: usize) -> bool {
-        self.plan.changes[index].difference.step.vhost().is_some()
+        self.plan.changes[index].difference.step_as::<VhostStep>().is_some()
     }
 
     fn in_phase(&self, phase: Phase) -> Vec<usize> {
@@ -151,12 +153,12 @@ impl<'a> Run<'a> {
             .any(|index| self.is_vhost(index) && matches!(self.phases[index], Phase::Waiting | Phase::Running));
         if !staged.is_empty() && !more_to_come {
             let steps: Vec<_> =
-                staged.iter().filter_map(|index| plan.changes[*index].difference.step.vhost()).collect();
+                staged.iter().filter_map(|index| plan.changes[*index].difference.step_as::<VhostStep>()).collect();
             for index in staged {
                 self.phases[index] = Phase::Reloading;
                 report(Event::Progress { change: index, detail: "reloading nginx" });
             }
-            jobs.push(async move { Finished::Reload(nginx::reload(&steps, &quiet).await) }.boxed_local());
+            jobs.push(async move { Finished::Reload(reload::reload(&steps, &quiet).await) }.boxed_local());
         }
         jobs
     }
@@ -252,7 +254,7 @@ impl<'a> Run<'a> {
             plan.prerequisites(&vhost.address()).iter().all(|index| statuses[*index] == StepStatus::Done)
         });
         let checks = whole
-            .filter_map(|(site, vhost)| Some((site, nginx::await_upstream(vhost, vhost.upstream.as_ref()?, &quiet))));
+            .filter_map(|(site, vhost)| Some((site, reload::await_upstream(vhost, vhost.upstream.as_ref()?, &quiet))));
         let checks = checks.map(async |(site, reached)| (site, quiet.unless_interrupted(reached).await));
         let mut answering = Vec::new();
         for (site, reached) in join_all(checks).await {
@@ -264,7 +266,7 @@ impl<'a> Run<'a> {
         }
         let done = plan.changes.iter().zip(&statuses).filter(|(_, status)| **status == StepStatus::Done);
         let witnesses = done.filter_map(|(change, _)| plan.witnesses.get(&change.address));
-        join_all(witnesses.map(|domain| nginx::await_new_address(domain, &quiet))).await;
+        join_all(witnesses.map(|domain| reload::await_new_address(domain, &quiet))).await;
         Applied { statuses, errors: self.errors, warnings: self.warnings, answering, ..Applied::default() }
     }
 }

@@ -11,7 +11,9 @@ use crate::format::record::Record;
 use crate::host::daemon_state::Runtime;
 use crate::host::files;
 use crate::host::ports::{self, PortTable};
-use crate::resource::{Machine, network, ownership};
+use crate::resource::Machine;
+use crate::resource::container::network;
+use crate::resource::model::ownership;
 
 pub struct Survey {
     pub machine: Machine,

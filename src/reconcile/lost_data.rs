@@ -20,7 +20,7 @@ pub(super) fn warnings(desired: &Desired, machine: &Machine, paths: &Paths) -> R
             Resource::Container(spec)
                 if spec.order != Some(Order::Reset) && machine.without_data.contains(&spec.name) =>
             {
-                let had_folder = |data: &&crate::resource::data::DataFolder| {
+                let had_folder = |data: &&crate::resource::service_data::DataFolder| {
                     let found = machine.containers.get(&spec.name).filter(|found| container::is_ours(found));
                     found.is_some_and(|found| found.mounts.iter().any(|mount| mount.source == data.path))
                         || machine.record.digests.get(&spec.address().to_string()) == Some(&spec.digest())

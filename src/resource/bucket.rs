@@ -1,6 +1,11 @@
 //! A bucket on an S3 service.
 
-use super::{Action, Address, Comparison, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step};
+use async_trait::async_trait;
+
+use super::{
+    Action, Address, Comparison, Context, Difference, Field, Findings, Kind, Observer, Outcome, Reason, Settings, Spec,
+    Step,
+};
 use crate::base::{Result, ServiceName};
 use crate::database::s3;
 use crate::format::service::S3;
@@ -14,6 +19,14 @@ pub struct BucketSpec {
     pub ports: (u16, u16),
 }
 
+/// What the service says of a bucket.
+#[derive(Clone, Copy)]
+pub enum BucketState {
+    Present,
+    Absent,
+}
+
+#[async_trait(?Send)]
 impl Spec for BucketSpec {
     fn address(&self) -> Address {
         Kind::Bucket.named(format!("{}.{}", self.service, self.name))
@@ -23,19 +36,30 @@ impl Spec for BucketSpec {
         super::settings([("name", self.name.clone())])
     }
 
+    async fn ask_servers(&self, findings: &mut Findings, observer: &Observer<'_>) {
+        if observer.servers.is_empty(&self.service) {
+            return findings.set(BucketState::Absent);
+        }
+        let Some(port) = observer.servers.host_port(&self.service, self.ports.0) else { return };
+        if let Ok(exists) = s3::bucket_exists(&self.s3, port, &self.name).await {
+            findings.set(if exists { BucketState::Present } else { BucketState::Absent });
+        }
+    }
+
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let reason = match with.machine.buckets.get(with.address) {
-            Some(true) => return Ok(None),
-            Some(false) => with.reason_for_absence(),
+        let reason = match with.found() {
+            Some(BucketState::Present) => return Ok(None),
+            Some(BucketState::Absent) => with.reason_for_absence(),
             None => Reason::Unobserved,
         };
-        let create = Difference::new(Action::Create, reason, "an empty bucket", Step::Bucket(self.clone()));
+        let create = Difference::new(Action::Create, reason, "an empty bucket", self.clone());
         Ok(Some(create.with_fields(Field::created(&self.settings()))))
     }
 }
 
-impl BucketSpec {
-    pub(super) async fn create(&self) -> Result<Outcome> {
+#[async_trait(?Send)]
+impl Step for BucketSpec {
+    async fn run(&self, _: &Context<'_>) -> Result<Outcome> {
         if !s3::bucket_exists(&self.s3, self.ports.1, &self.name).await? {
             s3::create_bucket(&self.s3, self.ports.1, &self.name).await?;
         }

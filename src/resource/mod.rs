@@ -1,127 +1,53 @@
 //! The kinds of resource: each with its declaration, its comparison and its steps.
 
-mod address;
-mod assets;
-mod bucket;
-pub mod certificate;
-mod checkout;
-mod command;
+pub mod bucket;
 pub mod container;
-pub mod daemon;
-pub mod data;
-mod database;
-mod difference;
-mod edit;
-mod env;
-mod file;
-pub mod handover;
-mod image;
-mod install;
-mod js_install;
-mod machine;
-mod migrate;
-mod moved_ports;
-pub mod network;
-pub mod nginx;
-pub mod ownership;
-mod port_wait;
-pub mod process;
-mod project_files;
-mod seed;
-mod setup;
-pub mod site;
-mod site_init;
-mod step;
-mod system;
+pub mod database;
+pub mod file;
+pub mod machine;
+pub mod model;
+pub mod service_data;
 mod task;
-pub mod vhost;
+pub mod web;
 
-use camino::Utf8PathBuf;
-
-use crate::base::{Digest, Result};
-
-pub use address::{Address, Kind};
-pub use assets::{AssetsSpec, Build};
 pub use bucket::BucketSpec;
-pub use certificate::CertificateSpec;
-pub use checkout::CheckoutRemoval;
-pub use command::{Author, Command, RunsIn, Source};
 pub use container::ContainerSpec;
-pub use daemon::DaemonSpec;
-pub use data::{BranchSpec, CopySpec};
-pub use database::{DatabaseSpec, Server};
-pub use difference::{Action, Difference, Field, FileChange, Reason, Settings};
-pub use edit::EditSpec;
-pub use env::EnvSpec;
-pub use file::FileSpec;
-pub use image::{ImageSource, ImageSpec};
-pub use install::{COMPOSER_HOME, InstallSpec};
-pub use js_install::JsInstallSpec;
-pub use machine::{Comparison, Machine};
+pub use container::image::{ImageSource, ImageSpec};
+pub use container::network::NetworkSpec;
+pub use database::copy::CopySpec;
+pub use database::spec::{DatabaseSpec, Server};
+pub use database::worktree::BranchSpec;
+pub use file::checkout_removal::CheckoutRemoval;
+pub use file::edit::EditSpec;
+pub use file::env::EnvSpec;
+pub use file::generated::FileSpec;
+pub use file::moved_ports::MovedPortsSpec;
+pub use file::site_entry::SiteSpec;
+pub use machine::daemon::DaemonSpec;
+pub use machine::process::ProcessSpec;
+pub use machine::system::{SystemFile, SystemSpec};
+pub use model::action::{Action, Reason};
+pub use model::address::{Address, Kind};
+pub use model::command::{Author, Command, RunsIn, Source};
+pub use model::difference::Difference;
+pub use model::field::{Field, FileChange, Settings};
+pub use model::findings::Findings;
+pub use model::observed::{Comparison, Machine};
+pub use model::port_wait::PortWait;
+pub use model::project_files::ProjectFiles;
+pub use model::spec::{Observer, Spec, settings};
+pub use model::step::{Context, Outcome, Step};
+pub use task::assets::AssetsSpec;
+pub use task::composer::{COMPOSER_HOME, InstallSpec};
+pub use task::javascript::JsInstallSpec;
+pub use task::migrations::MigrateSpec;
 #[cfg(test)]
-pub use migrate::Loaders;
-pub use migrate::{MigrateSpec, Pending};
-pub use moved_ports::MovedPortsSpec;
-pub use network::NetworkSpec;
-pub use port_wait::PortWait;
-pub use process::ProcessSpec;
-pub use project_files::ProjectFiles;
-pub use setup::{Proof, SetupSpec};
-pub use site::SiteSpec;
-pub use site_init::SiteInitSpec;
-pub use step::{Context, Outcome, Step};
-pub use system::{SystemFile, SystemSpec};
-pub use task::{Runner, Venue};
-pub use vhost::VhostSpec;
-
-pub trait Spec {
-    fn address(&self) -> Address;
-
-    /// What is declared. Its digest is stored, so a path or spelling here must not change.
-    fn settings(&self) -> Settings;
-
-    /// The same for a plan to show, where the stored spelling loses something.
-    fn shown_settings(&self) -> Settings {
-        self.settings()
-    }
-
-    /// All that its step runs or leaves running.
-    fn commands(&self) -> Vec<Command> {
-        Vec::new()
-    }
-
-    /// The paths in the project that its step writes or copies.
-    fn project_files(&self) -> Vec<Utf8PathBuf> {
-        Vec::new()
-    }
-
-    /// The text of the file that it generates, if any.
-    fn content(&self) -> Option<&str> {
-        None
-    }
-
-    /// The files whose content [`Spec::compare`] needs.
-    fn reads(&self) -> Vec<Utf8PathBuf> {
-        Vec::new()
-    }
-
-    /// The paths of which it needs to know only whether they exist.
-    fn looks_for(&self) -> Vec<Utf8PathBuf> {
-        Vec::new()
-    }
-
-    /// Digests of single parts, recorded beside that of the whole.
-    fn parts(&self) -> Vec<(String, Digest)> {
-        Vec::new()
-    }
-
-    /// Pure. An error is something that apply could not put right.
-    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>>;
-
-    fn digest(&self) -> Digest {
-        digest_of(self)
-    }
-}
+pub use task::migrations::{Loaders, Pending};
+pub use task::runner::{Runner, Venue};
+pub use task::setup::{Proof, SetupSpec};
+pub use task::site_init::SiteInitSpec;
+pub use web::certificate::CertificateSpec;
+pub use web::vhost::VhostSpec;
 
 #[derive(Clone, Debug)]
 pub enum Resource {
@@ -152,6 +78,10 @@ pub enum Resource {
 }
 
 impl Resource {
+    pub fn container(&self) -> Option<&ContainerSpec> {
+        if let Self::Container(spec) = self { Some(spec) } else { None }
+    }
+
     pub fn spec(&self) -> &dyn Spec {
         match self {
             Self::Site(spec) => &**spec,
@@ -179,14 +109,4 @@ impl Resource {
             Self::System(spec) => spec,
         }
     }
-}
-
-fn settings<const N: usize>(pairs: [(&str, String); N]) -> Settings {
-    pairs.into_iter().map(|(path, value)| (path.into(), value)).collect()
-}
-
-fn digest_of(spec: &(impl Spec + ?Sized)) -> Digest {
-    let settings = spec.settings();
-    let parts = settings.iter().flat_map(|(path, value)| [path.as_str(), value.as_str()]);
-    Digest::of_parts(["v1"].into_iter().chain(parts).chain(spec.content()))
 }

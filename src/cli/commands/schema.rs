@@ -60,7 +60,7 @@ mod tests {
     #[test]
     fn the_committed_schemas_are_current() {
         for name in Name::value_variants() {
-            let word = output::word(name);
+            let word = name.to_possible_value().unwrap().get_name().to_owned();
             let path = format!("{}/schema/{word}.schema.json", env!("CARGO_MANIFEST_DIR"));
             let committed: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
             assert!(committed == name.schema(), "run: cargo run -- schema {word} > {path}");

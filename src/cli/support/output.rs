@@ -140,7 +140,7 @@ pub fn working_url(url: &Option<String>, local_url: &Option<String>) -> Option<S
     if resolver::is_wired() { url } else { local_url }.clone()
 }
 
-/// A unit variant's name as people read it.
-pub fn word(variant: impl std::fmt::Debug) -> String {
-    format!("{variant:?}").to_lowercase()
+/// The name that a unit variant has in JSON.
+pub fn word(variant: impl serde::Serialize) -> String {
+    serde_json::to_value(variant).ok().and_then(|name| name.as_str().map(Into::into)).unwrap_or_default()
 }

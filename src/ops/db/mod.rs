@@ -17,11 +17,11 @@ use crate::format::config::Snapshots;
 use crate::format::service_list::List;
 use crate::host::Paths;
 use crate::plan::Plan;
-use crate::resource::data::Safeguarded;
-use crate::resource::data::client::Client;
+use crate::resource::model::step::Safeguarded;
 use crate::resource::{
     Action, Address, Comparison, Context, DatabaseSpec, Difference, Machine, Server, Spec, container,
 };
+use crate::sql_tools::Client;
 use resolve::Located;
 
 pub use resolve::Wanted;

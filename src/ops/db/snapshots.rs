@@ -4,8 +4,8 @@ use super::{Database, Wanted};
 use crate::base::{DatabaseName, Problem, Result};
 use crate::host::files;
 use crate::ops::{Connect, Planned, Workspace};
-use crate::resource::data::replace;
-use crate::resource::data::snapshot::{self, Cause, Shelf, Snapshot};
+use crate::resource::database::replace;
+use crate::resource::database::snapshot::{self, Cause, Shelf, Snapshot};
 use crate::resource::{DatabaseSpec, Spec};
 
 /// Which databases a command means.

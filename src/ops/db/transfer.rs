@@ -9,9 +9,11 @@ use crate::base::Result;
 use crate::database::sqlite_dump;
 use crate::format::service::Dialect;
 use crate::ops::{Connect, Planned, Workspace};
-use crate::resource::data::client::Client;
-use crate::resource::data::{BrokenViews, DumpFile, Offer, Safeguard, Work, replace};
+use crate::resource::database::dump_file::{DumpFile, Offer};
+use crate::resource::database::replace;
+use crate::resource::database::safeguard::{Safeguard, Work};
 use crate::resource::{DatabaseSpec, Spec};
+use crate::sql_tools::{BrokenViews, Client};
 
 impl Database {
     pub async fn export(&self, out: &mut dyn Write) -> Result<BrokenViews> {

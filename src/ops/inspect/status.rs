@@ -13,6 +13,7 @@ use crate::format::sites_file::{Runs, SiteEntry};
 use crate::ops::site::workers::{WorkerState, WorkerStatus};
 use crate::ops::{Caller, Planned};
 use crate::plan::Notice;
+use crate::resource::web::vhost::LoadedStamp;
 use crate::resource::{Spec, container};
 
 /// What `lerd status --json` prints. Later releases may add keys.
@@ -153,8 +154,10 @@ impl Planned {
             machine.containers.get(name).is_some_and(|found| found.state == State::Running)
                 && !machine.unready.contains_key(name)
         };
-        let is_loaded =
-            site.serving.as_ref().is_none_or(|serving| machine.loaded.contains_key(&serving.vhost.address()));
+        let is_loaded = site
+            .serving
+            .as_ref()
+            .is_none_or(|serving| machine.found::<LoadedStamp>(&serving.vhost.address()).is_some());
         match machine.engine {
             _ if applied.stopped => SiteState::Stopped,
             _ if applied.paused => SiteState::Paused,

@@ -12,8 +12,9 @@ use crate::ops::pipeline::older_tool::{its_containers, its_files, its_units};
 use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::plan::Plan;
 use crate::reconcile;
-use crate::resource::handover::{Handover, KEPT_TAG};
-use crate::resource::{Action, Address, Difference, Field, Kind, Reason, Spec, Step, SystemSpec, ownership};
+use crate::resource::machine::adoption::{Handover, KEPT_TAG};
+use crate::resource::model::ownership;
+use crate::resource::{Action, Address, Difference, Field, Kind, Reason, Spec, SystemSpec};
 
 const WAY_BACK: &str = "go-back.sh";
 
@@ -55,8 +56,7 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
             .map(|path| (path.clone(), folder.join("files").join(path.as_str().trim_start_matches('/'))))
             .collect::<Vec<_>>()
     };
-    let change =
-        |action, summary: String, step| Difference::new(action, Reason::Declared, summary, Step::Handover(step));
+    let change = |action, summary: String, step| Difference::new(action, Reason::Declared, summary, step);
     let leaving = [nginx, units.clone()].concat();
 
     let keep = Handover::Keep { copied: with_copy(&[settings, leaving.clone()].concat()), moved: Vec::new() };
@@ -108,7 +108,7 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
 
 /// A server goes on with the image that it had, and only if lerd will find its data.
 fn keep_version_of(workspace: &mut Workspace, found: &ContainerInfo) -> Result<()> {
-    let Ok(service) = workspace.service(found.name.trim_start_matches("lerd-")) else { return Ok(()) };
+    let Ok(service) = workspace.service(&found.name.service()) else { return Ok(()) };
     if service.preset.service.data_dir.is_none() {
         return Ok(());
     }
@@ -145,10 +145,7 @@ fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> (Address,
     let commands = spec.commands();
     (
         address,
-        Difference {
-            commands,
-            ..Difference::new(Action::Stop, Reason::Declared, summary, Step::System(spec)).with_fields(fields)
-        },
+        Difference { commands, ..Difference::new(Action::Stop, Reason::Declared, summary, spec).with_fields(fields) },
     )
 }
 

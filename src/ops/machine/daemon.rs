@@ -8,7 +8,8 @@ use crate::ops::workspace::related_worktrees;
 use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::plan::Plan;
 use crate::project::git::Repository;
-use crate::resource::{DaemonSpec, Resource, Spec, daemon};
+use crate::resource::machine::daemon;
+use crate::resource::{DaemonSpec, Resource, Spec};
 
 pub async fn plan_start(workspace: Workspace) -> Result<Planned> {
     pipeline::plan_without_engine(workspace, vec![Target::Loose(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())])

@@ -12,8 +12,7 @@ use crate::host::{Paths, files, net, programs, resolver};
 use crate::ops::pipeline::{self, older_tool};
 use crate::ops::service::status;
 use crate::ops::{Connect, Planned, Workspace};
-use crate::resource::container::{self, HOST_NAME};
-use crate::resource::network;
+use crate::resource::container::{self, HOST_NAME, network};
 
 const LOW_DISK: u64 = 5 << 30;
 const NO_DISK: u64 = 512 << 20;

@@ -7,8 +7,9 @@ use crate::host::{User, files, shims};
 use crate::ops::pipeline::engine_choice::{first_choice, is_recorded, recorded};
 use crate::ops::{Connect, Planned, Workspace};
 use crate::plan::Plan;
-use crate::resource::data::{self, DataRelease};
-use crate::resource::{Action, Address, Difference, EditSpec, Kind, Reason, Spec, Step, container};
+use crate::resource::service_data::engine_change::DataRelease;
+use crate::resource::service_data::temporary_container;
+use crate::resource::{Action, Address, Difference, EditSpec, Kind, Reason, Spec, container};
 
 pub struct Move {
     /// The new engine's socket. By default the one that is named, else the only other that answers.
@@ -37,9 +38,9 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
         let mut found = Vec::new();
         for row in old.containers().await? {
             found.extend(
-                old.container(&row.name())
-                    .await?
-                    .filter(|found| container::is_ours(found) || data::helped_container(found).is_some()),
+                old.container(&row.name()).await?.filter(|found| {
+                    container::is_ours(found) || temporary_container::helped_container(found).is_some()
+                }),
             );
         }
         // A worker needs its database to finish its job.
@@ -63,7 +64,7 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
     };
     steps.push((
         Kind::File.named("data"),
-        Difference::new(Action::Update, Reason::Declared, summary, Step::ReleaseData(DataRelease { new_owner })),
+        Difference::new(Action::Update, Reason::Declared, summary, DataRelease { new_owner }),
     ));
     point_at(&mut workspace, &new).await?;
     let edit = |edit: &EditSpec| -> Option<(Address, Difference)> {

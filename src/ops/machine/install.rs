@@ -11,7 +11,7 @@ use crate::host::programs::{self, Rights};
 use crate::host::resolver::{self, DNS_PORT, Resolver};
 use crate::host::{User, env_var, shims, units};
 use crate::ops::{Planned, Workspace, pipeline};
-use crate::resource::ownership::FILE_MARKER;
+use crate::resource::model::ownership::FILE_MARKER;
 use crate::resource::{Action, DaemonSpec, Resource, Spec, SystemFile, SystemSpec};
 
 const PORT_SETTING: &str = "net.ipv4.ip_unprivileged_port_start";

@@ -9,7 +9,7 @@ use crate::host::programs::{self, Rights};
 use crate::host::x509::AUTHORITY_NAME;
 use crate::host::{User, files};
 use crate::ops::{Planned, Workspace, pipeline};
-use crate::resource::certificate::KeyPairFiles;
+use crate::resource::web::certificate::KeyPairFiles;
 use crate::resource::{Action, CertificateSpec, Resource, Spec, SystemSpec};
 
 /// For each family of distributions: where an authority goes, what takes it up, and the bundle that then holds it.

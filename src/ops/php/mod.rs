@@ -20,7 +20,8 @@ use crate::format::sites_file::{Runs, SiteEntry};
 use crate::format::text;
 use crate::host::files;
 use crate::reconcile;
-use crate::resource::{Machine, ownership};
+use crate::resource::Machine;
+use crate::resource::model::ownership;
 
 const USER_INI: &str = "98-lerd-user.ini";
 /// Where the Go tool keeps the same file.

@@ -11,7 +11,8 @@ use crate::engine::{Attachment, ContainerInfo, ContainerRequest, Engine, Exec, M
 use crate::host::files;
 use crate::host::ssh_agent::AgentLoan;
 use crate::ops::Workspace;
-use crate::resource::{COMPOSER_HOME, container, network};
+use crate::resource::COMPOSER_HOME;
+use crate::resource::container::{self, network};
 
 /// Variables that describe this machine, and would mislead a program in a container.
 const HOST_VARIABLES: [&str; 18] = [

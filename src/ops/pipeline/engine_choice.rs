@@ -7,7 +7,8 @@ use crate::format::engine_record::EngineRecord;
 use crate::format::record::Record;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
-use crate::resource::{Kind, container, network};
+use crate::resource::Kind;
+use crate::resource::container::{self, network};
 
 pub fn recorded(paths: &Paths) -> Result<Option<EngineRecord>> {
     let path = paths.engine_record();

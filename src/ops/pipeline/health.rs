@@ -14,7 +14,7 @@ use crate::ops::logs::app_logs::AppLogs;
 use crate::ops::php::exec::Masker;
 use crate::project::Project;
 use crate::reconcile::Applied;
-use crate::resource::certificate::KeyPairFiles;
+use crate::resource::web::certificate::KeyPairFiles;
 
 /// PHP-FPM has only so many children, and a first request compiles much.
 const MAX_AT_ONCE: usize = 4;

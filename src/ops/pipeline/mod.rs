@@ -22,6 +22,7 @@ use crate::host::Paths;
 use crate::host::lock::Lock;
 use crate::plan::{self, Change, Plan};
 use crate::reconcile::{self, Applied, Event, journal};
+use crate::resource::EditSpec;
 use consent::Consent;
 
 /// Proof that no other apply runs. Take it before planning, so that the plan stays true.
@@ -58,7 +59,8 @@ pub async fn plan_in(workspace: Workspace, scope: Scope, targets: Vec<Target>, c
 /// The pending edits and `targets` alone, which must need no engine.
 pub async fn plan_without_engine(workspace: Workspace, targets: Vec<Target>) -> Result<Planned> {
     let planned = plan_for(workspace, targets, Connect::Never).await?;
-    let is_own = |change: &Change| planned.desired.graph.contains(&change.address) || change.difference.step.is_edit();
+    let is_own =
+        |change: &Change| planned.desired.graph.contains(&change.address) || change.difference.has_step::<EditSpec>();
     let (plan, _) = planned.plan.holding_back(|change| !is_own(change));
     Ok(Planned { plan, ..planned })
 }

@@ -6,7 +6,7 @@ use crate::base::{ContainerName, PhpVersion, Problem};
 use crate::desired::Inputs;
 use crate::engine::ContainerInfo;
 use crate::host::{Paths, files};
-use crate::resource::ownership::FILE_MARKER;
+use crate::resource::model::ownership::FILE_MARKER;
 use crate::resource::{Machine, container};
 
 /// Podman puts it on a container that systemd runs.
@@ -35,7 +35,7 @@ pub fn its_units(paths: &Paths) -> Vec<Utf8PathBuf> {
 
 pub fn its_containers<'a>(inputs: &Inputs, machine: &'a Machine) -> Vec<&'a ContainerInfo> {
     let is_known = |name: &ContainerName| {
-        let rest = name.trim_start_matches("lerd-");
+        let rest = &*name.service();
         ["nginx", "dns"].contains(&rest)
             || inputs.catalog.services.definition(rest).is_some()
             || PhpVersion::SUPPORTED.into_iter().any(|version| ContainerName::fpm(version) == *name)

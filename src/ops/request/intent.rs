@@ -89,6 +89,21 @@ pub enum ServiceAction {
     Rollback,
 }
 
+impl ServiceAction {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Start => "start",
+            Self::Stop => "stop",
+            Self::Restart => "restart",
+            Self::Pin => "pin",
+            Self::Unpin => "unpin",
+            Self::Update => "update",
+            Self::Migrate => "migrate",
+            Self::Rollback => "rollback",
+        }
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "action", rename_all = "snake_case")]
 pub enum PhpChange {
@@ -114,7 +129,7 @@ impl Intent {
             Self::Machine => "apply --all".into(),
             Self::Project { .. } => "apply".into(),
             Self::Site { change, .. } => change.command().into(),
-            Self::Service { action, .. } => format!("service {action:?}").to_lowercase(),
+            Self::Service { action, .. } => format!("service {}", action.name()),
             Self::Php { change, .. } => change.command().into(),
         }
     }

@@ -13,9 +13,9 @@ use crate::host::Paths;
 use crate::host::image_registry::Routes;
 use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::resource::container::Probe;
-use crate::resource::data::DataFolder;
-use crate::resource::data::version::{self, Move, Release};
+use crate::resource::service_data::{DataFolder, find_version};
 use crate::resource::{Action, ContainerSpec, Kind};
+use crate::sql_tools::{Move, Release};
 
 const MIGRATE: &str = "migrate";
 
@@ -187,7 +187,7 @@ async fn can_read_data(
         Some(engine) => engine.image(image).await?,
         None => None,
     };
-    let stored = version::stored(&spec, engine, version::Look::Lightly(info.as_ref().map(|_| image))).await?;
+    let stored = find_version::stored(&spec, engine, find_version::Look::Lightly(info.as_ref().map(|_| image))).await?;
     Ok(stored.map(|stored| stored.judge(&spec, info.as_ref()).is_ok()))
 }
 

@@ -13,7 +13,7 @@ use crate::host::process::Launch;
 use crate::host::share::Proxy;
 use crate::host::{env_var, net, programs};
 use crate::ops::{Connect, Planned, Workspace, site};
-use crate::resource::nginx;
+use crate::resource::web::nginx;
 
 const FIRST_LAN_PORT: u16 = 9100;
 const SSH: &str = "-T -o StrictHostKeyChecking=accept-new -o ServerAliveInterval=30 -o ExitOnForwardFailure=yes -R 80:127.0.0.1:{{port}}";

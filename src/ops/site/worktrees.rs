@@ -14,7 +14,7 @@ use crate::ops::workspace::related_worktrees;
 use crate::ops::{Connect, Planned, Workspace, pipeline, site};
 use crate::project::Project;
 use crate::project::git::Repository;
-use crate::resource::{CheckoutRemoval, DatabaseSpec, Step};
+use crate::resource::{AssetsSpec, CheckoutRemoval, DatabaseSpec, JsInstallSpec, MigrateSpec};
 
 /// Flags of `git worktree add` that take the next word.
 const TAKES_VALUE: [&str; 3] = ["-b", "-B", "--reason"];
@@ -251,7 +251,7 @@ pub async fn plan_removal(
 
 impl Planned {
     pub fn grant_migrations(&mut self) {
-        self.grant(|change| matches!(change.difference.step, Step::Migrate(_)), &[Risk::Migrations]);
+        self.grant(|change| change.difference.has_step::<MigrateSpec>(), &[Risk::Migrations]);
     }
 
     /// Asking for a build is consent to the install before it.
@@ -261,13 +261,13 @@ impl Planned {
             .plan
             .changes
             .iter()
-            .filter(|change| matches!(&change.difference.step, Step::Assets(spec) if spec.is_requested));
+            .filter(|change| change.difference.step_as::<AssetsSpec>().is_some_and(|spec| spec.is_requested));
         let named: Vec<_> =
             requested.flat_map(|build| build.depends_on.iter().chain([&build.address])).cloned().collect();
         self.grant(
             |change| {
                 named.contains(&change.address)
-                    && matches!(change.difference.step, Step::Assets(_) | Step::JsInstall(_))
+                    && (change.difference.has_step::<AssetsSpec>() || change.difference.has_step::<JsInstallSpec>())
             },
             &risks,
         );

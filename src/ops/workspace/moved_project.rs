@@ -11,7 +11,7 @@ use crate::format::record::Record;
 use crate::format::sites_file::SiteEntry;
 use crate::host::files;
 use crate::project::Project;
-use crate::resource::site;
+use crate::resource::file::site_entry;
 
 /// Tells whether a project is the one that a site had elsewhere.
 type Sign<'a> = &'a dyn Fn(&Project, &SiteEntry) -> bool;
@@ -28,7 +28,7 @@ impl Workspace {
         let record = files::read(&self.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
         // The folder itself goes before a copy of it.
         let signs: [Sign<'_>; 2] =
-            [&|project, entry| site::was_in(&entry.name, project.folder_identity.as_ref(), &record), &has_env_of];
+            [&|project, entry| site_entry::was_in(&entry.name, project.folder_identity.as_ref(), &record), &has_env_of];
         let mut moved_to = Vec::new();
         for (sign, project) in signs.into_iter().flat_map(|sign| new.iter().map(move |project| (sign, project))) {
             let is_it =

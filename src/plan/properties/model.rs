@@ -14,9 +14,11 @@ use crate::format::sites_file::Registry;
 use crate::host::{Paths, User};
 use crate::plan::{self, Plan};
 use crate::project::Project;
-use crate::resource::{
-    Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Machine, Pending, Resource, Spec, network, ownership,
-};
+use crate::resource::bucket::BucketState;
+use crate::resource::container::network;
+use crate::resource::model::ownership;
+use crate::resource::web::vhost::LoadedStamp;
+use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Machine, Pending, Resource, Spec};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Mishap {
@@ -143,14 +145,11 @@ impl Model {
                 }
                 Resource::Migrate(task) => {
                     let is_migrated = self.migrated.contains(&task.database.address());
-                    machine.pending.insert(
-                        task.address(),
-                        if is_migrated {
-                            Pending { loaders: Loaders::Same, ..Pending::default() }
-                        } else {
-                            Pending::everything(task)
-                        },
-                    );
+                    machine.findings.entry(task.address()).or_default().set(if is_migrated {
+                        Pending { loaders: Loaders::Same, ..Pending::default() }
+                    } else {
+                        Pending::everything(task)
+                    });
                 }
                 _ => {}
             }
@@ -188,7 +187,7 @@ impl Model {
             Resource::File(file) => drop(machine.files.insert(file.path.clone(), file.content.clone().into())),
             Resource::Vhost(vhost) => {
                 machine.files.insert(vhost.file.path.clone(), vhost.file.content.clone().into());
-                machine.loaded.insert(vhost.address(), vhost.stamp.clone());
+                machine.findings.entry(vhost.address()).or_default().set(LoadedStamp(vhost.stamp.clone()));
             }
             Resource::Network(_) => machine.network = Some(NetworkInfo::default()),
             Resource::Image(image) => {
@@ -229,7 +228,7 @@ impl Model {
                 self.migrated.extend(self.migrated.contains(&copy.source().address()).then(|| copy.address()));
                 self.realise(&Resource::Database(copy.target()));
             }
-            Resource::Bucket(bucket) => drop(machine.buckets.insert(bucket.address(), true)),
+            Resource::Bucket(bucket) => machine.findings.entry(bucket.address()).or_default().set(BucketState::Present),
             Resource::SiteInit(_)
             | Resource::Edit(_)
             | Resource::Setup(_)

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
+use super::spec::{IMAGE_LABEL, OPTIONS_LABEL, RESTART_POLICY, SPEC_LABEL, env_settings, mount_settings};
 use super::steps::{ID_PART, Launch, folder_part};
-use super::{
-    ContainerSpec, ContainerStep, IMAGE_LABEL, OPTIONS_LABEL, Order, Probe, RESTART_POLICY, SPEC_LABEL, WorkerRole,
-    env_settings, is_ours, mount_settings,
-};
+use super::{ContainerSpec, ContainerStep, Order, Probe, WorkerRole, is_ours, network};
 use crate::base::{ContainerName, Digest, ImageRef, Problem, Result, words};
 use crate::engine::{ContainerInfo, ImageInfo, Mount, State};
-use crate::resource::data::version::Move;
-use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec, Step, network, ownership};
+use crate::resource::model::ownership;
+use crate::resource::service_data::version::Stored;
+use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec};
+use crate::sql_tools::Move;
 
 /// Variables that engines set by themselves.
 const ENGINE_ENV: [&str; 4] = ["container", "HOME", "HOSTNAME", "TERM"];
@@ -51,13 +51,13 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
     Ok(difference.map(|difference| Difference { witness, ..difference }))
 }
 
-fn step(spec: &ContainerSpec, launch: Launch) -> Step {
-    Step::Container(ContainerStep::Launch { spec: Box::new(spec.clone()), launch })
+fn step(spec: &ContainerSpec, launch: Launch) -> ContainerStep {
+    ContainerStep::Launch { spec: Box::new(spec.clone()), launch }
 }
 
 /// The move of its data that the declared image needs, if any.
 fn migration(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
-    let Some(stored) = with.machine.stored.get(&spec.name) else { return Ok(None) };
+    let Some(stored) = with.found::<Stored>() else { return Ok(None) };
     let (needed, release) = stored.judge(spec, with.machine.images.get(&spec.image))?;
     let last_image = stored.last_run.as_ref().map(|last| &*last.image);
     let fields =
@@ -123,18 +123,18 @@ fn compare_existing(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
 }
 
 pub fn stoppage(name: &ContainerName, state: State) -> Difference {
-    let step = Step::Container(ContainerStep::Stop(name.clone()));
+    let step = ContainerStep::Stop(name.clone());
     let stop = Difference::new(Action::Stop, Reason::Orphaned, "no running site needs it; its data stays", step);
     stop.with_fields(vec![Field::changed("state", state, State::Stopped)])
 }
 
 pub fn removal(name: &ContainerName) -> Difference {
-    let step = Step::Container(ContainerStep::Remove(name.clone()));
+    let step = ContainerStep::Remove(name.clone());
     Difference::new(Action::Delete, Reason::Orphaned, "no site needs it; its data stays", step)
 }
 
 pub fn purge(spec: &ContainerSpec) -> Difference {
-    let step = Step::Container(ContainerStep::Purge(Box::new(spec.clone())));
+    let step = ContainerStep::Purge(Box::new(spec.clone()));
     Difference { destructive: true, ..Difference::new(Action::Delete, Reason::Orphaned, set_aside_summary(spec), step) }
 }
 

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::{ContainerSpec, DISPOSABLE_LABEL, HOST_NAME, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL, WorkerRole};
+use super::spec::{DISPOSABLE_LABEL, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL};
+use super::{ContainerSpec, HOST_NAME, WorkerRole, network};
 use crate::base::{Digest, Result};
 use crate::engine::{ContainerRequest, Engine, Privilege};
 use crate::host::files::{self, Access};
-use crate::resource::data::Helper;
-use crate::resource::{Spec, network, ownership};
+use crate::resource::Spec;
+use crate::resource::model::ownership;
+use crate::resource::service_data::temporary_container::Helper;
 
 /// Podman 4 forgets a container's own time-out, and a service's definition may be gone by then.
 pub(super) const STOP_TIMEOUT_LABEL: &str = "sh.lerd.stop-timeout";

@@ -5,19 +5,16 @@ use std::time::Duration;
 use camino::Utf8Path;
 use jiff::Timestamp;
 
-use super::{ContainerSpec, Probe};
 use crate::base::{ContainerName, Result};
-use crate::engine::ContainerInfo;
 use crate::format::daemon_files::Vitals;
 use crate::host::poll::eventually;
-use crate::host::{Paths, daemon_state, files};
-use crate::resource::Command;
-use crate::resource::process::TRIAL;
+use crate::host::{daemon_state, files};
+use crate::resource::model::port_wait::TRIAL;
 
 const SCRIPT: &str = include_str!("worker.sh");
-const FOLDER: &str = "/run/lerd-worker";
+pub(super) const FOLDER: &str = "/run/lerd-worker";
 /// Longer than the 60 seconds that Laravel gives a job.
-const STOP_TIMEOUT: u32 = 90;
+pub(super) const STOP_TIMEOUT: u32 = 90;
 
 #[derive(Clone, Debug)]
 pub struct WorkerRole {
@@ -31,21 +28,6 @@ pub struct WorkerRole {
 impl WorkerRole {
     pub(super) fn entrypoint(&self) -> Vec<String> {
         ["sh", "-c", SCRIPT, "lerd-worker", self.mode].map(String::from).into()
-    }
-}
-
-impl ContainerSpec {
-    pub fn into_worker(mut self, command: Command, role: WorkerRole, paths: &Paths) -> Self {
-        self.mount_own(paths.worker_folder(&self.name), FOLDER, false);
-        Self {
-            command: vec![command.text.clone()],
-            commands: vec![command],
-            probe: Probe::Vitals(paths.worker_vitals(&self.name)),
-            worker: Some(role),
-            stop_timeout: STOP_TIMEOUT,
-            is_disposable: true,
-            ..self
-        }
     }
 }
 
@@ -69,8 +51,4 @@ pub(super) async fn trial(vitals: &Utf8Path) -> Option<String> {
     }
     eventually(TRIAL, async || failure(vitals).is_some()).await;
     failure(vitals)
-}
-
-pub fn is_worker(container: &ContainerInfo) -> bool {
-    super::is_ours(container) && container.mounts.iter().any(|mount| mount.target == FOLDER)
 }

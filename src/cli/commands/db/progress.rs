@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::base::Problem;
 use crate::cli::support::output;
-use crate::resource::data::BrokenViews;
+use crate::sql_tools::BrokenViews;
 
 /// Off a terminal, how often a transfer says how far it is.
 pub(super) const PLAIN_INTERVAL: Duration = Duration::from_secs(5);

@@ -6,7 +6,7 @@ use crate::base::{Result, words};
 use crate::cli::support::{Exit, output};
 use crate::host::Paths;
 use crate::ops::db::{Database, Reach};
-use crate::resource::data::snapshot::{Shelf, Snapshot};
+use crate::resource::database::snapshot::{Shelf, Snapshot};
 use crate::resource::{Kind, Spec};
 
 pub async fn take(database: &Database, name: Option<&str>, reach: Reach) -> Result<Exit> {

@@ -68,7 +68,7 @@ fn every_cell_is_as_the_manual_says() {
     let as_root: fn(&mut Change) = |change| {
         let (name, summary, commands) = Default::default();
         change.difference.step =
-            Step::System(SystemSpec { name, summary, action: None, file: None, commands, rights: Rights::Root });
+            std::sync::Arc::new(SystemSpec { name, summary, action: None, file: None, commands, rights: Rights::Root });
     };
     type Row = (&'static str, &'static str, Seen, fn(&mut Change));
     let rows: [Row; 13] = [

@@ -1,0 +1,117 @@
+//! An image that is pulled, or built from lerd's recipe or a project's.
+
+use async_trait::async_trait;
+use indicatif::HumanBytes;
+
+use crate::base::{ImageRef, Result};
+use crate::engine::{Build, BuildContext, Labels, Transfer};
+use crate::project::ImageInputs;
+use crate::resource::model::ownership;
+use crate::resource::{
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, RunsIn, Settings,
+    Source, Spec, Step,
+};
+
+#[derive(Clone, Debug)]
+pub struct ImageSpec {
+    pub reference: ImageRef,
+    pub source: ImageSource,
+}
+
+#[derive(Clone, Debug)]
+pub enum ImageSource {
+    Registry,
+    /// `labels` are those that the recipe puts on the image, and tell a stale build.
+    Recipe {
+        build: Box<Build>,
+        labels: Labels,
+        summary: String,
+        /// For a project's own image.
+        context: Option<Box<ImageInputs>>,
+    },
+}
+
+impl Spec for ImageSpec {
+    fn address(&self) -> Address {
+        Kind::Image.named(&self.reference)
+    }
+
+    fn settings(&self) -> Settings {
+        let mut settings = resource::settings([("reference", self.reference.to_string())]);
+        if let ImageSource::Recipe { labels, .. } = &self.source {
+            settings.extend(
+                labels
+                    .iter()
+                    .filter(|(_, value)| !value.is_empty())
+                    .map(|(label, value)| (format!("labels.{label}"), value.clone())),
+            );
+        }
+        settings
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        let ImageSource::Recipe { context: Some(inputs), .. } = &self.source else { return Vec::new() };
+        let source = Source::project(&inputs.name).approved_for(&inputs.context);
+        vec![Command::new(inputs.containerfile.trim_end(), RunsIn::Build, source)]
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let step = self.clone();
+        let summary = match &self.source {
+            ImageSource::Registry => "pull",
+            ImageSource::Recipe { summary, .. } => summary,
+        };
+        let Some(image) = with.machine.images.get(&self.reference) else {
+            let create = Difference::new(Action::Create, with.reason_for_engine_absence(), summary, step);
+            return Ok(Some(create.with_fields(Field::created(&self.settings()))));
+        };
+        let ImageSource::Recipe { labels, build, .. } = &self.source else { return Ok(None) };
+        if !ownership::is_ours(&image.labels) && with.recorded().is_none() {
+            let help = format!("rename it with `tag`, or remove it with `rmi {}`, in podman or docker", self.reference);
+            return Err(ownership::foreign(&format!("the image {}", self.reference), &help));
+        }
+        let stale =
+            labels.iter().filter(|(label, value)| image.labels.get(*label).map_or("", String::as_str) != *value);
+        let fields: Vec<Field> = stale
+            .map(|(label, value)| {
+                Field::new(format!("labels.{label}"), image.labels.get(label).map(String::as_str), Some(value))
+            })
+            .collect();
+        let reason = if build.ignores_cache { Reason::Declared } else { with.reason_for_change() };
+        Ok((!fields.is_empty() || build.ignores_cache)
+            .then(|| Difference::new(Action::Replace, reason, summary, step).with_fields(fields)))
+    }
+}
+
+#[async_trait(?Send)]
+impl Step for ImageSpec {
+    async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        let Context { engine, progress, .. } = context;
+        match &self.source {
+            ImageSource::Registry => {
+                progress("pulling");
+                let report = |Transfer { done, total }| {
+                    progress(&format!("pulling {} of {}", HumanBytes(done), HumanBytes(total)))
+                };
+                context.unless_interrupted(engine.pull(&self.reference, report)).await?;
+            }
+            ImageSource::Recipe { build, context: inputs, .. } => {
+                progress("building");
+                let files = inputs
+                    .as_ref()
+                    .map(|inputs| inputs.paths().map(|paths| BuildContext { folder: &inputs.context, paths }));
+                let step = std::cell::RefCell::new(String::new());
+                let report =
+                    |line: &str| match line.split_once(':').filter(|_| line.to_lowercase().starts_with("step ")) {
+                        Some((number, _)) => {
+                            step.replace(number.trim().to_lowercase());
+                            progress(&format!("building, {}", step.borrow()));
+                        }
+                        None => progress(&format!("building, {}: {}", step.borrow(), line.trim())),
+                    };
+                context.unless_interrupted(engine.build(&self.reference, build, files.transpose()?, report)).await?;
+            }
+        }
+        Ok(Outcome::default())
+    }
+}

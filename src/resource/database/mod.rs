@@ -1,0 +1,158 @@
+//! A database on one of lerd's servers, or an SQLite file.
+
+pub mod copy;
+pub mod dump_file;
+mod import;
+mod pg_restore;
+pub mod replace;
+pub mod safeguard;
+pub mod snapshot;
+pub mod spec;
+pub mod worktree;
+
+use async_trait::async_trait;
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::{
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Machine, Outcome, Reason, Settings,
+    Spec, Step,
+};
+use crate::base::{Problem, Result};
+use crate::database::{Connection, sqlite};
+use crate::host::Paths;
+use crate::host::files::{self, Access};
+use crate::sql_tools::{Client, dumping};
+use snapshot::Shelf;
+
+#[derive(Clone, Debug)]
+pub enum DatabaseStep {
+    Create(DatabaseSpec),
+    /// For one that was there at the last apply, on a server that the plan could not ask.
+    Ensure(DatabaseSpec),
+    Purge(DatabaseSpec),
+}
+
+impl Spec for DatabaseSpec {
+    fn address(&self) -> Address {
+        match self {
+            Self::OnServer { server, name } => Kind::Database.named(format!("{}.{name}", server.service)),
+            Self::Sqlite { site, .. } => Kind::Database.named(format!("sqlite.{site}")),
+        }
+    }
+
+    fn settings(&self) -> Settings {
+        match self {
+            Self::OnServer { name, .. } => super::settings([("name", name.to_string())]),
+            Self::Sqlite { path, .. } => super::settings([("path", path.to_string())]),
+        }
+    }
+
+    fn looks_for(&self) -> Vec<Utf8PathBuf> {
+        if let Self::Sqlite { path, .. } = self { vec![path.clone()] } else { Vec::new() }
+    }
+
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        self.looks_for()
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let (reason, summary) = match self.exists(with.machine) {
+            Some(true) => return Ok(None),
+            Some(false) => (with.reason_for_absence(), "an empty database"),
+            None => (Reason::Unobserved, "an empty database, unless it exists"),
+        };
+        let was_there = reason == Reason::Unobserved && with.recorded() == Some(with.digest);
+        let step = if was_there { DatabaseStep::Ensure } else { DatabaseStep::Create }(self.clone());
+        Ok(Some(Difference::new(Action::Create, reason, summary, step).with_fields(Field::created(&self.settings()))))
+    }
+}
+
+impl DatabaseSpec {
+    pub fn purge(&self, machine: &Machine, paths: &Paths) -> Option<Difference> {
+        let exists = self.exists(machine);
+        let summary = format!("drop it, after saving a copy in {}", paths.display(&paths.backups()));
+        let step = DatabaseStep::Purge(self.clone());
+        let delete = Difference::new(Action::Delete, Reason::Orphaned, summary, step);
+        (exists != Some(false)).then_some(Difference { destructive: true, conditional: exists.is_none(), ..delete })
+    }
+
+    /// The warning for one that has vanished. A database for tests is not missed, unless it has a snapshot.
+    pub fn loss(&self, paths: &Paths) -> Result<Option<Problem>> {
+        let (address, newest) = (self.address(), Shelf::of(self, paths).newest()?);
+        let gone = format!("{address} is gone since the last apply, and an empty one takes its place");
+        Ok(match newest {
+            Some(snapshot) => {
+                let message = format!("{gone}; its newest snapshot is {}, from {:.0}", snapshot.name, snapshot.created);
+                Some(
+                    Problem::warning("data_gone", message)
+                        .help(format!("after the apply, `lerd db restore {}` brings those rows back", snapshot.name)),
+                )
+            }
+            None if address.name.ends_with("_testing") || address.name.ends_with("_test") => None,
+            None => Some(Problem::warning("data_gone", format!("{gone}; it has no snapshot"))),
+        })
+    }
+}
+
+#[async_trait(?Send)]
+impl Step for DatabaseStep {
+    async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        let (Self::Create(spec) | Self::Ensure(spec) | Self::Purge(spec)) = self;
+        let outcome = match (self, spec) {
+            (Self::Create(_) | Self::Ensure(_), DatabaseSpec::Sqlite { path, .. }) if path.exists() => {
+                return Ok(Outcome::default());
+            }
+            (Self::Create(_) | Self::Ensure(_), DatabaseSpec::Sqlite { path, .. }) => {
+                spec.note_birth(context.paths)?;
+                files::write(path, b"", Access::Shared)?;
+                Outcome::default()
+            }
+            (Self::Purge(_), DatabaseSpec::Sqlite { path, .. }) => {
+                set_aside(path, &spec.backup_path("sqlite", context.paths), context)?
+            }
+            (_, DatabaseSpec::OnServer { server, name }) => {
+                let mut connection = Connection::open(&server.sql, server.port).await?;
+                let exists = connection.databases().await?.contains(name);
+                let outcome = match self {
+                    Self::Create(_) | Self::Ensure(_) if !exists => {
+                        spec.note_birth(context.paths)?;
+                        connection.create_database(name).await?;
+                        let loss = if matches!(self, Self::Ensure(_)) { spec.loss(context.paths)? } else { None };
+                        Outcome { warnings: Vec::from_iter(loss), ..Outcome::default() }
+                    }
+                    Self::Purge(_) if exists => {
+                        (context.progress)("dumping");
+                        let backup = spec.backup_path("sql", context.paths);
+                        let client =
+                            Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+                        let dumped = context.unless_interrupted(dumping::dump(client, name, &backup)).await;
+                        dumped.map_err(|error| {
+                            error.and(Problem::info("data_kept", format!("{name} was kept")).into())
+                        })?;
+                        connection.drop_database(name).await?;
+                        Outcome::noting(format!("saved as {}", context.paths.display(&backup)))
+                    }
+                    _ => {
+                        connection.close().await;
+                        return Ok(Outcome::default());
+                    }
+                };
+                connection.close().await;
+                outcome
+            }
+        };
+        files::remove(&spec.marker(context.paths))?;
+        Ok(outcome)
+    }
+}
+
+fn set_aside(path: &Utf8Path, backup: &Utf8Path, context: &Context<'_>) -> Result<Outcome> {
+    let pairs = sqlite::files(path).into_iter().zip(sqlite::files(backup));
+    let present: Vec<_> = pairs.filter(|(file, _)| file.exists()).collect();
+    if present.is_empty() {
+        return Ok(Outcome::default());
+    }
+    present.iter().try_for_each(|(file, copy)| files::copy(file, copy))?;
+    present.iter().rev().try_for_each(|(file, _)| files::remove(file))?;
+    Ok(Outcome::noting(format!("saved as {}", context.paths.display(backup))))
+}

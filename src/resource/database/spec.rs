@@ -1,0 +1,110 @@
+//! Where a database is, and what can be asked of it.
+
+use std::collections::BTreeSet;
+
+use camino::Utf8PathBuf;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::resource::Spec;
+use crate::base::{DatabaseName, Digest, Result, ServiceName, SiteName};
+use crate::database::{Column, Connection, sqlite};
+use crate::format::service::Sql;
+use crate::host::Paths;
+use crate::host::files::{self, Access};
+use crate::resource::Machine;
+
+#[derive(Clone, Debug)]
+pub struct Server {
+    pub service: ServiceName,
+    /// On the host's loopback.
+    pub port: u16,
+    pub sql: Sql,
+}
+
+impl Server {
+    /// Over a connection of its own.
+    pub async fn ask<T>(&self, question: impl AsyncFnOnce(&mut Connection) -> Result<T>) -> Result<T> {
+        let mut connection = Connection::open(&self.sql, self.port).await?;
+        let answer = question(&mut connection).await;
+        connection.close().await;
+        answer
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum DatabaseSpec {
+    OnServer { server: Server, name: DatabaseName },
+    Sqlite { site: SiteName, path: Utf8PathBuf },
+}
+
+/// Written just before a database is made empty, so that what filled the last one runs again.
+#[derive(Serialize, Deserialize)]
+struct Birth {
+    format_version: u32,
+    time: Timestamp,
+}
+
+pub fn birth_time(marker: &[u8]) -> Option<Timestamp> {
+    serde_json::from_slice::<Birth>(marker).ok().map(|birth| birth.time)
+}
+
+impl DatabaseSpec {
+    /// `None` where its server could not be asked.
+    pub fn exists(&self, machine: &Machine) -> Option<bool> {
+        match self {
+            Self::OnServer { server, name } => Some(machine.databases.get(&server.service)?.contains(name)),
+            Self::Sqlite { path, .. } => Some(machine.present.contains(path)),
+        }
+    }
+
+    pub(super) async fn exists_now(&self) -> Result<bool> {
+        match self {
+            Self::Sqlite { path, .. } => Ok(path.exists()),
+            Self::OnServer { server, name } => {
+                Ok(server.ask(async |connection| connection.databases().await).await?.contains(name))
+            }
+        }
+    }
+
+    /// The bytes that it takes, or `None` where it has no tables.
+    pub async fn size(&self) -> Result<Option<u64>> {
+        match self {
+            Self::Sqlite { path, .. } => Ok(path.metadata().ok().map(|found| found.len()).filter(|size| *size > 0)),
+            Self::OnServer { server, name } => server.ask(async |connection| connection.size(name).await).await,
+        }
+    }
+
+    /// Empty where the table does not exist.
+    pub async fn values(&self, column: &Column) -> Result<BTreeSet<String>> {
+        match self {
+            Self::Sqlite { path, .. } => sqlite::values(path, column),
+            Self::OnServer { server, name } => {
+                server.ask(async |connection| connection.values(name, column).await).await
+            }
+        }
+    }
+
+    /// A name that no earlier copy has.
+    pub(super) fn backup_path(&self, extension: &str, paths: &Paths) -> Utf8PathBuf {
+        paths.backups().join(format!("{}.{}.{extension}", self.address().name.replace('/', "_"), files::timestamp()))
+    }
+
+    pub fn birth_marker(&self, paths: &Paths) -> Utf8PathBuf {
+        self.marker(paths).with_extension("born")
+    }
+
+    pub(super) fn note_birth(&self, paths: &Paths) -> Result<()> {
+        let birth = serde_json::to_vec(&Birth { format_version: 1, time: Timestamp::now() }).unwrap_or_default();
+        files::write(&self.birth_marker(paths), &birth, Access::Shared)
+    }
+
+    /// Where tasks note what they did to this database.
+    pub fn marker(&self, paths: &Paths) -> Utf8PathBuf {
+        let (service, identity) = match self {
+            Self::OnServer { server, name } => (server.service.clone(), &**name),
+            Self::Sqlite { path, .. } => (ServiceName::sqlite(), path.as_str()),
+        };
+        paths.task_markers(&service).join(format!("{}.json", Digest::of(identity).prefix(16)))
+    }
+}

@@ -1,0 +1,189 @@
+//! The keys that lerd manages in a project's env file.
+
+use async_trait::async_trait;
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use camino::Utf8PathBuf;
+
+use crate::base::{Digest, Problem, Result};
+use crate::format::dotenv::Dotenv;
+use crate::format::env_value::EnvValue;
+use crate::format::framework::KeyGeneration;
+use crate::host::files::{self, Access};
+use crate::project::env::EnvFiles;
+use crate::resource::{
+    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step,
+};
+
+const GENERATED: &str = "(generated)";
+
+#[derive(Clone, Debug)]
+pub struct EnvSpec {
+    /// In its address: the site's name.
+    pub name: String,
+    pub root: Utf8PathBuf,
+    pub files: EnvFiles,
+    /// In the order in which new keys are added.
+    pub values: Vec<(String, EnvValue)>,
+    /// Set once, while it is empty.
+    pub app_key: Option<KeyGeneration>,
+    pub backups: Utf8PathBuf,
+    /// A file that would hide a change from the app.
+    pub config_cache: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct EnvStep {
+    spec: EnvSpec,
+    changed: Vec<String>,
+    backup: Option<Utf8PathBuf>,
+}
+
+impl Spec for EnvSpec {
+    fn address(&self) -> Address {
+        Kind::Env.named(&self.name)
+    }
+
+    fn settings(&self) -> Settings {
+        let generated = self.app_key.iter().map(|key| (key.env_key.clone(), GENERATED.into()));
+        self.values.iter().map(|(key, value)| (key.clone(), value.as_str().into())).chain(generated).collect()
+    }
+
+    fn project_files(&self) -> Vec<Utf8PathBuf> {
+        // A worktree's starts as that of its site, which has an absolute name.
+        let example = self.files.example.iter().map(|(name, _)| name).filter(|name| !name.starts_with('/'));
+        example.map(|name| self.root.join(name)).chain([self.path()]).collect()
+    }
+
+    fn parts(&self) -> Vec<(String, Digest)> {
+        self.settings().into_iter().map(|(key, value)| (key, Digest::of(value))).collect()
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let current = self.files.current.as_ref();
+        let recorded = |key: &str| with.machine.record.digests.get(&with.address.part(key));
+        let changes = self.changes(current);
+        if changes.is_empty() && current.is_some() {
+            return Ok(None);
+        }
+        let is_users = |key: &str, old: &EnvValue| !old.is_blank() && recorded(key) != Some(&Digest::of(old.as_str()));
+        let backup = current
+            .filter(|file| {
+                changes
+                    .iter()
+                    .any(|(key, new)| file.values(key).flatten().any(|old| old.as_str() != *new && is_users(key, old)))
+            })
+            .map(|file| {
+                self.backups.join(format!(
+                    "{}.{}",
+                    self.files.name.trim_start_matches('.').replace('/', "_"),
+                    Digest::of(file.bytes()).prefix(12)
+                ))
+            });
+        let has_drifted = changes.iter().any(|(key, new)| recorded(key) == Some(&Digest::of(new)));
+        let (action, reason, summary) = match (current, &self.files.example) {
+            (Some(_), _) => (Action::Update, Reason::Declared, format!("set keys in {}", self.files.name)),
+            (None, Some((example, _))) => {
+                (Action::Create, Reason::Missing, format!("{} from {example}", self.files.name))
+            }
+            (None, None) => (Action::Create, Reason::Missing, self.files.name.clone()),
+        };
+        let fields =
+            changes.iter().map(|(key, new)| Field::new(*key, current.and_then(|file| file.text(key)), Some(new)));
+        let old_values = changes.iter().map(|(key, _)| current.and_then(|file| file.text(key)).unwrap_or_default());
+        let changed = changes.iter().map(|(key, _)| (*key).to_owned()).collect();
+        let notices = self.notices(backup.as_ref());
+        let step = EnvStep { spec: self.clone(), changed, backup };
+        Ok(Some(Difference {
+            fields: fields.collect(),
+            notices,
+            witness: Some(Digest::of_parts(old_values)),
+            ..Difference::new(action, if has_drifted { Reason::Drift } else { reason }, summary, step)
+        }))
+    }
+}
+
+impl EnvSpec {
+    fn path(&self) -> Utf8PathBuf {
+        self.root.join(&self.files.name)
+    }
+
+    /// Each key that `file` does not have as declared, with its new value.
+    fn changes(&self, file: Option<&Dotenv>) -> Vec<(&str, &str)> {
+        let lacks_key = |rule: &&KeyGeneration| {
+            self.files.text(&rule.env_key).is_none_or(|text| EnvValue::Text(text.into()).is_blank())
+        };
+        let generated = self.app_key.iter().filter(lacks_key).map(|rule| (rule.env_key.as_str(), GENERATED));
+        let differing = self.values.iter().filter(|(key, value)| file.and_then(|file| file.get(key)) != Some(value));
+        generated.chain(differing.map(|(key, value)| (key.as_str(), value.as_str()))).collect()
+    }
+
+    fn notices(&self, backup: Option<&Utf8PathBuf>) -> Vec<Problem> {
+        let name = &self.files.name;
+        let backup = backup.map(|path| {
+            Problem::info(
+                "env_backup",
+                format!("{name} has values that lerd did not write; apply first copies it to {path}"),
+            )
+        });
+        let hidden = self.config_cache.as_ref().map(|cache| {
+            Problem::warning("config_cached", format!("{cache} exists, so the app will not see the changes to {name}"))
+                .help("remove it; in Laravel, `php artisan config:clear` does")
+        });
+        [backup, hidden].into_iter().flatten().collect()
+    }
+}
+
+#[async_trait(?Send)]
+impl Step for EnvStep {
+    async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
+        let spec = &self.spec;
+        let name = &spec.files.name;
+        // Edits made since the plan are kept, unless they are to what the plan showed.
+        let current = files::read(&spec.path())?
+            .map(|bytes| Dotenv::parse_as(spec.files.syntax.unwrap_or_default(), name, &bytes))
+            .transpose()?;
+        let shown = |file: &Dotenv| {
+            self.changed
+                .iter()
+                .map(|key| file.values(key).map(|value| value.cloned()).collect())
+                .collect::<Vec<Vec<_>>>()
+        };
+        if current.as_ref().map(shown) != spec.files.current.as_ref().map(shown) {
+            return Err(Problem::error("stale_plan", format!("{name} changed after the plan was made"))
+                .help("run apply again")
+                .into());
+        }
+        let mut outcome = Outcome::default();
+        if let (Some(path), Some(file)) = (&self.backup, &current) {
+            files::write(path, &file.bytes(), Access::Private)?;
+            outcome.note = Some(format!("the old {name} is kept as {}", context.paths.display(path)));
+        }
+        let mut file = current.map_or_else(|| spec.files.base().cloned().unwrap_or_default().into_readable(), Ok)?;
+        if let Some(rule) = spec.app_key.as_ref().filter(|rule| self.changed.contains(&rule.env_key)) {
+            file.set(&rule.env_key, &generate_key(rule)?)?;
+        }
+        for (key, value) in spec.values.iter().filter(|(key, _)| self.changed.contains(key)) {
+            file.set(key, value)?;
+        }
+        files::write(&spec.path(), &file.bytes(), Access::Private)?;
+        Ok(outcome)
+    }
+
+    fn inputs(&self) -> Vec<Utf8PathBuf> {
+        self.example().into_iter().collect()
+    }
+}
+
+impl EnvStep {
+    pub(super) fn example(&self) -> Option<Utf8PathBuf> {
+        self.spec.files.example.as_ref().map(|(name, _)| self.spec.root.join(name))
+    }
+}
+
+fn generate_key(rule: &KeyGeneration) -> Result<EnvValue> {
+    let mut bytes = [0; 32];
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Problem::error("random", format!("cannot generate {}: {error}", rule.env_key)))?;
+    Ok(EnvValue::Text(format!("{}{}", rule.fallback_prefix, STANDARD.encode(bytes))))
+}

@@ -1,0 +1,8 @@
+//! Files that lerd generates or edits.
+
+pub mod checkout_removal;
+pub mod edit;
+pub mod env;
+pub mod generated;
+pub mod moved_ports;
+pub mod site_entry;

@@ -1,0 +1,6 @@
+//! What runs on this machine itself, outside any container.
+
+pub mod adoption;
+pub mod daemon;
+pub mod process;
+pub mod system;

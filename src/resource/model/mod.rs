@@ -1,0 +1,16 @@
+//! The words that all kinds share: addresses, declarations, observations, differences and steps.
+
+pub mod action;
+pub mod address;
+pub mod command;
+pub mod difference;
+pub mod field;
+pub mod findings;
+pub mod observed;
+pub mod ownership;
+pub mod port_wait;
+pub mod project_files;
+pub mod servers;
+pub mod spec;
+pub mod step;
+pub mod write_lock;

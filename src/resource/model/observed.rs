@@ -1,0 +1,95 @@
+//! Everything that was observed. Planning reads the machine only through this.
+
+use std::any::Any;
+use std::collections::{BTreeMap, BTreeSet};
+
+use camino::Utf8PathBuf;
+use jiff::Timestamp;
+
+use super::action::{Action, Reason};
+use super::address::Address;
+use super::findings::Findings;
+use super::project_files::ProjectFiles;
+use crate::base::{ContainerName, DatabaseName, Digest, ImageRef, ServiceName};
+use crate::engine::{ContainerInfo, ImageInfo, NetworkInfo, Privilege};
+use crate::format::record::Record;
+use crate::host::daemon_state::Runtime;
+use crate::host::ports::PortTable;
+
+#[derive(Clone, Debug, Default)]
+pub struct Machine {
+    /// `None` where no engine was asked or reached. Its resources are then unknown, not absent.
+    pub engine: Option<Privilege>,
+    pub network: Option<NetworkInfo>,
+    /// Ours, and any others whose name starts like ours.
+    pub containers: BTreeMap<ContainerName, ContainerInfo>,
+    pub images: BTreeMap<ImageRef, ImageInfo>,
+    pub ports: PortTable,
+    /// The loopback ports that something listens on. Read only where a host process may need one.
+    pub listening: BTreeSet<u16>,
+    /// Why a running container failed its probe.
+    pub unready: BTreeMap<ContainerName, String>,
+    /// A server whose databases could not be seen has no entry.
+    pub databases: BTreeMap<ServiceName, BTreeSet<DatabaseName>>,
+
+    /// Services that will start with no data.
+    pub without_data: BTreeSet<ContainerName>,
+    /// What each resource has learned for itself.
+    pub findings: BTreeMap<Address, Findings>,
+    /// For the resources that write into a project.
+    pub project_files: BTreeMap<Address, ProjectFiles>,
+
+    pub files: BTreeMap<Utf8PathBuf, Vec<u8>>,
+    /// What tells each mounted folder from a later one of its name. A missing folder has no entry.
+    pub folders: BTreeMap<Utf8PathBuf, String>,
+    /// Paths that exist, where their content does not matter.
+    pub present: BTreeSet<Utf8PathBuf>,
+
+    /// The permission bits of each file that was read.
+    pub modes: BTreeMap<Utf8PathBuf, u32>,
+    pub runtime: Runtime,
+    pub now: Timestamp,
+    pub record: Record,
+}
+
+impl Machine {
+    /// What the resource at `address` has noted of type `T`. `None` where that could not be seen.
+    pub fn found<T: Any>(&self, address: &Address) -> Option<&T> {
+        self.findings.get(address)?.get()
+    }
+}
+
+/// What one resource is compared with.
+pub struct Comparison<'a> {
+    pub machine: &'a Machine,
+    pub address: &'a Address,
+    /// Of the declaration as it is now.
+    pub digest: &'a Digest,
+    /// The planned changes of its direct dependencies.
+    pub upstream: &'a [(Address, Action)],
+}
+
+impl Comparison<'_> {
+    /// What this resource has noted of type `T`. `None` where that could not be seen.
+    pub fn found<T: Any>(&self) -> Option<&T> {
+        self.machine.found(self.address)
+    }
+
+    pub fn recorded(&self) -> Option<&Digest> {
+        self.machine.record.digests.get(&self.address.to_string())
+    }
+
+    /// Why a resource that exists is not as declared.
+    pub fn reason_for_change(&self) -> Reason {
+        if self.recorded() == Some(self.digest) { Reason::Drift } else { Reason::Declared }
+    }
+
+    pub fn reason_for_absence(&self) -> Reason {
+        if self.recorded() == Some(self.digest) { Reason::Drift } else { Reason::Missing }
+    }
+
+    /// The same, for something that only the engine can show.
+    pub fn reason_for_engine_absence(&self) -> Reason {
+        self.machine.engine.map_or(Reason::Unobserved, |_| self.reason_for_absence())
+    }
+}

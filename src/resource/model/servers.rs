@@ -1,0 +1,95 @@
+//! The services that a plan may put questions to. All who ask one SQL server share one connection.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tokio::sync::{Mutex, OnceCell};
+
+use crate::base::{DatabaseName, Result, ServiceName};
+use crate::database::Connection;
+use crate::engine::ContainerInfo;
+use crate::format::service::Sql;
+
+/// A service that is not listed cannot be asked, so what it holds is unknown.
+#[derive(Default)]
+pub struct Servers<'a>(BTreeMap<ServiceName, Reachable<'a>>);
+
+enum Reachable<'a> {
+    /// It will start with no data, so every answer is known.
+    Empty,
+    Running {
+        container: &'a ContainerInfo,
+        /// The port inside the container, and the login.
+        sql: Option<(u16, &'a Sql)>,
+        session: OnceCell<Result<Session>>,
+    },
+}
+
+struct Session {
+    connection: Mutex<Connection>,
+    databases: BTreeSet<DatabaseName>,
+}
+
+static NO_DATABASES: BTreeSet<DatabaseName> = BTreeSet::new();
+
+impl<'a> Servers<'a> {
+    pub fn add_empty(&mut self, service: ServiceName) {
+        self.0.insert(service, Reachable::Empty);
+    }
+
+    pub fn add_running(&mut self, container: &'a ContainerInfo, sql: Option<(u16, &'a Sql)>) {
+        self.0.insert(container.name.service(), Reachable::Running { container, sql, session: OnceCell::new() });
+    }
+
+    pub fn is_empty(&self, service: &ServiceName) -> bool {
+        matches!(self.0.get(service), Some(Reachable::Empty))
+    }
+
+    /// Where the host reaches a port of the running service.
+    pub fn host_port(&self, service: &ServiceName, port: u16) -> Option<u16> {
+        match self.0.get(service)? {
+            Reachable::Running { container, .. } => container.host_port(port),
+            Reachable::Empty => None,
+        }
+    }
+
+    /// `None` where the server cannot be asked, and an error where it did not answer.
+    pub async fn databases(&self, service: &ServiceName) -> Option<Result<&BTreeSet<DatabaseName>>> {
+        if self.is_empty(service) {
+            return Some(Ok(&NO_DATABASES));
+        }
+        Some(self.session(service).await?.as_ref().map(|session| &session.databases).map_err(Clone::clone))
+    }
+
+    /// `None` where the server has no open connection.
+    pub async fn ask<T>(&self, service: &ServiceName, question: impl AsyncFnOnce(&mut Connection) -> T) -> Option<T> {
+        let session = self.session(service).await?.as_ref().ok()?;
+        Some(question(&mut *session.connection.lock().await).await)
+    }
+
+    async fn session(&self, service: &ServiceName) -> Option<&Result<Session>> {
+        let Reachable::Running { container, sql: Some((port, sql)), session } = self.0.get(service)? else {
+            return None;
+        };
+        let open = async || {
+            let mut connection = Connection::open(sql, container.host_port(*port).unwrap_or(0)).await?;
+            Ok(Session { databases: connection.databases().await?, connection: Mutex::new(connection) })
+        };
+        Some(session.get_or_init(open).await)
+    }
+
+    /// Returns the databases of each server that has listed them.
+    pub async fn close(self) -> BTreeMap<ServiceName, BTreeSet<DatabaseName>> {
+        let mut databases = BTreeMap::new();
+        for (service, reachable) in self.0 {
+            match reachable {
+                Reachable::Empty => drop(databases.insert(service, BTreeSet::new())),
+                Reachable::Running { session, .. } => {
+                    let Some(Ok(session)) = session.into_inner() else { continue };
+                    session.connection.into_inner().close().await;
+                    databases.insert(service, session.databases);
+                }
+            }
+        }
+        databases
+    }
+}

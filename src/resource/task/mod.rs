@@ -1,0 +1,10 @@
+//! One-off commands of a site.
+
+pub mod assets;
+pub mod composer;
+mod copy_dependencies;
+pub mod javascript;
+pub mod migrations;
+pub mod runner;
+pub mod setup;
+pub mod site_init;

@@ -1,0 +1,44 @@
+//! Where nginx's files are, and how lerd tests them and asks what is loaded.
+
+use crate::base::{ContainerName, Digest, Domain, Result};
+use crate::engine::Exec;
+use crate::host::files::{self, Access};
+use crate::host::net;
+use crate::resource::{Context, FileSpec};
+
+pub const MAIN_FILE: &str = "nginx.conf";
+/// Where the container sees lerd's nginx folder.
+pub const FOLDER: &str = "/etc/lerd";
+/// Written in the container: the files that nginx takes.
+pub const INCLUDES: &str = "/run/lerd-includes.conf";
+/// Fills that list before each start and reload. A file that nginx rejects is left out, so that it stops no other site.
+pub const CHOOSE_INCLUDES: &str = r#"takes() { printf 'include "%s";\n' "$@" >/run/lerd-includes.conf; nginx -t -q -c /etc/lerd/nginx.conf 2>/run/lerd-error; }; takes '/etc/nginx/http.d/*.conf' '/etc/nginx/conf.d/*.conf' || { set -- '/run/lerd-none*'; for file in /etc/nginx/http.d/*.conf /etc/nginx/conf.d/*.conf; do if [ ! -f "$file" ]; then :; elif takes "$@" "$file"; then set -- "$@" "$file"; else echo "left out $file: $(head -n 1 /run/lerd-error)" >&2; fi; done; takes "$@"; }"#;
+pub const PROBE_HOST: &str = "lerd.invalid";
+
+pub fn probe_host(domain: &Domain) -> String {
+    format!("{}.{PROBE_HOST}", Digest::of(&**domain).prefix(16))
+}
+
+pub async fn loaded_stamp(port: u16, domain: &Domain) -> Option<String> {
+    let response = net::http_get(port, &probe_host(domain), "/loaded").await.ok()?;
+    (response.status == 200).then_some(response.body)
+}
+
+/// Has nginx check `vhost` under the real main file, before it is where a restart would load it.
+pub(super) async fn test(vhost: &FileSpec, context: &Context<'_>) -> Result<()> {
+    (context.progress)("testing");
+    let folder = context.paths.nginx();
+    let [candidate, main] = ["vhost", "main"].map(|role| format!("staging/{role}.{}", vhost.name));
+    let live_main = files::read(&folder.join(MAIN_FILE))?.unwrap_or_default();
+    let test_main = String::from_utf8_lossy(&live_main)
+        .replace(INCLUDES, &format!("/etc/nginx/http.d/*.conf; include {FOLDER}/{candidate}"));
+    files::write(&folder.join(&candidate), vhost.content.as_bytes(), Access::Shared)?;
+    files::write(&folder.join(&main), test_main.as_bytes(), Access::Shared)?;
+    let exec = Exec::new(["nginx", "-t", "-q", "-c", &format!("{FOLDER}/{main}")]);
+    let tested = context.engine.run(&ContainerName::nginx(), exec, |_| {}).await;
+    [candidate, main].iter().try_for_each(|name| files::remove(&folder.join(name)))?;
+    let help = format!("check your snippets in custom.d/ and http.d/, under {}", context.paths.display(&folder));
+    Ok(tested?
+        .or_fail("nginx_config", "nginx rejects this vhost, so it was not put in place")
+        .map_err(|problem| problem.help(help))?)
+}
