@@ -1,44 +1,13 @@
 //! From inputs to the graph of what should exist. Pure.
 
-mod assemble;
-mod containers;
+pub mod build;
 pub mod dashboard;
-mod databases;
-mod env;
-mod front_end;
+pub mod decide;
 mod graph;
-mod host;
-mod inline;
 mod inputs;
 pub mod mounts;
-mod needs;
-pub mod node;
 mod origins;
-mod own_container;
-pub mod php;
-mod php_helpers;
-pub mod php_runtime;
-pub mod php_version;
-mod pins;
-mod placeholders;
-mod ports;
-mod prefixes;
-mod roster;
-mod s3;
-mod secrets;
-mod services;
-pub mod share;
-mod site_resources;
-mod sites;
-mod tasks;
-mod test_env;
 mod usage;
-mod vhosts;
-mod vite;
-mod web;
-mod worker_resources;
-mod workers;
-mod worktrees;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -47,17 +16,17 @@ use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
 use crate::format::sites_file::SiteEntry;
 use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
 
-pub use assemble::resolve;
-pub use databases::Keys as DatabaseKeys;
+pub use build::resolve;
+pub use build::vhost::hosts;
+pub use decide::databases::Keys as DatabaseKeys;
+pub use decide::node::last_node_folder;
+pub use decide::ports::applied_url;
+pub use decide::services::running::with_dependencies;
+pub use decide::{outline, skipped};
 pub use graph::Graph;
-pub use host::last_node_folder;
 pub use inputs::{Amendment, Data, Inputs, PhpGoal, Scope, ServiceGoal, SiteGoal, Target};
 pub use origins::Origins;
-pub use ports::applied_url;
-pub use roster::with_dependencies;
-pub use sites::{outline, skipped};
 pub use usage::{containers_in_use, containers_of, processes_in_use, processes_of};
-pub use vhosts::hosts;
 
 #[derive(Default)]
 pub struct Desired {

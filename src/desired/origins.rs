@@ -10,7 +10,7 @@ pub struct Origins(BTreeMap<String, String>);
 
 /// What resolving one site has to say besides its result.
 #[derive(Default)]
-pub(super) struct Trace {
+pub struct Trace {
     pub notices: Vec<Problem>,
     /// By the keys of the site's registry entry.
     pub origins: Origins,

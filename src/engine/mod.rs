@@ -5,7 +5,7 @@ mod connect;
 mod containers;
 mod exec;
 mod images;
-pub mod model;
+mod model;
 mod networks;
 mod session;
 mod terminal;

@@ -9,7 +9,7 @@ pub mod logs;
 pub mod mounts;
 pub mod net;
 pub mod node;
-pub mod paths;
+mod paths;
 pub mod peer;
 pub mod poll;
 pub mod ports;

@@ -6,7 +6,8 @@ use serde_yaml::Value;
 
 use super::{Layer, Planned, Workspace, pipeline};
 use crate::base::{Problem, Result, words};
-use crate::desired::{self, Target, node};
+use crate::desired::decide::node;
+use crate::desired::{self, Target};
 use crate::format::{framework_check, manifest};
 use crate::host::node::Manager;
 use crate::host::programs::{self, Rights};

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use futures_util::future::try_join_all;
 
 use crate::base::{ContainerName, ImageRef, PhpVersion, Result};
-use crate::desired::{Inputs, Target, php_version};
+use crate::desired::decide::php_version;
+use crate::desired::{Inputs, Target};
 use crate::engine::{Engine, State};
 use crate::format::record::Record;
 use crate::host::daemon_state::Runtime;

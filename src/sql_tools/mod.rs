@@ -3,7 +3,7 @@
 mod broken_views;
 mod client;
 pub mod dumping;
-pub mod release;
+mod release;
 mod roles_and_settings;
 pub mod row_counts;
 

@@ -1,6 +1,5 @@
 //! Counts what a server holds, so that a copy can be compared with it.
 
-use crate::host::paths::Paths;
 use std::collections::{BTreeMap, BTreeSet};
 
 use indicatif::HumanBytes;
@@ -9,7 +8,7 @@ use super::Client;
 use crate::base::{Problem, Result, words};
 use crate::database::{OWN_POSTGRES_TABLES, mysql_literal, quoted};
 use crate::format::service::Dialect;
-use crate::host::files;
+use crate::host::{Paths, files};
 
 /// Rows by table.
 #[derive(Debug, Default, PartialEq, Eq)]

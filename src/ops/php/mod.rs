@@ -13,7 +13,8 @@ use serde_yaml::Value;
 
 use super::{Connect, Layer, Planned, Workspace, pipeline};
 use crate::base::{ContainerName, ImageRef, PhpVersion, Problem, Result, SiteName, words};
-use crate::desired::{PhpGoal, Scope, Target, php, php_version};
+use crate::desired::decide::{php_extensions, php_version};
+use crate::desired::{PhpGoal, Scope, Target};
 use crate::engine::Engine;
 use crate::format::php_settings::{self, Extensions, Xdebug};
 use crate::format::sites_file::{Runs, SiteEntry};
@@ -176,7 +177,7 @@ pub fn set_extension(
     };
     match (is_wanted, names.iter().any(|listed| listed.eq_ignore_ascii_case(&name))) {
         (true, true) => {}
-        (true, false) if php::is_bundled(&name) => {
+        (true, false) if php_extensions::is_bundled(&name) => {
             workspace.notices.push(Problem::info("bundled_extension", format!("{name} is in every image already")));
             return Ok(vec![version]);
         }

@@ -6,7 +6,8 @@ use std::io::{BufRead, BufReader, Read};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::base::{ContainerName, Digest, PhpVersion, Problem, Result};
-use crate::desired::{Scope, mounts, php_runtime};
+use crate::desired::build::containers::php;
+use crate::desired::{Scope, mounts};
 use crate::engine::{Attachment, ContainerInfo, ContainerRequest, Engine, Exec, Mount, State};
 use crate::host::files;
 use crate::host::ssh_agent::AgentLoan;
@@ -116,7 +117,7 @@ pub async fn run_in_new_container(
     folders.insert(invocation.folder.clone());
     folders.retain(|folder| folder.exists() && !belongs_to_image(folder));
     let name = ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12)));
-    let mut spec = php_runtime::base(name, version, &folders, &inputs, Some(engine.privilege));
+    let mut spec = php::base(name, version, &folders, &inputs, Some(engine.privilege));
     spec.folders.iter().try_for_each(|folder| files::create_folder(folder))?;
     let outside = invocation.named_files().filter(|file| !folders.iter().any(|folder| file.starts_with(folder)));
     spec.mounts.extend(outside.map(|file| Mount { source: file.into(), target: file.into(), read_only: true }));

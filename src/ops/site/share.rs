@@ -6,7 +6,8 @@ use std::os::fd::OwnedFd;
 use tokio::io::{AsyncBufReadExt, BufReader};
 
 use crate::base::{ContainerName, Domain, Problem, Result, words};
-use crate::desired::{Scope, SiteGoal, share};
+use crate::desired::build::site::share;
+use crate::desired::{Scope, SiteGoal};
 use crate::format::sites_file::SiteEntry;
 use crate::host::ports::PortTable;
 use crate::host::process::Launch;

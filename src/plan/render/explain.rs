@@ -4,7 +4,8 @@ use serde::Serialize;
 
 use super::masking;
 use crate::base::{ContainerName, Result, SiteName};
-use crate::desired::{Desired, Origins, php_version};
+use crate::desired::decide::php_version;
+use crate::desired::{Desired, Origins};
 use crate::format::sites_file::SiteEntry;
 use crate::plan::target;
 use crate::resource::{Address, Kind};

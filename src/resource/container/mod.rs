@@ -66,11 +66,12 @@ impl Spec for ContainerSpec {
 
 #[cfg(test)]
 mod tests {
-use crate::base::names::ContainerName;
-use crate::engine::model::Published;
-use crate::base::names::ImageRef;
-use camino::Utf8PathBuf;
+    use camino::Utf8PathBuf;
+
     use super::*;
+    use crate::engine::Mount;
+    use crate::base::{ContainerName, ImageRef};
+    use crate::engine::Published;
 
     /// A change here would make every existing container look changed.
     #[test]

@@ -6,13 +6,12 @@ use camino::Utf8PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::resource::Spec;
 use crate::base::{DatabaseName, Digest, Result, ServiceName, SiteName};
 use crate::database::{Column, Connection, sqlite};
 use crate::format::service::Sql;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
-use crate::resource::Machine;
+use crate::resource::{Machine, Spec};
 
 #[derive(Clone, Debug)]
 pub struct Server {

@@ -2,9 +2,8 @@
 
 use camino::Utf8PathBuf;
 
-use super::find_version;
 use super::temporary_container::{self, Helper};
-use super::upgrade::{self};
+use super::{find_version, upgrade};
 use crate::base::{Problem, Result};
 use crate::engine::State;
 use crate::host::files;

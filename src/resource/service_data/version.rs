@@ -53,9 +53,9 @@ impl Stored {
 
 #[cfg(test)]
 mod tests {
-use crate::sql_tools::release::Product;
-use crate::format::service::Dialect;
     use super::*;
+    use crate::format::service::Dialect;
+    use crate::sql_tools::Product;
 
     #[test]
     fn reads_what_each_server_leaves_in_its_folder() {

@@ -1,0 +1,54 @@
+//! The graph while it is being built, with all that its parts are built from.
+
+use super::site::prefixes::Prefixes;
+use crate::desired::decide::ports::Ports;
+use crate::desired::decide::services::running::Roster;
+use crate::desired::{Desired, Inputs, Origins};
+use crate::format::sites_file::SiteEntry;
+use crate::resource::{Address, ContainerSpec, ImageSpec, Machine, MovedPortsSpec, NetworkSpec, Resource};
+
+pub(super) struct Builder<'a> {
+    pub inputs: &'a Inputs,
+    pub machine: &'a Machine,
+    pub entries: &'a [SiteEntry],
+    pub roster: &'a Roster,
+    pub ports: Ports,
+    /// The addresses that were added since this was last emptied.
+    pub added: Vec<Address>,
+    pub prefixes: Prefixes<'a>,
+    pub desired: Desired,
+}
+
+impl Builder<'_> {
+    pub fn add(&mut self, resource: Resource, needs: impl IntoIterator<Item = Address>, origins: Origins) -> Address {
+        let address = self.desired.graph.add(resource, needs);
+        self.desired.origins.entry(address.clone()).or_insert(origins);
+        self.added.push(address.clone());
+        address
+    }
+
+    pub fn add_container(
+        &mut self,
+        spec: ContainerSpec,
+        image: ImageSpec,
+        config: impl IntoIterator<Item = Address>,
+        mut origins: Origins,
+    ) -> Address {
+        let mut needs = vec![
+            self.add(Resource::Network(NetworkSpec), None, Origins::default()),
+            self.add(Resource::Image(image), None, Origins::default().with("reference", origins.of("image"))),
+        ];
+        let (before, after) = (&self.inputs.config.moved_ports, &self.ports.moved);
+        if before.get(&spec.name) != after.get(&spec.name) {
+            let moved =
+                MovedPortsSpec { path: self.inputs.paths.config_file(), before: before.clone(), after: after.clone() };
+            // A command's own edit of that file takes the ports along.
+            if !self.inputs.edits.iter().any(|edit| edit.path == moved.path) {
+                needs.push(self.add(Resource::MovedPorts(moved), None, Origins::mostly("ports that were taken")));
+            }
+        }
+        self.ports.origin(&spec.name, self.inputs).into_iter().for_each(|origin| origins.set("ports", origin));
+        let origins = origins.with("network", "built in").with("restart_policy", "built in");
+        self.add(Resource::Container(Box::new(spec)), needs.into_iter().chain(config), origins)
+    }
+}

@@ -1,0 +1,112 @@
+//! The container of a service.
+
+use std::time::Duration;
+
+use camino::Utf8PathBuf;
+
+use super::{markers, nginx};
+use crate::base::ImageRef;
+use crate::catalog::{ServiceDefinition, ServiceKind};
+use crate::desired::decide::ports::Ports;
+use crate::desired::decide::services::running::Roster;
+use crate::desired::{Inputs, Origins, ServiceGoal};
+use crate::engine::{Mount, Published};
+use crate::format::service::Ready;
+use crate::host::programs;
+use crate::resource::container::{Order, Probe};
+use crate::resource::service_data::DataFolder;
+use crate::resource::{Command, ContainerSpec, RunsIn, Source};
+
+/// Under the engine client's own limit for a request.
+const MAX_STOP_TIMEOUT: u32 = 240;
+
+fn probe(service: &ServiceDefinition) -> Probe {
+    let Ready { tcp, send, expect, http, path, exec } = service.preset.service.ready.clone().unwrap_or_default();
+    let listens =
+        |port| Probe::Tcp { port, send: send.clone().unwrap_or_default(), expect: expect.clone().unwrap_or_default() };
+    let path = path.filter(|path| path.starts_with('/') && !path.contains(char::is_whitespace));
+    // A `site_init` command needs the server up, and its port is the best sign there is.
+    let implied = || match service.preset.sql.clone() {
+        Some(sql) => Some(Probe::Sql { port: service.main_port()?, sql }),
+        None => service
+            .main_port()
+            .filter(|_| service.preset.service.site_init.is_some() || service.preset.s3.is_some())
+            .map(listens),
+    };
+    tcp.map(listens)
+        .or(http.map(|port| Probe::Http { port, host: "localhost", path: path.unwrap_or_else(|| "/".into()) }))
+        .or(exec.map(|command| Probe::Exec(vec!["sh".into(), "-c".into(), command])))
+        .or_else(implied)
+        .unwrap_or(Probe::Running)
+}
+
+/// A manifest's service is approved as a whole, when its definition is saved.
+pub fn source(service: &ServiceDefinition, origin: &str) -> Source {
+    if service.kind == ServiceKind::Inline { Source::project(origin) } else { Source::definition(origin) }
+}
+
+/// What a service's container runs, apart from an image's own command that no project chose.
+pub fn commands(service: &ServiceDefinition, origins: &Origins) -> Vec<Command> {
+    let own = &service.preset.service;
+    if service.binary().is_some() {
+        return Vec::new();
+    }
+    let main = (own.exec.is_some() || service.kind == ServiceKind::Inline).then(|| {
+        let text = programs::spell(&own.exec.as_deref().and_then(shlex::split).unwrap_or_default());
+        let origin = origins.of(if own.exec.is_some() { "command" } else { "image" });
+        Command {
+            env: own.environment.clone(),
+            ..Command::new(text, RunsIn::Container(service.name.container()), source(service, origin))
+        }
+    });
+    main.into_iter().chain(ready_command(service, origins)).collect()
+}
+
+pub fn ready_command(service: &ServiceDefinition, origins: &Origins) -> Option<Command> {
+    let text = service.preset.service.ready.as_ref()?.exec.clone()?;
+    Some(Command::new(text, RunsIn::Container(service.name.container()), source(service, origins.of("ready"))))
+}
+
+pub fn service(service: &ServiceDefinition, inputs: &Inputs, roster: &Roster, ports: &Ports) -> ContainerSpec {
+    if service.binary().is_some() {
+        return nginx::stand_in(service, inputs);
+    }
+    let (name, preset) = (service.name.container(), &service.preset);
+    let mut spec = ContainerSpec::new(name.clone(), service.image.clone(), probe(service), markers(&name, inputs));
+    spec.command = preset.service.exec.as_deref().and_then(shlex::split).unwrap_or_default();
+    spec.env = preset.service.environment.clone();
+    spec.env.extend(preset.service.dynamic_env.iter().map(|(key, directive)| (key.clone(), roster.expand(directive))));
+    spec.ports =
+        service.ports().into_iter().map(|(_, inner)| Published::on_loopback(ports.host(&name, inner), inner)).collect();
+    (spec.userns, spec.chown_data, spec.init) =
+        (preset.service.userns.clone(), preset.service.chown_data, preset.service.init);
+    let usual_timeout = preset.sql.as_ref().map_or(spec.stop_timeout, |_| 60);
+    spec.stop_timeout = preset.service.stop_timeout.unwrap_or(usual_timeout).min(MAX_STOP_TIMEOUT);
+    spec.order = inputs.goal_for(&service.name).and_then(|goal| match goal {
+        ServiceGoal::Restarted => Some(Order::Restart),
+        ServiceGoal::Reinstalled => Some(Order::Reinstall),
+        ServiceGoal::Reset => Some(Order::Reset),
+        _ => None,
+    });
+    let ready_timeout = inputs.config.services.get(&*service.name).map(|settings| settings.ready_timeout);
+    if let Some(seconds) = ready_timeout.filter(|seconds| *seconds != 0) {
+        spec.ready_timeout = Duration::from_secs(seconds.into());
+    }
+    if let Some(target) = &preset.service.data_dir {
+        let (path, target) =
+            (inputs.paths.service_data(&service.name), Utf8PathBuf::from(target.trim_end_matches('/')));
+        spec.mounts.insert(Mount { source: path.clone(), target: target.clone(), read_only: false });
+        let known_images = preset.versions.iter().map(|version| ImageRef::new(&version.image)).collect();
+        let stated_version =
+            inputs.config.services.get(&*service.name).and_then(|settings| settings.data_version.clone());
+        spec.data = Some(DataFolder {
+            path,
+            target,
+            sql: preset.sql.clone(),
+            known_images,
+            stated_version,
+            skips_dump: inputs.skips_dump,
+        });
+    }
+    spec
+}

@@ -1,0 +1,143 @@
+//! The resources that sites share: services, PHP-FPM and nginx.
+
+use super::builder::Builder;
+use super::containers::{nginx, php, php_helpers, php_image, service};
+use super::vhost;
+use crate::base::{ContainerName, PhpVersion};
+use crate::catalog::{ServiceDefinition, ServiceKind};
+use crate::desired::decide::decisions::Outline;
+use crate::desired::decide::php_version;
+use crate::desired::decide::services::image_pins;
+use crate::desired::{Inputs, Origins, Scope, Target, containers_in_use};
+use crate::resource::{Address, ContainerSpec, EditSpec, ImageSource, ImageSpec, Resource};
+
+impl Builder<'_> {
+    pub(super) fn add_shared(&mut self, outline: &Outline<'_>) {
+        let (inputs, machine) = (self.inputs, self.machine);
+        let mut wanted = outline.to_remount(inputs, machine);
+        wanted.extend(outline.served().flat_map(|site| containers_in_use(&site.entry)));
+        for service in self.roster.in_plan.values() {
+            let origins = service_origins(service, outline, inputs);
+            let process = service.binary().map(|binary| self.add_binary(service, binary, origins.clone()));
+            let mut spec = service::service(service, inputs, self.roster, &self.ports);
+            spec.commands = service::commands(service, &origins);
+            spec.has_unapplied_definition =
+                outline.inline.get(&service.name).is_some_and(|(edit, _)| edit.before != edit.after);
+            let container = self.add_pulled(&service.name, spec, process.clone(), origins, outline);
+            if let Some((edit, _)) = outline.inline.get(&service.name) {
+                // A change to this command alone replaces no container.
+                let commands = Vec::from_iter(service::ready_command(service, &self.desired.origins[&container]));
+                let saved = self.add(Resource::Edit(EditSpec { commands, ..edit.clone() }), None, Origins::default());
+                self.desired.graph.connect(&saved, &process.unwrap_or(container));
+            }
+        }
+        if inputs.scope == Scope::Machine
+            && (inputs.has_dns || !inputs.config.parked_directories.is_empty())
+            && outline.sites.iter().all(|site| !site.entry.stopped || site.declared.is_some())
+        {
+            self.add_daemon();
+        }
+        let of_all_sites = outline.services_of_sites(inputs);
+        let web_origins = Origins::default().with("mounts", "the sites' folders, and lerd's own");
+        for version in PhpVersion::SUPPORTED {
+            let name = ContainerName::fpm(version);
+            let is_target =
+                inputs.targets.iter().any(|target| matches!(target, Target::Php(named, _) if *named == version));
+            let is_started = inputs.config.php.is_started(version);
+            self.desired.running.extend(is_started.then(|| name.clone()));
+            if !(is_target || wanted.contains(&name) || (is_started && inputs.scope == Scope::Machine)) {
+                continue;
+            }
+            let xdebug = php::xdebug_file(version, inputs)
+                .map(|file| self.add(Resource::File(file), None, Origins::mostly("config.yaml")));
+            if !is_started && !self.entries.iter().any(|entry| entry.is_served() && entry.php() == Some(version)) {
+                self.add(Resource::Image(php_image::image(version, inputs)), None, Origins::default());
+                continue;
+            }
+            let user =
+                outline.served().find(|site| site.entry.php() == Some(version)).and_then(|site| site.declared.as_ref());
+            let chosen = user.map_or("sites.yaml", |declared| declared.origins.of(php_version::ORIGIN));
+            let origins = web_origins.clone().with("image", chosen).with("user", "the user who runs lerd");
+            let helpers = php_helpers::files(version, &of_all_sites, inputs)
+                .map(|file| self.add(Resource::File(file), None, Origins::default()));
+            let fpm = self.add_container(
+                php::fpm(version, self.entries, inputs, machine, &self.ports),
+                php_image::image(version, inputs),
+                xdebug.into_iter().chain(helpers),
+                origins,
+            );
+            let witness = self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));
+            self.desired.witnesses.extend(witness.and_then(|entry| Some((fpm, entry.domains.first()?.clone()))));
+        }
+        if wanted.contains(&ContainerName::nginx()) {
+            let main_file = self.add(Resource::File(vhost::main_file(inputs)), None, Origins::default());
+            let nginx = nginx::nginx(self.entries, inputs, &self.ports);
+            let nginx = self.add_pulled(image_pins::NGINX, nginx, Some(main_file.clone()), web_origins, outline);
+            let default = vhost::default(&of_all_sites, inputs, &self.ports);
+            self.add(Resource::Vhost(default), [nginx, main_file], Origins::default());
+        }
+        if wanted.contains(&ContainerName::relay()) {
+            let origins = Origins::default().with("options", "the names of all sites");
+            let relay = nginx::relay(self.entries, &of_all_sites, inputs, &self.ports);
+            self.add_pulled(image_pins::NGINX, relay, None, origins, outline);
+        }
+    }
+
+    /// `name` is the image's name in lock files.
+    fn add_pulled(
+        &mut self,
+        name: &str,
+        mut spec: ContainerSpec,
+        config: Option<Address>,
+        mut origins: Origins,
+        outline: &Outline<'_>,
+    ) -> Address {
+        if let Some((holder, pin)) = image_pins::in_effect(name, &spec.image, self.entries) {
+            let site = outline.sites.iter().find(|site| site.entry.name == holder.name);
+            let line = site.and_then(|site| {
+                site.declared.as_ref()?.project.lock.as_ref()?.1.origin(&format!("/images/{name}/digest"))
+            });
+            origins.set("image", line.unwrap_or_else(|| format!("the lock file of {}", holder.name)));
+            spec.image = pin.clone();
+        }
+        let image = ImageSpec { reference: spec.image.clone(), source: ImageSource::Registry };
+        self.add_container(spec, image, config, origins)
+    }
+}
+
+fn service_origins(service: &ServiceDefinition, outline: &Outline<'_>, inputs: &Inputs) -> Origins {
+    let mut origins = Origins::mostly(format!("the {} preset", service.preset_name()));
+    let keys = [
+        ("image", "image"),
+        ("command", "exec"),
+        ("env", "environment"),
+        ("ports", "ports"),
+        ("mounts", "data_dir"),
+        ("options", "userns"),
+        ("ready", "ready"),
+        ("binary", "binary"),
+    ];
+    let declared = outline
+        .sites
+        .iter()
+        .filter_map(|site| site.declared.as_ref())
+        .find(|declared| declared.selection.inline.contains_key(&service.name));
+    for (path, key) in keys {
+        let in_manifest = declared.filter(|_| outline.inline.contains_key(&service.name)).and_then(|declared| {
+            let entries = declared.project.manifest.services.iter().flatten().enumerate();
+            entries
+                .filter(|(_, entry)| *entry.name == *service.name)
+                .find_map(|(index, entry)| declared.project.origin(&format!("/services/{index}/{}/{key}", entry.name)))
+        });
+        let in_file = || inputs.catalog.services.files.get(&service.name)?.document.origin(&format!("/{key}"));
+        in_manifest.or_else(in_file).into_iter().for_each(|origin| origins.set(path, origin));
+    }
+    if matches!(service.kind, ServiceKind::Default | ServiceKind::Preset) {
+        let set_in_config = |key| inputs.config_file.origin(&format!("/services/{}/{key}", service.name));
+        ["canonical_version", "image"]
+            .into_iter()
+            .filter_map(set_in_config)
+            .for_each(|origin| origins.set("image", origin));
+    }
+    origins
+}
