@@ -12,6 +12,8 @@ mod desired;
 mod engine;
 mod format;
 mod host;
+#[cfg(test)]
+mod import_rules;
 mod mcp;
 mod ops;
 mod plan;

@@ -5,6 +5,8 @@ cd "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/.."
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 chmod 755 "$work"
+# Neither source holds the bundled editor.
+unset LERD_EDITOR
 
 # Without optimising, and beside the tests' own build, so that the dependencies are not compiled again.
 install_as() {

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Every check, on a machine that may have nothing installed yet.
 # With --extended, also the tests that need images from Debian unstable.
+# With filters, only the tests that have one of them in their name, and no linter.
 set -euo pipefail
 cd "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/.."
 # shellcheck source=tests/sandbox/packages.sh
@@ -9,11 +10,14 @@ source tests/sandbox/packages.sh
 source tests/clients/tools.sh
 
 features=()
-case $* in
-'') ;;
---extended) features=(--features extended) ;;
-*) echo "Usage: tests/run.sh [--extended]" >&2 && exit 2 ;;
-esac
+filters=()
+for argument; do
+    case $argument in
+    --extended) features=(--features extended) ;;
+    -*) echo "Usage: tests/run.sh [--extended] [FILTER...]" >&2 && exit 2 ;;
+    *) filters+=("$argument") ;;
+    esac
+done
 
 step() {
     printf '\n== %s\n' "$*"
@@ -44,6 +48,11 @@ check_php_syntax() {
             { grep -v "^No syntax errors" /tmp/report; exit 1; }'
 }
 
+# The end-to-end tests mostly wait on engines, so more of them run than there are cores.
+run_tests() {
+    cargo test --locked "${features[@]}" -- --test-threads "$(($(nproc) + 1))" "${filters[@]}"
+}
+
 stop_preparing() {
     if kill "$preparing" 2>/dev/null; then wait "$preparing" || true; fi
 }
@@ -54,6 +63,15 @@ ensure_sandbox_packages
 ensure_clients
 ensure_rust rustfmt clippy
 export LERD_EDITOR=codemirror
+
+if ((${#filters[@]} > 0)); then
+    listed=$(cargo test --locked "${features[@]}" -- --list "${filters[@]}")
+    grep -q ': test$' <<<"$listed" || die "no test has such a name: ${filters[*]}"
+    tests/sandbox.sh --prepare
+    ((${#features[@]} == 0)) || tests/sandbox.sh --prepare --extended
+    run_tests
+    exit
+fi
 
 step cargo fmt --check
 step check_shell_scripts
@@ -73,7 +91,6 @@ trap - EXIT
 ((${#features[@]} == 0)) || step tests/sandbox.sh --prepare --extended
 
 step check_php_syntax
-# The end-to-end tests mostly wait on engines, so more of them run than there are cores.
-step cargo test --locked "${features[@]}" -- --test-threads "$(($(nproc) + 1))"
+step run_tests
 ((${#features[@]} == 0)) || step tests/php-recipe.sh
 ((${#features[@]} == 0)) || step tests/package.sh

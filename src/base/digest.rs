@@ -3,7 +3,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use super::{Problem, Result};
+use super::{Code, Problem, Result};
 
 /// SHA-256 in hex.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ impl Digest {
     pub fn random() -> Result<Self> {
         let mut bytes = [0; 32];
         getrandom::fill(&mut bytes)
-            .map_err(|error| Problem::error("random", format!("cannot get random bytes: {error}")))?;
+            .map_err(|error| Problem::error(Code::Random, format!("cannot get random bytes: {error}")))?;
         Ok(Self(hex::encode(bytes)))
     }
 

@@ -1,5 +1,6 @@
 //! Vocabulary that every layer shares.
 
+mod code;
 mod digest;
 mod lines;
 pub mod names;
@@ -8,6 +9,7 @@ mod problem;
 pub mod secret;
 pub mod words;
 
+pub use code::Code;
 pub use digest::Digest;
 pub use lines::Lines;
 pub use names::{ContainerName, DatabaseName, Domain, ImageRef, ProcessName, ServiceName, SiteName};

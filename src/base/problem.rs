@@ -8,7 +8,7 @@ use miette::{Diagnostic, LabeledSpan, NamedSource, Severity, SourceCode};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::secret;
+use super::{Code, secret};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -87,27 +87,26 @@ impl fmt::Display for Place {
 #[derive(Clone, Debug)]
 pub struct Problem {
     pub level: Level,
-    /// Stable, for scripts. Shown with a `lerd::` prefix.
-    pub code: &'static str,
+    pub code: Code,
     pub message: String,
     pub help: Option<String>,
     pub place: Option<Box<Place>>,
 }
 
 impl Problem {
-    fn new(level: Level, code: &'static str, message: impl Into<String>) -> Self {
+    fn new(level: Level, code: Code, message: impl Into<String>) -> Self {
         Self { level, code, message: message.into(), help: None, place: None }
     }
 
-    pub fn error(code: &'static str, message: impl Into<String>) -> Self {
+    pub fn error(code: Code, message: impl Into<String>) -> Self {
         Self::new(Level::Error, code, message)
     }
 
-    pub fn warning(code: &'static str, message: impl Into<String>) -> Self {
+    pub fn warning(code: Code, message: impl Into<String>) -> Self {
         Self::new(Level::Warning, code, message)
     }
 
-    pub fn info(code: &'static str, message: impl Into<String>) -> Self {
+    pub fn info(code: Code, message: impl Into<String>) -> Self {
         Self::new(Level::Info, code, message)
     }
 
@@ -144,7 +143,7 @@ impl Problem {
     }
 
     pub fn full_code(&self) -> String {
-        format!("lerd::{}", self.code)
+        format!("lerd::{}", self.code.name())
     }
 
     pub fn diagnostic(&self) -> impl Diagnostic + '_ {

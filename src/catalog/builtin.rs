@@ -2,9 +2,9 @@
 
 use serde::de::DeserializeOwned;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 pub(super) fn builtin<T: DeserializeOwned>(yaml: &str) -> Result<T> {
     serde_yaml::from_str(yaml)
-        .map_err(|error| Problem::error("internal", format!("a built-in definition: {error}")).into())
+        .map_err(|error| Problem::error(Code::Internal, format!("a built-in definition: {error}")).into())
 }

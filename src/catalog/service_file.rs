@@ -1,6 +1,6 @@
 //! One file of the user's `services/` folder.
 
-use crate::base::{Error, Problem, Result, ServiceName, SiteName};
+use crate::base::{Code, Error, Problem, Result, ServiceName, SiteName};
 use crate::format::service::Service;
 use crate::format::{Document, service_check, text};
 
@@ -23,8 +23,10 @@ impl ServiceFile {
             .into_iter()
             .for_each(|problem| document.report(problem.at(document.place("/name"))));
         document.check("/name", |declared| {
-            let problem =
-                Problem::error("invalid_service", format!("the service `{declared}` is in a file named for `{name}`"));
+            let problem = Problem::error(
+                Code::InvalidService,
+                format!("the service `{declared}` is in a file named for `{name}`"),
+            );
             (declared != &**name).then(|| problem.help("give both the same name"))
         });
         let text = text::decode(bytes);

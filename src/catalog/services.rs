@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::builtin::builtin;
 use super::definition::ROOT_PASSWORD_KEYS;
 use super::{ServiceDefinition, ServiceFile, ServiceKind};
-use crate::base::{Error, ImageRef, Problem, Result, ServiceName, words};
+use crate::base::{Code, Error, ImageRef, Problem, Result, ServiceName, words};
 use crate::format::manifest::ServiceEntry;
 use crate::format::service::{Preset, PresetVersion, Service};
 use crate::format::{Document, service_check};
@@ -89,7 +89,7 @@ impl Services {
     }
 
     pub fn require(&self, name: &str, version: Option<&str>) -> Result<ServiceDefinition> {
-        let unknown = |message: String| Problem::error("unknown_service", message);
+        let unknown = |message: String| Problem::error(Code::UnknownService, message);
         Err(match self.named(name, version) {
             Lookup::Found(definition) => return Ok(*definition),
             Lookup::Invalid(error) => error,
@@ -201,7 +201,7 @@ impl Services {
             Some(near) => format!("did you mean `{near}`?"),
             None => "`lerd service preset` lists the presets, and `lerd service add` defines others".into(),
         };
-        Problem::error("unknown_service", format!("unknown service `{}`", name.escape_debug())).help(help)
+        Problem::error(Code::UnknownService, format!("unknown service `{}`", name.escape_debug())).help(help)
     }
 
     pub(super) fn check(&self, manifest: &mut Document) {
@@ -222,7 +222,7 @@ impl Services {
             }
             let problems = match self.entry(&entry) {
                 Lookup::Found(_) if !is_inline && entry.settings.has_definition_keys() => {
-                    let problem = Problem::warning("ignored_key", "beside `preset`, only `version` counts");
+                    let problem = Problem::warning(Code::IgnoredKey, "beside `preset`, only `version` counts");
                     vec![
                         problem
                             .at(place)
@@ -231,7 +231,7 @@ impl Services {
                 }
                 Lookup::Found(_) | Lookup::Sqlite => continue,
                 Lookup::Inactive => vec![Problem::info(
-                    "inactive_service",
+                    Code::InactiveService,
                     format!("{place}: there is no preset `{name}` here, so it is not run"),
                 )],
                 Lookup::Invalid(error) => error.into_problems(),
@@ -247,14 +247,14 @@ impl Services {
 }
 
 fn needs_image(name: &str) -> Problem {
-    Problem::error("invalid_service", format!("the service `{name}` has no `image`"))
+    Problem::error(Code::InvalidService, format!("the service `{name}` has no `image`"))
         .help("add one, or name a `preset` or a `binary`")
 }
 
 fn unknown_version(name: &str, known: &[String]) -> Problem {
     let help =
         if known.is_empty() { "leave the version out".into() } else { format!("use one of: {}", words::list(known)) };
-    Problem::error("unknown_version", format!("`{name}` has no such version")).help(help)
+    Problem::error(Code::UnknownVersion, format!("`{name}` has no such version")).help(help)
 }
 
 /// An image's name without its registry, owner and tag.

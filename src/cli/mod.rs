@@ -12,7 +12,7 @@ use std::process::ExitCode;
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::ops::Workspace;
 use commands::{
     apply, check, daemon, dashboard, db, destroy, doctor, engine, framework, graph, history, lock, logs, machine,
@@ -163,7 +163,7 @@ async fn run_vendored_or_explain(words: &[OsString], usage: clap::Error) -> Resu
 
 fn block_on(command: impl Future<Output = Result<Exit>>) -> Result<Exit> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|error| Problem::error("io", format!("cannot start: {error}")))?.block_on(command)
+    runtime.map_err(|error| Problem::error(Code::Io, format!("cannot start: {error}")))?.block_on(command)
 }
 
 impl Command {

@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::support::say;
 use crate::base::ProcessName;
 use crate::format::calendar::Calendar;
-use crate::format::daemon_files::{Declaration, Phase, Vitals};
+use crate::format::daemon_files::{Declaration, Phase, ProcessStatus};
 use crate::format::framework::Restart;
 use crate::host::process::{Launch, boot_id, group_exists};
 use crate::host::share::Proxy;
@@ -29,12 +29,12 @@ pub(super) struct Run {
     declaration: Declaration,
     paths: Paths,
     stop: CancellationToken,
-    vitals: Vitals,
+    vitals: ProcessStatus,
 }
 
 impl Run {
     pub fn new(name: ProcessName, declaration: Declaration, paths: Paths, stop: CancellationToken) -> Self {
-        let vitals = Vitals { generation: declaration.generation.clone(), ..Vitals::default() };
+        let vitals = ProcessStatus { generation: declaration.generation.clone(), ..ProcessStatus::default() };
         Self { name, declaration, paths, stop, vitals }
     }
 
@@ -61,7 +61,7 @@ impl Run {
     /// After the daemon was killed, its watchdog may still be ending the last run.
     async fn await_leftovers(&self) {
         let Some((id, boot)) =
-            daemon_state::read::<Vitals>(&self.paths.vitals(&self.name)).and_then(|vitals| vitals.group)
+            daemon_state::read::<ProcessStatus>(&self.paths.vitals(&self.name)).and_then(|vitals| vitals.group)
         else {
             return;
         };
@@ -125,7 +125,7 @@ impl Run {
             if is_done || self.stop.is_cancelled() {
                 return;
             }
-            let is_short = started.elapsed().as_secs() < Vitals::STEADY_SECONDS.unsigned_abs();
+            let is_short = started.elapsed().as_secs() < ProcessStatus::STEADY_SECONDS.unsigned_abs();
             self.back_off(if is_short { self.vitals.short_runs.saturating_add(1) } else { 0 }).await;
         }
     }

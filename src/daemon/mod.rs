@@ -11,8 +11,8 @@ mod watcher;
 
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::base::{Problem, ProcessName, Result};
-use crate::format::daemon_files::Presence;
+use crate::base::{Code, Problem, ProcessName, Result};
+use crate::format::daemon_files::DaemonInfo;
 use crate::host::lock::Lock;
 use crate::host::process::birth;
 use crate::host::{Paths, daemon_state, files, logs};
@@ -24,18 +24,18 @@ pub use watcher::{is_declaration, settled_changes};
 /// Until it is told to stop.
 pub async fn run(paths: Paths) -> Result<()> {
     let Some(_lock) = Lock::if_free(&paths.daemon_lock())? else {
-        return Err(Problem::error("daemon", "the daemon is running already")
+        return Err(Problem::error(Code::Daemon, "the daemon is running already")
             .help("`lerd daemon stop` stops it")
             .into());
     };
-    let unusable = |error: std::io::Error| Problem::error("daemon", format!("cannot start: {error}"));
+    let unusable = |error: std::io::Error| Problem::error(Code::Daemon, format!("cannot start: {error}"));
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate()).map_err(unusable)?, signal(SignalKind::interrupt()).map_err(unusable)?);
     let server = dns::Server::bind(&paths).await;
     let dns_error = server.as_ref().err().map(|error| format!("it answers no DNS queries: {error}"));
     dns_error.iter().for_each(|error| say(error));
     let pid = rustix::process::getpid().as_raw_nonzero().get();
-    let presence = Presence { pid, birth: birth(pid).unwrap_or_default(), release: RELEASE.into(), dns_error };
+    let presence = DaemonInfo { pid, birth: birth(pid).unwrap_or_default(), release: RELEASE.into(), dns_error };
 
     let mut supervisor = supervisor::Supervisor::new(&paths)?;
     daemon_state::write(&paths.daemon_presence(), &presence)?;

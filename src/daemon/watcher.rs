@@ -7,7 +7,7 @@ use std::time::Duration;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::support::{read_config, say};
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::format::manifest;
 use crate::format::sites_file::Registry;
 use crate::host::watch::Watch;
@@ -46,7 +46,7 @@ pub async fn settled_changes<T: Ord>(
 
 /// What there is to watch.
 #[derive(Default)]
-struct Territory {
+struct WatchedPaths {
     sites: BTreeSet<Utf8PathBuf>,
     parked: BTreeSet<Utf8PathBuf>,
     /// Where git lists worktrees, with the sites in each repository.
@@ -60,7 +60,7 @@ enum Concern {
     Worktrees(Utf8PathBuf),
 }
 
-impl Territory {
+impl WatchedPaths {
     fn read(paths: &Paths) -> Result<Self> {
         let (registry, _) = Registry::read("sites.yaml", &files::read(&paths.registry())?.unwrap_or_default())?;
         let real = |path: &Utf8Path| path.canonicalize_utf8().unwrap_or_else(|_| path.into());
@@ -124,43 +124,41 @@ impl Territory {
 }
 
 pub(super) async fn run(paths: &Paths) -> Result<()> {
-    let failure = |error: io::Error| Problem::error("daemon", format!("cannot watch for changes: {error}"));
+    let failure = |error: io::Error| Problem::error(Code::Daemon, format!("cannot watch for changes: {error}"));
     files::create_folder(&paths.config)?;
-    let (mut watch, mut territory) = (Watch::new().map_err(failure)?, Territory::default());
+    let (mut watch, mut watched) = (Watch::new().map_err(failure)?, WatchedPaths::default());
     let mut changed = BTreeSet::new();
     loop {
-        match Territory::read(paths) {
+        match WatchedPaths::read(paths) {
             Ok(now) => {
-                changed.extend(now.parked.difference(&territory.parked).cloned());
+                changed.extend(now.parked.difference(&watched.parked).cloned());
                 // Worktrees may have come and gone while nothing watched.
                 let unseen = now
                     .repositories
                     .iter()
-                    .filter(|(list, _)| !territory.repositories.contains_key(*list) && list.exists());
+                    .filter(|(list, _)| !watched.repositories.contains_key(*list) && list.exists());
                 changed.extend(unseen.flat_map(|(_, roots)| roots.clone()));
-                territory = now;
+                watched = now;
             }
             Err(error) => say(&format!("keeps watching the same folders: {error}")),
         }
         // Before tending, so that nothing that happens meanwhile is missed.
-        watch
-            .set(&territory.folders(paths))
-            .unwrap_or_else(|error| say(&format!("cannot watch every folder: {error}")));
+        watch.set(&watched.folders(paths)).unwrap_or_else(|error| say(&format!("cannot watch every folder: {error}")));
         if !changed.is_empty() {
-            tend(&changed).await;
+            auto_apply(&changed).await;
         }
-        let concerns = settled_changes(&mut watch, |path| territory.concern(path, paths)).await.map_err(failure)?;
+        let concerns = settled_changes(&mut watch, |path| watched.concern(path, paths)).await.map_err(failure)?;
         let roots = |concern| match concern {
             Concern::Settings => Vec::new(),
             Concern::Project(root) => vec![root],
-            Concern::Worktrees(list) => territory.repositories.get(&list).cloned().unwrap_or_default(),
+            Concern::Worktrees(list) => watched.repositories.get(&list).cloned().unwrap_or_default(),
         };
         changed = concerns.into_iter().flat_map(roots).collect();
     }
 }
 
 /// In a process of its own, whose memory goes when it ends.
-async fn tend(roots: &BTreeSet<Utf8PathBuf>) {
+async fn auto_apply(roots: &BTreeSet<Utf8PathBuf>) {
     say(&format!("looking at {}", words::printable(&words::list(roots))));
     // The running program, even if an upgrade has replaced its file.
     let mut child = tokio::process::Command::new("/proc/self/exe");

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::{Column, mysql, postgres};
-use crate::base::{DatabaseName, Problem, Result};
+use crate::base::{Code, DatabaseName, Problem, Result};
 use crate::format::service::{Dialect, Sql};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -103,6 +103,6 @@ impl Connection {
 }
 
 async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let timed_out = |_| Problem::error("database", "the server did not answer in time");
+    let timed_out = |_| Problem::error(Code::Database, "the server did not answer in time");
     tokio::time::timeout(limit, work).await.map_err(timed_out)?
 }

@@ -1,6 +1,6 @@
 use rusty_s3::{Method, signing};
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::format::service::S3;
 use crate::host::net::{self, Response};
 
@@ -24,8 +24,9 @@ pub async fn create_bucket(s3: &S3, port: u16, bucket: &str) -> Result<()> {
 }
 
 async fn send(s3: &S3, port: u16, method: Method, bucket: &str, policy: Option<&str>) -> Result<Response> {
-    let failed =
-        |error: &dyn std::fmt::Display| Problem::error("s3", format!("cannot ask about the bucket {bucket}: {error}"));
+    let failed = |error: &dyn std::fmt::Display| {
+        Problem::error(Code::S3, format!("cannot ask about the bucket {bucket}: {error}"))
+    };
     let url = format!("http://127.0.0.1:{port}/{bucket}").parse().map_err(|error| failed(&error))?;
     let (query, headers) = (policy.map(|_| ("policy", "")).into_iter(), std::iter::empty());
     let signed = signing::sign(
@@ -51,6 +52,6 @@ fn succeeded(response: &Response) -> Result<()> {
         response.body.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<')).map_or("", |(code, _)| code);
     match response.status {
         200..300 => Ok(()),
-        status => Err(Problem::error("s3", format!("the S3 server answered {status} {code}")).into()),
+        status => Err(Problem::error(Code::S3, format!("the S3 server answered {status} {code}")).into()),
     }
 }

@@ -1,6 +1,6 @@
 //! Pieces of SQL, and the errors of a server.
 
-use crate::base::{Error, Problem};
+use crate::base::{Code, Error, Problem};
 use crate::format::task::Migrator;
 
 /// One column of one table.
@@ -26,7 +26,7 @@ impl Column {
 
 pub(super) fn failure(error: &dyn std::error::Error) -> Error {
     let cause = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
-    Problem::error("database", cause.to_string()).into()
+    Problem::error(Code::Database, cause.to_string()).into()
 }
 
 /// An identifier between `quote` characters.

@@ -5,7 +5,7 @@ use rusqlite::{Connection, OpenFlags};
 
 use super::connection::READ_TIMEOUT;
 use super::{Column, quoted};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 /// The files that may hold part of the database at `path`, itself first.
 pub fn files(path: &Utf8Path) -> [Utf8PathBuf; 4] {
@@ -37,7 +37,7 @@ pub fn values(path: &Utf8Path, column: &Column) -> Result<BTreeSet<String>> {
             connection.prepare(&format!("SELECT {} FROM {}", quoted(&column.name, '`'), quoted(&table, '`')))?;
         query.query_map([], |row| row.get(0))?.collect()
     };
-    read().map_err(|error| Problem::error("database", format!("cannot read {path}: {error}")).into())
+    read().map_err(|error| Problem::error(Code::Database, format!("cannot read {path}: {error}")).into())
 }
 
 /// Copies a consistent state of one database over another, either of which may be in use.
@@ -47,7 +47,7 @@ pub fn copy(from: &Utf8Path, to: &Utf8Path) -> Result<()> {
         source.busy_timeout(READ_TIMEOUT)?;
         source.backup(rusqlite::MAIN_DB, to, None::<fn(rusqlite::backup::Progress)>)
     };
-    copy().map_err(|error| Problem::error("database", format!("cannot copy {from} to {to}: {error}")).into())
+    copy().map_err(|error| Problem::error(Code::Database, format!("cannot copy {from} to {to}: {error}")).into())
 }
 
 pub fn version() -> &'static str {

@@ -11,7 +11,7 @@ use rusqlite::{Connection, OpenFlags};
 
 use super::connection::READ_TIMEOUT;
 use super::quoted;
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 type Failure = Box<dyn std::error::Error>;
 
@@ -25,7 +25,7 @@ fn open(path: &Utf8Path) -> Result<Connection, Failure> {
 pub fn export(path: &Utf8Path, out: &mut dyn Write) -> Result<()> {
     let mut out = io::BufWriter::new(out);
     let written = open(path).and_then(|connection| write_all(&connection, &mut out)).and_then(|()| Ok(out.flush()?));
-    written.map_err(|error| Problem::error("dump", format!("cannot export {path}: {error}")).into())
+    written.map_err(|error| Problem::error(Code::Dump, format!("cannot export {path}: {error}")).into())
 }
 
 fn write_all(connection: &Connection, out: &mut dyn Write) -> Result<(), Failure> {
@@ -134,7 +134,8 @@ pub fn import(path: &Utf8Path, input: &mut dyn BufRead) -> Result<()> {
     };
     let result = run().map_err(|error| error.to_string().chars().take(300).collect::<String>());
     result.map_err(|why| {
-        Problem::error("import", format!("the import failed at line {line_number}, and changed nothing: {why}")).into()
+        Problem::error(Code::Import, format!("the import failed at line {line_number}, and changed nothing: {why}"))
+            .into()
     })
 }
 

@@ -7,7 +7,7 @@ use petgraph::Direction::{Incoming, Outgoing};
 use petgraph::algo::{astar, tarjan_scc};
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::resource::{Address, ImageSource, Resource};
 
 /// Edges run from a resource to those that need it.
@@ -51,7 +51,7 @@ impl Graph {
 
     pub fn require_no_clash(&self) -> Result<()> {
         let Some(address) = self.clashes.first() else { return Ok(()) };
-        let problem = Problem::error("duplicate_name", format!("two different things would both be {address}"));
+        let problem = Problem::error(Code::DuplicateName, format!("two different things would both be {address}"));
         Err(problem.help("rename the service, worker or step that gives one of them this name").into())
     }
 
@@ -108,7 +108,7 @@ impl Graph {
             return Ok(ordered);
         }
         let problem =
-            Problem::error("cycle", format!("these resources need each other: {}", self.cycle().join(" -> ")));
+            Problem::error(Code::Cycle, format!("these resources need each other: {}", self.cycle().join(" -> ")));
         Err(problem.help("remove one of the dependencies").into())
     }
 

@@ -32,17 +32,17 @@ pub struct Inputs {
     /// The files in each PHP version's settings folder, by name.
     pub ini_files: BTreeMap<PhpVersion, BTreeMap<String, String>>,
     /// What a command changes in the registry entry of a project that has no manifest.
-    pub amendment: Option<Amendment>,
+    pub overrides: Option<SiteOverrides>,
     /// Setup steps to run whether or not they are due, by name.
     pub requested_steps: BTreeSet<String>,
     /// Workers to restart even if they are as declared, by name.
     pub restarted_workers: BTreeSet<String>,
-    /// Whether a service's data is to be set aside without a dump.
+    /// Whether a service's data is to be archived without a dump.
     pub skips_dump: bool,
     /// Of the folders that containers would mount, those that exist.
     pub existing_folders: BTreeSet<Utf8PathBuf>,
     /// Registered sites whose folder is gone.
-    pub vanished: BTreeSet<SiteName>,
+    pub missing_folders: BTreeSet<SiteName>,
     /// Where `sites.yaml` still has each site whose folder has moved. `registry` has the new place.
     pub former_paths: BTreeMap<SiteName, Utf8PathBuf>,
     /// The env files of registered sites, for the prefixes that they have taken.
@@ -55,7 +55,7 @@ pub struct Inputs {
     /// The sites that the plan is about. All others keep what their registry entry says.
     pub targets: Vec<Target>,
     /// The worktrees among them that only came along with their site. One that is broken blocks nothing.
-    pub along: BTreeSet<Utf8PathBuf>,
+    pub implied_worktrees: BTreeSet<Utf8PathBuf>,
     pub scope: Scope,
 }
 
@@ -72,11 +72,11 @@ pub enum Target {
     Registered(SiteName, SiteGoal),
     Destroyed(SiteName, Data),
     Service(ServiceName, ServiceGoal),
-    /// One that no manifest declares, with its testing twin.
+    /// A database that no manifest declares, with its testing twin.
     Database(ServiceName, DatabaseName),
     Php(PhpVersion, PhpGoal),
-    /// One that stands outside any site, such as the trust of a browser, with what it needs.
-    Loose(Box<Resource>, Vec<Address>),
+    /// A resource that belongs to no site, such as the trust of a browser, with the addresses that it needs.
+    Standalone(Box<Resource>, Vec<Address>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,7 +104,7 @@ pub enum PhpGoal {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Amendment {
+pub struct SiteOverrides {
     pub root: Utf8PathBuf,
     pub domains: Option<Vec<Domain>>,
     pub secured: Option<bool>,
@@ -133,7 +133,7 @@ pub enum ServiceGoal {
     Stopped,
     Restarted,
     Reinstalled,
-    /// Reinstalled with its data set aside.
+    /// Reinstalled, with its data archived.
     Reset,
     Removed,
     Purged,
@@ -154,23 +154,23 @@ impl Inputs {
         self.targets.iter().filter_map(Target::project).find(|project| project.root == root)
     }
 
-    pub fn amendment_at(&self, root: &Utf8Path) -> Option<&Amendment> {
-        self.amendment.as_ref().filter(|amendment| amendment.root == root)
+    pub fn overrides_at(&self, root: &Utf8Path) -> Option<&SiteOverrides> {
+        self.overrides.as_ref().filter(|overrides| overrides.root == root)
     }
 
     /// Says which site the notices are about, where that is not plain.
     pub fn label(&self, site: &SiteEntry, mut notices: Vec<Problem>) -> Vec<Problem> {
-        let came_along = self.along.contains(&site.path);
+        let is_implied = self.implied_worktrees.contains(&site.path);
         // Ten worktrees of one manifest would say the same ten times.
         let of_parent =
             self.project_at(&site.path).and_then(|project| self.project_at(&project.worktree.as_ref()?.parent_root));
         notices.retain(|notice| {
-            !(came_along && notice.level == Level::Info)
+            !(is_implied && notice.level == Level::Info)
                 && of_parent.is_none_or(|parent| parent.notices.iter().all(|said| said.message != notice.message))
         });
         notices
             .into_iter()
-            .map(|notice| if came_along || self.scope == Scope::Machine { notice.about(&site.name) } else { notice })
+            .map(|notice| if is_implied || self.scope == Scope::Machine { notice.about(&site.name) } else { notice })
             .collect()
     }
 

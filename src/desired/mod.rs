@@ -16,15 +16,15 @@ use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
 use crate::format::sites_file::SiteEntry;
 use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
 
-pub use build::resolve;
+pub use build::build;
 pub use build::vhost::hosts;
 pub use decide::databases::Keys as DatabaseKeys;
 pub use decide::node::last_node_folder;
 pub use decide::ports::applied_url;
 pub use decide::services::running::with_dependencies;
-pub use decide::{outline, skipped};
+pub use decide::{decide, skipped};
 pub use graph::Graph;
-pub use inputs::{Amendment, Data, Inputs, PhpGoal, Scope, ServiceGoal, SiteGoal, Target};
+pub use inputs::{Data, Inputs, PhpGoal, Scope, ServiceGoal, SiteGoal, SiteOverrides, Target};
 pub use origins::Origins;
 pub use usage::{containers_in_use, containers_of, processes_in_use, processes_of};
 
@@ -35,8 +35,8 @@ pub struct Desired {
     /// The sites that the plan is about.
     pub sites: Vec<SiteView>,
     /// Registered sites that it is not about, which keep what they have.
-    pub bystanders: BTreeSet<SiteName>,
-    /// The running sites that need each container, bystanders included.
+    pub other_sites: BTreeSet<SiteName>,
+    /// The running sites that need each container, also those that the plan is not about.
     pub users: BTreeMap<ContainerName, BTreeSet<SiteName>>,
     /// The service containers that should run, for a site or for their own sake.
     pub running: BTreeSet<ContainerName>,
@@ -49,13 +49,13 @@ pub struct Desired {
     /// Databases that a site takes as its own for the first time, by their default name.
     pub first_claims: Vec<DatabaseSpec>,
     /// Containers that stopped sites will want back.
-    pub dormant: BTreeSet<ContainerName>,
+    pub kept_for_stopped_sites: BTreeSet<ContainerName>,
     /// The processes of all running sites.
     pub live_processes: BTreeSet<ProcessName>,
     /// Those that stopped sites will want back.
-    pub dormant_processes: BTreeSet<ProcessName>,
-    /// For each PHP-FPM, the primary domain of a site that it serves, bystanders included.
-    pub witnesses: BTreeMap<Address, Domain>,
+    pub processes_of_stopped_sites: BTreeSet<ProcessName>,
+    /// For each PHP-FPM, the primary domain of a site that it serves, whether or not the plan is about that site.
+    pub fpm_probe_domains: BTreeMap<Address, Domain>,
     /// The primary domains of all secured sites.
     pub secured: BTreeSet<Domain>,
     pub destroyed: Vec<SiteName>,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Inputs;
-use crate::base::{Error, Problem, Result};
+use crate::base::{Code, Error, Problem, Result};
 use crate::engine::Mount;
 use crate::format::config::Config;
 use crate::format::sites_file::SiteEntry;
@@ -38,9 +38,9 @@ pub(super) fn repository_for(project: &Project, inputs: &Inputs) -> Result<Optio
     let paths = &inputs.paths;
     let mut visible = configured(&inputs.config, paths);
     visible.push(folder_for(&project.root, paths));
-    let top = project.surroundings.repository.as_ref().filter(|top| !is_too_wide(top, paths));
+    let top = project.outside_paths.repository.as_ref().filter(|top| !is_too_wide(top, paths));
     let unseen = project
-        .surroundings
+        .outside_paths
         .outside
         .iter()
         .filter(|outside| !visible.iter().any(|folder| outside.path.starts_with(folder)));
@@ -49,7 +49,7 @@ pub(super) fn repository_for(project: &Project, inputs: &Inputs) -> Result<Optio
     let problem = |Outside { what, path, role }: &Outside| {
         let folder = path.parent().filter(|parent| *role == Role::File && !is_too_wide(parent, paths)).unwrap_or(path);
         let help = format!("add {} to `mounts` in {}", paths.display(folder), paths.display(&paths.config_file()));
-        Problem::error("not_mounted", format!("{what} is at {path}, where PHP cannot see it")).help(help)
+        Problem::error(Code::NotMounted, format!("{what} is at {path}, where PHP cannot see it")).help(help)
     };
     Error::check(beyond.into_iter().filter(|outside| outside.role != Role::Offer).map(problem).collect())?;
     Ok(top.filter(|_| !inside.is_empty()).cloned())

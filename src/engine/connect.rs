@@ -8,7 +8,7 @@ use bollard::{API_DEFAULT_VERSION, Docker};
 use tokio::net::{TcpStream, UnixStream};
 
 use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::format::engine_record::EngineRecord;
 use crate::host::{User, env_var, files, net};
 
@@ -55,7 +55,7 @@ impl Engine {
             [] => "found no Podman or Docker socket".into(),
             _ => format!("cannot reach a container engine at {}", reasons.join("; ")),
         };
-        Problem::error("no_engine", message).help(HOW_TO_START)
+        Problem::error(Code::NoEngine, message).help(HOW_TO_START)
     }
 
     /// With no link in it, since Docker's socket may be one to Podman's.

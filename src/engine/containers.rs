@@ -34,7 +34,7 @@ pub struct ContainerRequest {
     pub mounts: BTreeSet<Mount>,
     /// Volume names by their path in the container.
     pub volumes: BTreeMap<String, String>,
-    /// `None` for a helper, which has no network and is never restarted.
+    /// `None` for a temporary container, which has no network and is never restarted.
     pub network: Option<String>,
     /// More names for it on that network.
     pub aliases: Vec<String>,

@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use tokio::io::AsyncWriteExt;
 
 use super::{Engine, failure};
-use crate::base::{ContainerName, Lines, Problem, Result, secret};
+use crate::base::{Code, ContainerName, Lines, Problem, Result, secret};
 
 const KEPT_OUTPUT_BYTES: usize = 16 << 10;
 const CHUNK_BYTES: usize = 256 << 10;
@@ -42,7 +42,7 @@ impl Exec {
 }
 
 impl Finished {
-    pub fn or_fail(self, code: &'static str, what: &str) -> Result<(), Problem> {
+    pub fn or_fail(self, code: Code, what: &str) -> Result<(), Problem> {
         match self.exit_code {
             0 => Ok(()),
             status => Err(Problem::error(code, format!("{what} (exit code {status})\n{}", self.last_lines))),
@@ -108,7 +108,7 @@ impl Engine {
                 loop {
                     let length = match input.read(&mut buffer) {
                         Ok(length) => length,
-                        Err(error) => return Problem::error("io", format!("cannot read the input: {error}")),
+                        Err(error) => return Problem::error(Code::Io, format!("cannot read the input: {error}")),
                     };
                     if length == 0 || stdin.write_all(&buffer[..length]).await.is_err() {
                         // Podman waits for this half-close.
@@ -155,6 +155,7 @@ impl Engine {
             }
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
-        Err(Problem::error("engine", format!("lost the connection to a command that still runs in {container}")).into())
+        Err(Problem::error(Code::Engine, format!("lost the connection to a command that still runs in {container}"))
+            .into())
     }
 }

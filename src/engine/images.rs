@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use tokio_util::io::ReaderStream;
 
 use super::{Engine, ImageInfo, Labels, describe, failure, read};
-use crate::base::{ImageRef, Lines, Problem, Result};
+use crate::base::{Code, ImageRef, Lines, Problem, Result};
 
 const CONTAINERFILE: &str = ".lerd.Containerfile";
 const KEPT_BUILD_LINES: usize = 20;
@@ -85,7 +85,7 @@ impl Engine {
             ..Default::default()
         };
         let archive = pack(&build.containerfile, files)
-            .map_err(|error| Problem::error("io", format!("cannot pack the build context: {error}")))?;
+            .map_err(|error| Problem::error(Code::Io, format!("cannot pack the build context: {error}")))?;
         let mut events = self.api()?.build_image(
             options,
             None,
@@ -108,7 +108,7 @@ impl Engine {
                 // Engines quote the whole of the failed command.
                 let why = console::truncate_str(&describe(&error), MAX_LINE_WIDTH, "...").into_owned();
                 let output = Vec::from(last_lines).join("\n");
-                return Err(Problem::error("build", format!("cannot build {image}: {why}\n{output}")).into());
+                return Err(Problem::error(Code::Build, format!("cannot build {image}: {why}\n{output}")).into());
             }
         }
         self.require(image, "build").await
@@ -125,7 +125,7 @@ impl Engine {
 
     /// A stream that is cut short ends without an error.
     async fn require(&self, image: &ImageRef, action: &str) -> Result<()> {
-        let missing = || Problem::error("engine", format!("the {action} of {image} ended without an image")).into();
+        let missing = || Problem::error(Code::Engine, format!("the {action} of {image} ended without an image")).into();
         self.image(image).await?.map(drop).ok_or_else(missing)
     }
 }

@@ -17,7 +17,7 @@ use bollard::errors::Error as ApiError;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::base::{Error, Problem, Result, secret};
+use crate::base::{Code, Error, Problem, Result, secret};
 
 pub use capture::{Captured, Ending, Limits};
 pub use containers::ContainerRequest;
@@ -43,7 +43,7 @@ impl Engine {
     }
 
     fn api(&self) -> Result<&Docker> {
-        self.api.as_ref().ok_or_else(|| Problem::error("no_engine", "this step needs a container engine").into())
+        self.api.as_ref().ok_or_else(|| Problem::error(Code::NoEngine, "this step needs a container engine").into())
     }
 }
 
@@ -84,5 +84,5 @@ fn describe(error: &ApiError) -> String {
 }
 
 fn failure(action: &str, error: &ApiError) -> Error {
-    Problem::error("engine", format!("cannot {action}: {}", describe(error))).into()
+    Problem::error(Code::Engine, format!("cannot {action}: {}", describe(error))).into()
 }

@@ -13,7 +13,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::terminal::{self, RawMode};
 use super::{ContainerRequest, Engine, Exec, containers, failure};
-use crate::base::{ContainerName, Digest, Problem, Result};
+use crate::base::{Code, ContainerName, Digest, Problem, Result};
 
 /// An engine cannot signal an exec, so its processes are found by this variable.
 pub(super) const MARK: &str = "LERD_COMMAND";
@@ -52,7 +52,7 @@ impl Engine {
 
     /// Returns the exit code.
     pub async fn stand_in(&self, container: &ContainerName, mut exec: Exec, attachment: Attachment) -> Result<i64> {
-        let unusable = |error: io::Error| Problem::error("io", format!("cannot use the terminal: {error}"));
+        let unusable = |error: io::Error| Problem::error(Code::Io, format!("cannot use the terminal: {error}"));
         let tty = attachment == Attachment::Terminal;
         let mark = format!("{MARK}={}", Digest::random()?.prefix(16));
         exec.env.push(mark.clone());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 pub const SERVERS_FILE: &str = ".mcp.json";
 pub const GUIDE_FILE: &str = "AGENTS.md";
@@ -32,7 +32,7 @@ pub fn with_server(text: &str) -> Result<String> {
     }
     let keys = |object| {
         serde_json::from_str::<BTreeMap<String, &RawValue>>(object).map_err(|error| {
-            Problem::error("mcp_file", format!("{SERVERS_FILE} is not a JSON object of servers: {error}"))
+            Problem::error(Code::McpFile, format!("{SERVERS_FILE} is not a JSON object of servers: {error}"))
                 .help("mend it, then run this again")
         })
     };
@@ -63,9 +63,11 @@ pub fn with_guide(text: &str) -> Result<String> {
             Ok(format!("{text}{gap}{guide}{newline}"))
         }
         ([start], [end]) if start < end => Ok(format!("{}{guide}{}", &text[..*start], &text[end + END.len()..])),
-        _ => Err(Problem::error("mcp_file", format!("{GUIDE_FILE} does not have one `{BEGIN}` and then one `{END}`"))
-            .help("remove lerd's section, then run this again")
-            .into()),
+        _ => {
+            Err(Problem::error(Code::McpFile, format!("{GUIDE_FILE} does not have one `{BEGIN}` and then one `{END}`"))
+                .help("remove lerd's section, then run this again")
+                .into())
+        }
     }
 }
 

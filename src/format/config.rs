@@ -12,7 +12,7 @@ use super::framework_check::check_choice;
 use super::manifest::check_php_version;
 use super::php_settings::{self, Php};
 use super::{Document, require_version, text};
-use crate::base::{ContainerName, Domain, Error, ImageRef, Problem, Result};
+use crate::base::{Code, ContainerName, Domain, Error, ImageRef, Problem, Result};
 
 const VERSION: u32 = 1;
 const MOVED_PORTS_KEY: &str = "moved_ports";
@@ -176,12 +176,12 @@ impl Config {
         let mut document = Document::parse::<Self>(name, bytes);
         document.check("/php/default_version", check_php_version);
         document.check("/dns/tld", |tld| {
-            let problem = Problem::error("invalid_domain", format!("`{}` cannot be a TLD", tld.escape_debug()));
+            let problem = Problem::error(Code::InvalidDomain, format!("`{}` cannot be a TLD", tld.escape_debug()));
             (!Domain::is_valid(tld.trim_matches('.'))).then(|| problem.help("use a name such as `test`"))
         });
         for (pointer, _) in document.children("/mounts") {
             document.check(&pointer, |path| {
-                let problem = Problem::error("invalid_value", "a mount must be an absolute path below `/`");
+                let problem = Problem::error(Code::InvalidValue, "a mount must be an absolute path below `/`");
                 let is_legal = (path.starts_with('/') && path != "/") || path.starts_with("~/");
                 (!is_legal).then(|| problem.help("start it with `/` or `~/`"))
             });
@@ -224,7 +224,7 @@ pub fn with_moved_ports(name: &str, bytes: &[u8], moved: &MovedPorts) -> Result<
         return Ok(edited);
     }
     let problem =
-        Problem::error("config_edit", format!("cannot add `{MOVED_PORTS_KEY}` to {name} without disturbing it"));
+        Problem::error(Code::ConfigEdit, format!("cannot add `{MOVED_PORTS_KEY}` to {name} without disturbing it"));
     Err(problem.help("write its top level as unindented `key: value` lines").into())
 }
 
@@ -278,6 +278,6 @@ mod tests {
     #[test]
     fn a_newer_format_is_refused() {
         let error = Config::read("c", b"format_version: 2").unwrap_err();
-        assert_eq!(error.problems()[0].code, "newer_format");
+        assert_eq!(error.problems()[0].code, Code::NewerFormat);
     }
 }

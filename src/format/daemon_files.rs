@@ -63,13 +63,13 @@ pub struct Share {
 /// How a command is doing. The daemon writes it, and so does each worker's container.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Vitals {
+pub struct ProcessStatus {
     /// That of the declaration which this is about.
     pub generation: String,
     pub phase: Phase,
     /// When the phase began, in seconds since 1970.
     pub since: i64,
-    /// Runs in a row that ended within [`Vitals::STEADY_SECONDS`].
+    /// Runs in a row that ended within [`ProcessStatus::STEADY_SECONDS`].
     pub short_runs: u32,
     pub last_exit: i32,
     /// Its process group, and the boot in which that number holds.
@@ -91,7 +91,7 @@ pub enum Phase {
 /// Who the running daemon is.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Presence {
+pub struct DaemonInfo {
     pub pid: i32,
     /// Tells it from a later process with the same id.
     pub birth: String,
@@ -100,7 +100,7 @@ pub struct Presence {
     pub dns_error: Option<String>,
 }
 
-impl Vitals {
+impl ProcessStatus {
     /// A run that lasts this long is no part of a crash loop.
     pub const STEADY_SECONDS: i64 = 10;
 

@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16LE, WINDOWS_1252};
 
 use super::env_value::{Entry, EnvValue};
 use super::{php_constants, text};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
@@ -41,7 +41,7 @@ impl Dotenv {
         text::require_size(name, bytes)?;
         if let Some((encoding, _)) = Encoding::for_bom(bytes).filter(|(encoding, _)| *encoding != UTF_8) {
             let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(bytes) else {
-                return Err(Problem::error("env_file", format!("{name} is UTF-16, and damaged"))
+                return Err(Problem::error(Code::EnvFile, format!("{name} is UTF-16, and damaged"))
                     .help("save it as UTF-8")
                     .into());
             };
@@ -61,7 +61,7 @@ impl Dotenv {
         scanned.map_err(|offset| {
             // No snippet: the lines around it are the user's own and may be secret.
             let line = bytes[..offset].iter().filter(|byte| **byte == b'\n').count() + 1;
-            let problem = Problem::error("env_file", format!("{name}:{line}: this value's quote is never closed"));
+            let problem = Problem::error(Code::EnvFile, format!("{name}:{line}: this value's quote is never closed"));
             problem.help("add the closing quote").into()
         })
     }
@@ -106,10 +106,10 @@ impl Dotenv {
                 "{name}:{}: a value with spaces needs quotes, or the app will not start",
                 self.line_at(entry.value_span.start)
             );
-            Problem::warning("env_file", message)
+            Problem::warning(Code::EnvFile, message)
         };
         let unreadable = self.utf16.map(|_| {
-            Problem::warning("encoding", format!("{name} is saved as UTF-16, which PHP cannot read"))
+            Problem::warning(Code::Encoding, format!("{name} is saved as UTF-16, which PHP cannot read"))
                 .help("save it as UTF-8")
         });
         self.entries
@@ -194,7 +194,7 @@ impl Dotenv {
         }
         *self = Self { utf16: self.utf16, ..Self::parse_as(self.syntax, "the edited env file", &bytes)? };
         if self.syntax == Syntax::PhpConstants && self.text(key) != Some(value.as_str()) {
-            return Err(Problem::error("env_file", format!("cannot define {key} in the settings file"))
+            return Err(Problem::error(Code::EnvFile, format!("cannot define {key} in the settings file"))
                 .help("check that it starts with `<?php`")
                 .into());
         }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::require_version;
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 
 const VERSION: u32 = 1;
 
@@ -24,7 +24,7 @@ impl EngineRecord {
 
     pub fn read(file: &str, bytes: &[u8]) -> Result<Self> {
         let damaged = |error: serde_json::Error| {
-            Problem::error("engine_record", format!("cannot read {file}: {error}"))
+            Problem::error(Code::EngineRecord, format!("cannot read {file}: {error}"))
                 .help("remove it; lerd then takes the engine that has its containers")
         };
         let json: serde_json::Value = serde_json::from_slice(bytes).map_err(damaged)?;

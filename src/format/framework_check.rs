@@ -4,7 +4,7 @@ use camino::{Utf8Component, Utf8Path};
 
 use super::calendar::Calendar;
 use super::{Document, dotenv};
-use crate::base::{DatabaseName, Level, Problem, words};
+use crate::base::{Code, DatabaseName, Level, Problem, words};
 
 const FORMATS: [&str; 4] = ["dotenv", "php-const", "php-array", "php-vars"];
 
@@ -28,7 +28,7 @@ pub fn check(document: &mut Document, at: &str) {
     }
     for key in ["format", "fallback_format", "app_format"] {
         document.check(&format!("{at}/env/{key}"), |format| {
-            let problem = Problem::error("invalid_value", format!("`{format}` is not an env format"));
+            let problem = Problem::error(Code::InvalidValue, format!("`{format}` is not an env format"));
             (!FORMATS.contains(&format)).then(|| problem.help(words::suggest(format, FORMATS)))
         });
     }
@@ -40,7 +40,7 @@ pub fn check(document: &mut Document, at: &str) {
         document.check(&path, check_path);
     }
     document.check(&format!("{at}/env/test/suffix"), |suffix| {
-        let problem = Problem::error("invalid_value", "this cannot follow a database's name");
+        let problem = Problem::error(Code::InvalidValue, "this cannot follow a database's name");
         (!DatabaseName::is_valid(suffix)).then(|| problem.help("write it like `_test`"))
     });
     for (family, _) in document.children(&format!("{at}/env/prefixes")) {
@@ -72,7 +72,7 @@ pub fn check(document: &mut Document, at: &str) {
 
 /// Checks the map of workers at the pointer `at`.
 pub fn check_workers(document: &mut Document, at: &str) {
-    let invalid = |message: String, help: &str| Problem::error("invalid_worker", message).help(help);
+    let invalid = |message: String, help: &str| Problem::error(Code::InvalidWorker, message).help(help);
     for (pointer, name) in document.children(at) {
         let is_legal = |c: char| c.is_ascii_alphanumeric() || "_-.:".contains(c);
         if name.is_empty() || !name.chars().all(is_legal) {
@@ -123,17 +123,17 @@ pub fn check_tasks(document: &mut Document, at: &str) {
         document.children(&format!("{at}/migrations/loaders")).into_iter().map(|(pointer, _)| pointer + "/files");
     for pointer in others.chain(loaders).chain([format!("{at}/migrations/files")]) {
         document.check(&pointer, |glob| {
-            globset::Glob::new(glob).err().map(|error| Problem::error("invalid_value", error.to_string()))
+            globset::Glob::new(glob).err().map(|error| Problem::error(Code::InvalidValue, error.to_string()))
         });
     }
     document.check(&format!("{at}/migrations/name_pattern"), |pattern| {
-        regex::Regex::new(pattern).err().map(|error| Problem::error("invalid_value", error.to_string()))
+        regex::Regex::new(pattern).err().map(|error| Problem::error(Code::InvalidValue, error.to_string()))
     });
 }
 
 /// A warning about a value that lerd passes over.
 pub fn ignored(value: &str) -> Problem {
-    Problem::warning("ignored_key", format!("`{}` has no meaning here, so it is ignored", value.escape_debug()))
+    Problem::warning(Code::IgnoredKey, format!("`{}` has no meaning here, so it is ignored", value.escape_debug()))
 }
 
 pub fn check_choice(value: &str, known: &[&str]) -> Option<Problem> {
@@ -144,17 +144,17 @@ pub fn check_choice(value: &str, known: &[&str]) -> Option<Problem> {
 pub fn check_name(name: &str) -> Option<Problem> {
     let is_legal = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-';
     let problem =
-        Problem::error("invalid_framework", format!("`{}` cannot be a framework's name", name.escape_debug()));
+        Problem::error(Code::InvalidFramework, format!("`{}` cannot be a framework's name", name.escape_debug()));
     (name.is_empty() || !name.bytes().all(is_legal)).then(|| problem.help("use lower-case letters, digits and dashes"))
 }
 
 pub fn check_path(path: &str) -> Option<Problem> {
-    let problem = Problem::error("invalid_value", "this path leaves the project");
+    let problem = Problem::error(Code::InvalidValue, "this path leaves the project");
     (!stays_inside(path)).then(|| problem.help("write it relative to the project's root, without `..`"))
 }
 
 pub fn check_key(key: &str) -> Option<Problem> {
-    let problem = Problem::error("invalid_value", "this does not name an env key");
+    let problem = Problem::error(Code::InvalidValue, "this does not name an env key");
     (!dotenv::is_valid_key(key)).then(|| problem.help("a key has letters, digits, `_` and `.`; a line is `KEY=VALUE`"))
 }
 

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_yaml::Value;
 
 use super::Document;
-use crate::base::Problem;
+use crate::base::{Code, Problem};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(try_from = "Value")]
@@ -56,12 +56,12 @@ impl JsonSchema for Health {
 
 pub(super) fn check(document: &mut Document) {
     document.check("/health/path", |path| {
-        let problem = Problem::error("invalid_value", "this is not a path on the site");
+        let problem = Problem::error(Code::InvalidValue, "this is not a path on the site");
         let is_path = path.starts_with('/') && path.bytes().all(|byte| byte.is_ascii_graphic());
         (!is_path).then(|| problem.help("write it like `/up`, with `%20` for a space"))
     });
     if document.get("/health/status").and_then(Value::as_u64).is_some_and(|status| !(100..600).contains(&status)) {
-        let problem = Problem::error("invalid_value", "this is not an HTTP status").help("write it like `200`");
+        let problem = Problem::error(Code::InvalidValue, "this is not an HTTP status").help("write it like `200`");
         document.report(problem.at(document.place("/health/status")));
     }
 }

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Document, require_version};
-use crate::base::{Error, ImageRef, Problem, Result};
+use crate::base::{Code, Error, ImageRef, Problem, Result};
 
 pub const FILE: &str = ".lerd.lock";
 const VERSION: u32 = 1;
@@ -50,7 +50,7 @@ impl Lock {
             document.check(&format!("{pointer}/digest"), |digest| {
                 let is_valid =
                     digest.strip_prefix("sha256:").is_some_and(|hex| hex.len() == 64 && hex::decode(hex).is_ok());
-                (!is_valid).then(|| Problem::error("invalid_value", "this is not a SHA-256 digest"))
+                (!is_valid).then(|| Problem::error(Code::InvalidValue, "this is not a SHA-256 digest"))
             });
         }
         let advised =

@@ -15,7 +15,7 @@ use super::service::Service;
 use super::service_check::PLACEHOLDERS;
 use super::task::{Migrations, SetupStep};
 use super::{Document, dotenv, overlay};
-use crate::base::{DatabaseName, Domain, PhpVersion, Problem, Result, names, words};
+use crate::base::{Code, DatabaseName, Domain, PhpVersion, Problem, Result, names, words};
 
 pub const FILE: &str = ".lerd.yaml";
 pub const LOCAL_FILE: &str = ".lerd.local.yaml";
@@ -200,7 +200,7 @@ impl Manifest {
         health::check(&mut document);
         document.check("/public_dir", |dir| {
             let message = "`public_dir` is ignored because it leaves the project";
-            let problem = Problem::warning("public_dir", message).help("use a path inside it, such as `public`");
+            let problem = Problem::warning(Code::PublicDir, message).help("use a path inside it, such as `public`");
             (!stays_inside(dir)).then_some(problem)
         });
         for (pointer, _) in document.children("/domains") {
@@ -208,8 +208,10 @@ impl Manifest {
         }
         for (pointer, key) in document.children("/env") {
             document.check(&pointer, |value| {
-                let problem =
-                    Problem::warning("env_literal", "this is written as plain text, not as a reference to another key");
+                let problem = Problem::warning(
+                    Code::EnvLiteral,
+                    "this is written as plain text, not as a reference to another key",
+                );
                 value
                     .contains("${")
                     .then(|| problem.help("put it in .env.example or .env.lerd_override for a reference"))
@@ -218,13 +220,14 @@ impl Manifest {
                 let mut names = value.split("{{").skip(1).filter_map(|rest| Some(rest.split_once("}}")?.0));
                 let unknown = names.find(|name| !PLACEHOLDERS.contains(name))?;
                 let problem = Problem::warning(
-                    "unknown_placeholder",
+                    Code::UnknownPlaceholder,
                     format!("`{{{{{unknown}}}}}` is no placeholder, so it stays as it is"),
                 );
                 Some(problem.help(words::suggest(unknown, PLACEHOLDERS)))
             });
             if !dotenv::is_valid_key(&key) {
-                let problem = Problem::error("invalid_value", format!("`{}` cannot be an env key", key.escape_debug()));
+                let problem =
+                    Problem::error(Code::InvalidValue, format!("`{}` cannot be an env key", key.escape_debug()));
                 document.report(problem.at(document.key_place(&pointer)).help("use letters, digits, `_` and `.`"));
             }
         }
@@ -243,7 +246,7 @@ impl Manifest {
             document.check(&format!("/container/{key}"), framework_check::check_path);
         }
         if document.get("/container").is_some() && document.get("/proxy").is_some() {
-            let problem = Problem::warning("container_and_proxy", "`proxy` is ignored because `container` is set");
+            let problem = Problem::warning(Code::ContainerAndProxy, "`proxy` is ignored because `container` is set");
             document.report(problem.at(document.key_place("/proxy")).help("keep one of the two"));
         }
         document
@@ -255,7 +258,7 @@ impl Manifest {
         for document in documents {
             overlay(&mut merged, document.value());
         }
-        serde_yaml::from_value(merged).map_err(|error| Problem::error("invalid_value", error.to_string()).into())
+        serde_yaml::from_value(merged).map_err(|error| Problem::error(Code::InvalidValue, error.to_string()).into())
     }
 
     pub fn own_container(&self) -> Option<&Container> {
@@ -273,18 +276,18 @@ impl Manifest {
 }
 
 pub fn check_php_version(text: &str) -> Option<Problem> {
-    let problem = Problem::error("php_version", format!("PHP {text} is not supported"));
+    let problem = Problem::error(Code::PhpVersion, format!("PHP {text} is not supported"));
     PhpVersion::parse(text).is_none().then(|| problem.help(PhpVersion::help()))
 }
 
 pub fn check_domain(domain: &str) -> Option<Problem> {
-    let problem = Problem::error("invalid_domain", format!("`{}` is not a host name", domain.escape_debug()));
+    let problem = Problem::error(Code::InvalidDomain, format!("`{}` is not a host name", domain.escape_debug()));
     let help = format!("use letters, digits, `-` and `.`, such as `{}`", names::host_label(domain));
     (!Domain::is_valid(domain.trim())).then(|| problem.help(help))
 }
 
 fn check_database(name: &str) -> Option<Problem> {
-    let problem = Problem::error("invalid_database", format!("`{}` cannot be a database name", name.escape_debug()));
+    let problem = Problem::error(Code::InvalidDatabase, format!("`{}` cannot be a database name", name.escape_debug()));
     (!DatabaseName::is_valid(name)).then(|| problem.help("write it without `/`, `\\` or `=`"))
 }
 

@@ -8,7 +8,7 @@ use crate::base::secret::{self, Known};
 
 const COMMAND_KEYS: [&str; 4] = ["command", "exec", "declined", "reload_command"];
 
-/// Line for line, for a diff. Text that is no YAML map is masked by its looks.
+/// Line for line, for a diff. Text that is no YAML map is masked as plain text is.
 pub fn for_diff(text: &str) -> String {
     let Some(secrets) = secrets_in(text) else { return secret::mask_file(text) };
     let mut masked = text.to_owned();

@@ -30,7 +30,7 @@ pub mod yaml;
 
 use serde_yaml::Value;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 pub use yaml::document::Document;
 
@@ -52,5 +52,5 @@ pub fn require_version(file: &str, found: u32, supported: u32) -> Result<()> {
         return Ok(());
     }
     let message = format!("{file} has format version {found}, and this lerd reads up to {supported}");
-    Err(Problem::error("newer_format", message).help("upgrade lerd").into())
+    Err(Problem::error(Code::NewerFormat, message).help("upgrade lerd").into())
 }

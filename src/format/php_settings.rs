@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
 
 use super::Document;
-use crate::base::{PhpVersion, Problem, words};
+use crate::base::{Code, PhpVersion, Problem, words};
 
 const XDEBUG_MODES: [&str; 7] = ["debug", "coverage", "develop", "profile", "trace", "gcstats", "off"];
 const XDEBUG_STARTS: [&str; 4] = ["yes", "no", "trigger", "default"];
@@ -118,7 +118,7 @@ pub fn check_extension(name: &str) -> Option<Problem> {
         Some((vendor, package)) => is_word(vendor, "_-.") && is_word(package, "_-."),
         None => is_word(name, "_"),
     };
-    let problem = Problem::error("invalid_value", format!("`{}` cannot be an extension", name.escape_debug()));
+    let problem = Problem::error(Code::InvalidValue, format!("`{}` cannot be an extension", name.escape_debug()));
     (!is_valid).then(|| problem.help("write a name such as `swoole`, or a PIE package such as `vendor/package`"))
 }
 
@@ -127,7 +127,7 @@ pub fn check_xdebug_mode(modes: &str) -> Option<Problem> {
 }
 
 fn one_of(word: &str, known: &[&str], what: &str) -> Option<Problem> {
-    let problem = Problem::error("invalid_value", format!("`{}` is not {what}", word.escape_debug()));
+    let problem = Problem::error(Code::InvalidValue, format!("`{}` is not {what}", word.escape_debug()));
     (!known.contains(&word)).then(|| problem.help(words::suggest(word, known.iter().copied())))
 }
 

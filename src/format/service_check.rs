@@ -2,7 +2,7 @@
 
 use super::service::PortMapping;
 use super::{Document, dotenv};
-use crate::base::{Problem, words};
+use crate::base::{Code, Problem, words};
 
 pub const PLACEHOLDERS: [&str; 13] = [
     "site",
@@ -24,7 +24,7 @@ pub fn check_name(name: &str) -> Option<Problem> {
     let is_legal = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-';
     let is_reserved = matches!(name, "nginx" | "nginx-relay" | "daemon" | "sqlite")
         || (name.starts_with("php") && name.ends_with("-fpm"));
-    let problem = Problem::error("invalid_service", format!("`{}` cannot be a service's name", name.escape_debug()));
+    let problem = Problem::error(Code::InvalidService, format!("`{}` cannot be a service's name", name.escape_debug()));
     if is_reserved {
         return Some(problem.help("lerd uses that name itself"));
     }
@@ -34,7 +34,7 @@ pub fn check_name(name: &str) -> Option<Problem> {
 
 /// Checks the definition at `at`, a JSON pointer.
 pub fn check(document: &mut Document, at: &str) {
-    let invalid = |message: &str, help: &str| Problem::error("invalid_service", message).help(help);
+    let invalid = |message: &str, help: &str| Problem::error(Code::InvalidService, message).help(help);
     document.check(&format!("{at}/image"), |image| {
         let is_valid = image.parse::<oci_client::Reference>().is_ok();
         (!is_valid).then(|| invalid("this is not an image's name", "write it like `docker.io/library/mongo:7`"))
@@ -113,7 +113,7 @@ fn check_placeholders(document: &mut Document, pointer: &str) {
         // Other braces belong to the command, as in JSON or a Go template.
         if !PLACEHOLDERS.contains(&name) && name.trim().chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-') {
             let spelled = format!("{{{{{name}}}}}");
-            let problem = Problem::error("unknown_placeholder", format!("unknown placeholder `{spelled}`"));
+            let problem = Problem::error(Code::UnknownPlaceholder, format!("unknown placeholder `{spelled}`"));
             document.report(
                 problem
                     .at(document.place(pointer).narrowed_to(&spelled))

@@ -9,7 +9,7 @@ use serde_json::Value as Any;
 use serde_yaml::{Mapping, Value};
 
 use super::{Document, require_version};
-use crate::base::{DatabaseName, Domain, Error, ImageRef, PhpVersion, Problem, Result, ServiceName, SiteName};
+use crate::base::{Code, DatabaseName, Domain, Error, ImageRef, PhpVersion, Problem, Result, ServiceName, SiteName};
 
 const VERSION: u32 = 1;
 
@@ -182,7 +182,8 @@ impl Registry {
             let site = document.text(&format!("{pointer}/name"));
             let has_path = document.text(&format!("{pointer}/path")).is_some_and(|path| path.starts_with('/'));
             if !(has_path && site.is_some_and(|site| names.insert(site.to_owned()))) {
-                let problem = Problem::error("invalid_site", "a site needs a `name` of its own and an absolute `path`");
+                let problem =
+                    Problem::error(Code::InvalidSite, "a site needs a `name` of its own and an absolute `path`");
                 document.report(problem.at(document.place(&pointer)).help("correct or remove this entry"));
             }
         }
@@ -291,7 +292,7 @@ pub fn with_site(file: &str, bytes: &[u8], name: &SiteName, entry: Option<&SiteE
             root.insert(key.into(), sites.into());
         }
     }
-    serde_yaml::to_string(&root).map_err(|error| Problem::error("yaml", error.to_string()).into())
+    serde_yaml::to_string(&root).map_err(|error| Problem::error(Code::Yaml, error.to_string()).into())
 }
 
 #[cfg(test)]
@@ -328,6 +329,6 @@ mod tests {
 
     #[test]
     fn a_cut_off_entry_is_an_error() {
-        assert_eq!(Registry::read("s", b"sites:\n- name: a\n").unwrap_err().problems()[0].code, "invalid_site");
+        assert_eq!(Registry::read("s", b"sites:\n- name: a\n").unwrap_err().problems()[0].code, Code::InvalidSite);
     }
 }

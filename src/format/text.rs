@@ -2,7 +2,7 @@
 
 use encoding_rs::{Encoding, WINDOWS_1252};
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 /// Follows a byte-order mark, else reads UTF-8, else Windows-1252.
 pub fn decode(bytes: &[u8]) -> String {
@@ -31,7 +31,7 @@ pub fn require_size(name: &str, bytes: &[u8]) -> Result<(), Problem> {
     if bytes.len() <= 4 << 20 {
         return Ok(());
     }
-    Err(Problem::error("too_big", format!("{name} is larger than 4 MiB")).help("check that it is the right file"))
+    Err(Problem::error(Code::TooBig, format!("{name} is larger than 4 MiB")).help("check that it is the right file"))
 }
 
 /// The number of the first line that git has left behind from a merge.
@@ -41,6 +41,6 @@ fn conflict_line(bytes: &[u8]) -> Option<usize> {
 
 pub fn require_merged(name: &str, bytes: &[u8]) -> Result<(), Problem> {
     let problem =
-        |line| Problem::error("merge_conflict", format!("{name}:{line}: the file has an unresolved merge conflict"));
+        |line| Problem::error(Code::MergeConflict, format!("{name}:{line}: the file has an unresolved merge conflict"));
     conflict_line(bytes).map_or(Ok(()), |line| Err(problem(line).help("keep one side and remove the conflict markers")))
 }

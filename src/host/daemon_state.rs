@@ -10,15 +10,15 @@ use super::Paths;
 use super::files::{self, Access};
 use super::process::birth;
 use crate::base::{ProcessName, Result};
-use crate::format::daemon_files::{self, Declaration, Presence, Vitals};
+use crate::format::daemon_files::{self, DaemonInfo, Declaration, ProcessStatus};
 
 #[derive(Clone, Debug, Default)]
 pub struct Runtime {
     /// `None` while no daemon runs.
-    pub daemon: Option<Presence>,
+    pub daemon: Option<DaemonInfo>,
     pub declarations: BTreeMap<ProcessName, Declaration>,
     /// Only for a process that the running daemon has taken up as it is declared.
-    pub vitals: BTreeMap<ProcessName, Vitals>,
+    pub vitals: BTreeMap<ProcessName, ProcessStatus>,
 }
 
 impl Runtime {
@@ -26,7 +26,7 @@ impl Runtime {
         let (daemon, declarations) = (daemon(paths), declarations(paths)?);
         let current = |(name, declaration): (&ProcessName, &Declaration)| {
             let vitals =
-                read::<Vitals>(&paths.vitals(name)).filter(|vitals| vitals.generation == declaration.generation);
+                read::<ProcessStatus>(&paths.vitals(name)).filter(|vitals| vitals.generation == declaration.generation);
             Some((name.clone(), vitals?))
         };
         let vitals = declarations.iter().filter(|_| daemon.is_some()).filter_map(current).collect();
@@ -38,8 +38,8 @@ impl Runtime {
     }
 }
 
-pub fn daemon(paths: &Paths) -> Option<Presence> {
-    read::<Presence>(&paths.daemon_presence()).filter(|daemon| birth(daemon.pid).as_ref() == Some(&daemon.birth))
+pub fn daemon(paths: &Paths) -> Option<DaemonInfo> {
+    read::<DaemonInfo>(&paths.daemon_presence()).filter(|daemon| birth(daemon.pid).as_ref() == Some(&daemon.birth))
 }
 
 pub fn declarations(paths: &Paths) -> Result<BTreeMap<ProcessName, Declaration>> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::{Problem, Result, secret};
+use crate::base::{Code, Problem, Result, secret};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_BYTES: usize = 4 << 20;
@@ -36,5 +36,5 @@ pub async fn fetch(url: &str) -> Result<Vec<u8>> {
             causes.last().map(ToString::to_string).unwrap_or_default()
         }
     };
-    Err(Problem::error("download", format!("cannot fetch {}: {why}", secret::mask_text(url))).into())
+    Err(Problem::error(Code::Download, format!("cannot fetch {}: {why}", secret::mask_text(url))).into())
 }

@@ -9,7 +9,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use tempfile::NamedTempFile;
 
-use crate::base::{Digest, Error, Problem, Result};
+use crate::base::{Code, Digest, Error, Problem, Result};
 
 /// For what is read whole. Dumps and logs are streamed.
 const MAX_BYTES: u64 = 32 << 20;
@@ -23,7 +23,7 @@ pub enum Access {
 }
 
 pub fn failure(action: &str, path: &Utf8Path, error: &io::Error) -> Error {
-    let problem = Problem::error("io", format!("cannot {action} {path}: {error}"));
+    let problem = Problem::error(Code::Io, format!("cannot {action} {path}: {error}"));
     Error::from(match error.kind() {
         ErrorKind::PermissionDenied => problem.help("check the owner and mode of it and of its folder"),
         ErrorKind::StorageFull => problem.help("free some disk space and run the command again"),
@@ -122,7 +122,7 @@ pub fn free_bytes(folder: &Utf8Path) -> Result<u64> {
     Ok(found.f_bavail.saturating_mul(found.f_frsize))
 }
 
-/// For file names: it sorts by time, and no two are alike.
+/// The time in milliseconds, for file names that sort by age.
 pub fn timestamp() -> String {
     jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.3fZ").to_string()
 }

@@ -11,7 +11,7 @@ use oci_client::{Client, Reference};
 use serde::Deserialize;
 
 use super::{Paths, download, env_var, files};
-use crate::base::{ImageRef, Problem, Result, secret};
+use crate::base::{Code, ImageRef, Problem, Result, secret};
 
 const PAGE_SIZE: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -53,7 +53,7 @@ impl Routes {
         for path in std::iter::once(main.clone()).chain(extra) {
             let text = String::from_utf8_lossy(&files::read(&path)?.unwrap_or_default()).into_owned();
             let parsed: Self = toml::from_str(&text)
-                .map_err(|error| Problem::error("registries_conf", format!("{path}: {}", error.message())))?;
+                .map_err(|error| Problem::error(Code::RegistriesConf, format!("{path}: {}", error.message())))?;
             routes.rules.extend(parsed.rules);
         }
         if !hub_mirrors.is_empty() {
@@ -120,8 +120,9 @@ impl Routes {
         image: &ImageRef,
         question: impl AsyncFn(&Client, &Reference) -> Result<T, OciDistributionError>,
     ) -> Result<T> {
-        let failure =
-            |why: String| Problem::error("registry", format!("cannot look up {image}: {}", secret::mask_text(&why)));
+        let failure = |why: String| {
+            Problem::error(Code::Registry, format!("cannot look up {image}: {}", secret::mask_text(&why)))
+        };
         let reference: Reference = image.without_digest().parse().map_err(|error| failure(format!("{error}")))?;
         download::prepare_tls();
         let mut problem = failure("no registry is set for it".into());

@@ -2,7 +2,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::env_var;
 use super::files::real_path;
-use crate::base::{PhpVersion, Problem, Result, ServiceName};
+use crate::base::{Code, PhpVersion, Problem, Result, ServiceName};
 
 /// Where lerd keeps its own files.
 #[derive(Clone, Debug)]
@@ -16,7 +16,7 @@ impl Paths {
     pub fn from_env() -> Result<Self> {
         let absolute = |name: &str| env_var(name).map(Utf8PathBuf::from).filter(|path| path.is_absolute());
         let home = absolute("HOME").ok_or_else(|| {
-            Problem::error("no_home", "HOME is not an absolute path").help("set it to your home folder")
+            Problem::error(Code::NoHome, "HOME is not an absolute path").help("set it to your home folder")
         })?;
         // Mounts are compared by their text, so no link may be left in these.
         let mut paths = Self::under(&real_path(&home));
@@ -126,7 +126,7 @@ impl Paths {
         self.data.join(format!("run/vitals/{process}.json"))
     }
 
-    /// Shared with a worker's container, for its vitals and its wake-up pipe.
+    /// Shared with a worker's container, for its status and its wake-up pipe.
     pub fn worker_folder(&self, container: &str) -> Utf8PathBuf {
         self.data.join(format!("run/workers/{container}"))
     }

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use camino::Utf8PathBuf;
 
 use super::{User, env_var, files};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 /// Whose rights a command needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub fn find(name: &str) -> Option<Utf8PathBuf> {
 
 pub fn own_path() -> Result<Utf8PathBuf> {
     let path = std::env::current_exe().ok().and_then(|path| Utf8PathBuf::try_from(path).ok());
-    path.ok_or_else(|| Problem::error("io", "cannot tell where the lerd program is").into())
+    path.ok_or_else(|| Problem::error(Code::Io, "cannot tell where the lerd program is").into())
 }
 
 /// As a shell would need it spelled.
@@ -37,7 +37,7 @@ pub fn authorise() -> Result<()> {
     if User::current().uid == 0 || Command::new("sudo").arg("true").status().is_ok_and(|status| status.success()) {
         return Ok(());
     }
-    let problem = Problem::error("needs_root", "nothing was changed, because sudo did not grant root");
+    let problem = Problem::error(Code::NeedsRoot, "nothing was changed, because sudo did not grant root");
     Err(problem.help("run the commands of the plan as root yourself").into())
 }
 
@@ -51,5 +51,5 @@ pub fn run(command: &[String], rights: Rights) -> Result<String> {
         Ok(output) => format!("{}\n{}", output.status, String::from_utf8_lossy(&output.stderr).trim_end()),
         Err(error) => error.to_string(),
     };
-    Err(Problem::error("command_failed", format!("`{}` failed: {why}", spell(command))).into())
+    Err(Problem::error(Code::CommandFailed, format!("`{}` failed: {why}", spell(command))).into())
 }

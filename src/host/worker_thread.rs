@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use tokio::sync::oneshot;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 /// As much as a main thread has.
 const STACK_BYTES: usize = 8 << 20;
@@ -30,7 +30,7 @@ where
     Work: FnOnce() -> Running + Send + 'static,
     Running: Future<Output = Result<T>>,
 {
-    let cannot_start = |error: std::io::Error| Problem::error("io", format!("cannot start a thread: {error}"));
+    let cannot_start = |error: std::io::Error| Problem::error(Code::Io, format!("cannot start a thread: {error}"));
     let ((sender, receiver), running) = (oneshot::channel(), RUNNING.clone());
     let spawned = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
         let _running = running;
@@ -40,6 +40,6 @@ where
     });
     async move {
         spawned.map_err(cannot_start)?;
-        receiver.await.map_err(|_| Problem::error("internal", "the work ended without a result"))?
+        receiver.await.map_err(|_| Problem::error(Code::Internal, "the work ended without a result"))?
     }
 }

@@ -11,7 +11,7 @@ use rcgen::{
 use x509_parser::extensions::GeneralName;
 use x509_parser::pem::parse_x509_pem;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 /// The PHP images link to the authority by a hash of this name.
 pub const AUTHORITY_NAME: &str = "lerd local CA";
@@ -95,5 +95,5 @@ pub fn read(certificate: &[u8], key: &[u8], issuer: &[u8]) -> Option<Facts> {
 }
 
 fn failure(error: rcgen::Error) -> Problem {
-    Problem::error("certificate", format!("cannot make a certificate: {error}"))
+    Problem::error(Code::Certificate, format!("cannot make a certificate: {error}"))
 }

@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::size_limits;
 use super::tool::{Effect, Session, Tool};
-use crate::base::{PhpVersion, Problem, Result};
+use crate::base::{Code, PhpVersion, Problem, Result};
 use crate::ops::pipeline::events::Line;
 use crate::ops::request::intent::{Intent, ServiceAction, SiteChange};
 use crate::ops::request::proposal::Approval;
@@ -103,7 +103,7 @@ impl Tool for Apply {
     async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Applied> {
         let shown = session.shown.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let (plan_id, intent) = shown.into_iter().find(|(id, _)| *id == self.plan_id).ok_or_else(|| {
-            Problem::error("unknown_plan", "this is not the id of a recent plan")
+            Problem::error(Code::UnknownPlan, "this is not the id of a recent plan")
                 .help("call `plan`, and pass its `plan_id`")
         })?;
         session.apply(&Approval { intent, plan_id, allow_destroy: self.allow_destroy }, &cancel).await
@@ -139,7 +139,7 @@ impl Tool for SitePhp {
 
     async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Change> {
         let version = PhpVersion::try_from(self.version)
-            .map_err(|why| Problem::error("php_version", why).help(PhpVersion::help()))?;
+            .map_err(|why| Problem::error(Code::PhpVersion, why).help(PhpVersion::help()))?;
         let site = session.workspace(self.site.as_deref())?.linked_site()?.name.to_string();
         session.change(Intent::Site { site, change: SiteChange::Php { version } }, &cancel).await
     }
@@ -158,12 +158,12 @@ impl Change {
 impl Session {
     pub(super) fn scope(&self, site: Option<&str>, all: bool) -> Result<Intent> {
         match (site, all) {
-            (Some(_), true) => Err(Problem::error("usage", "give `site` or `all`, not both").into()),
+            (Some(_), true) => Err(Problem::error(Code::Usage, "give `site` or `all`, not both").into()),
             (None, true) => Ok(Intent::Machine),
             (site, false) => {
                 let workspace = self.workspace(site)?;
                 let outside =
-                    |_| Problem::error("no_project", "the server runs in no project").help("give `site` or `all`");
+                    |_| Problem::error(Code::NoProject, "the server runs in no project").help("give `site` or `all`");
                 Ok(Intent::Project { folder: workspace.root().map_err(outside)?.into() })
             }
         }

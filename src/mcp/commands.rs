@@ -8,7 +8,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::size_limits;
 use super::tool::{Effect, Session, Tool};
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::engine::{Ending, Limits};
 use crate::ops::Workspace;
 use crate::ops::php::exec::{self, Masker};
@@ -110,7 +110,7 @@ impl Tool for VendorRun {
                 false => words::suggest(&self.bin, known.iter().map(String::as_str)),
             };
             let message = format!("vendor/bin has no `{}`", self.bin.escape_debug());
-            return Err(Problem::error("unknown_program", message).help(help).into());
+            return Err(Problem::error(Code::UnknownProgram, message).help(help).into());
         };
         run(&workspace, [program, self.args].concat(), self.timeout_seconds, cancel).await
     }

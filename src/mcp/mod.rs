@@ -18,7 +18,7 @@ use rmcp::{ErrorData, RoleServer, ServerHandler, ServiceExt};
 use serde_json::Value;
 use tokio_util::sync::CancellationToken;
 
-use crate::base::{Error, Problem, Result, secret, words};
+use crate::base::{Code, Error, Problem, Result, secret, words};
 use crate::host::{files, worker_thread};
 use crate::ops::Workspace;
 use crate::ops::request::proposal::Proposer;
@@ -60,7 +60,7 @@ pub async fn serve(folder: &Utf8Path) -> Result<()> {
     let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
     let session = Session { folder, proposer: Proposer::new(crate::ops::Caller::Mcp)?, shown: Arc::default() };
     let failure = |why: String| {
-        Problem::error("mcp", format!("the MCP session failed: {why}"))
+        Problem::error(Code::Mcp, format!("the MCP session failed: {why}"))
             .help("this command is for an agent to start; `lerd mcp inject` tells it how")
     };
     let running = session.serve(rmcp::transport::stdio()).await.map_err(|error| failure(error.to_string()))?;
@@ -121,7 +121,7 @@ fn describe<T: Tool>() -> rmcp::model::Tool {
 
 async fn call<T: Tool>(arguments: Value, session: &Session, cancel: CancellationToken) -> Result<CallToolResult> {
     let tool: T = serde_json::from_value(arguments)
-        .map_err(|error| Problem::error("usage", format!("the arguments do not fit `{}`: {error}", T::NAME)))?;
+        .map_err(|error| Problem::error(Code::Usage, format!("the arguments do not fit `{}`: {error}", T::NAME)))?;
     let output = tool.call(session, cancel).await?;
     let json = size_limits::shortened(serde_json::json!(output));
     Ok(if T::has_failed(&output) { CallToolResult::structured_error(json) } else { CallToolResult::structured(json) })

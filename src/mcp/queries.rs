@@ -6,7 +6,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::size_limits;
 use super::tool::{Effect, Session, Tool};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::format::log::{Entry, Severity};
 use crate::ops::logs::app_logs::{self, Filter};
 use crate::ops::logs::{self, recent};
@@ -105,11 +105,11 @@ impl Tool for Logs {
 
     async fn call(self, session: &Session, _: CancellationToken) -> Result<Log> {
         if self.source != Source::App && (self.level.is_some() || self.search.is_some()) {
-            return Err(Problem::error("usage", "`level` and `search` are only for the source `app`").into());
+            return Err(Problem::error(Code::Usage, "`level` and `search` are only for the source `app`").into());
         }
         let workspace = session.workspace(self.site.as_deref())?;
         let limit = self.limit.unwrap_or(USUAL_LIMIT).clamp(1, MAX_LIMIT);
-        let name = || self.name.as_deref().ok_or_else(|| Problem::error("usage", "this source needs a `name`"));
+        let name = || self.name.as_deref().ok_or_else(|| Problem::error(Code::Usage, "this source needs a `name`"));
         let source = match self.source {
             Source::App => return self.of_app(&workspace, limit),
             Source::Server => recent::server_log(&workspace)?,

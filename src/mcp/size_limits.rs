@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::plan::{Report, ReportedChange};
 
 /// For a plan, or the entries of a log.
@@ -49,7 +49,7 @@ pub fn plan(mut report: Report) -> Result<(Report, bool)> {
     }
     let kept = size(&report);
     if kept > LIST_BYTES {
-        let problem = Problem::error("plan_too_long", format!("the plan is too long to show: {}", report.tally()));
+        let problem = Problem::error(Code::PlanTooLong, format!("the plan is too long to show: {}", report.tally()));
         return Err(problem.help("plan one site at a time").into());
     }
     Ok((report, kept < whole))

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_yaml::Value;
 
 use super::Workspace;
-use crate::base::{Error, Problem, Result, words};
+use crate::base::{Code, Error, Problem, Result, words};
 use crate::catalog::{Definition, Source};
 use crate::format::yaml::edit;
 use crate::format::{framework_check, text};
@@ -91,7 +91,7 @@ pub fn remove(workspace: &mut Workspace, name: &str) -> Result<()> {
     if paths.is_empty() {
         workspace.catalog.frameworks.require(name, None)?;
         return Err(
-            Problem::error("built_in", format!("`{name}` is built in, and you have added nothing to it")).into()
+            Problem::error(Code::BuiltIn, format!("`{name}` is built in, and you have added nothing to it")).into()
         );
     }
     for path in paths {
@@ -109,7 +109,7 @@ pub async fn install(workspace: &mut Workspace, wanted: &str, store: Option<Stri
         read_index(&store.or_else(|| env_var("LERD_STORE_BASE_URL")).unwrap_or_else(|| STORE.into())).await?;
     let offer = index.frameworks.iter().find(|offer| offer.name == name).ok_or_else(|| {
         let names = index.frameworks.iter().map(|offer| offer.name.as_str());
-        Problem::error("unknown_framework", format!("the store has no framework `{name}`"))
+        Problem::error(Code::UnknownFramework, format!("the store has no framework `{name}`"))
             .help(words::suggest(name, names))
     })?;
     let project = workspace
@@ -126,7 +126,7 @@ pub async fn install(workspace: &mut Workspace, wanted: &str, store: Option<Stri
     let version =
         version.filter(|version| version.parse::<u32>().is_ok() && offer.versions.iter().any(|known| known == version));
     let version = version.ok_or_else(|| {
-        Problem::error("unknown_version", format!("the store has no such version of `{name}`"))
+        Problem::error(Code::UnknownVersion, format!("the store has no such version of `{name}`"))
             .help(format!("use one of: {}", words::list(&offer.versions)))
     })?;
     let (url, stem) = (format!("{base}/{name}/{version}.yaml"), format!("{name}@{version}"));
@@ -140,11 +140,11 @@ pub async fn install(workspace: &mut Workspace, wanted: &str, store: Option<Stri
 
 /// `stores` is a list with commas. Returns the base address that answered, and its index.
 async fn read_index(stores: &str) -> Result<(String, Index)> {
-    let mut failure = Error::from(Problem::error("no_store", "no framework store could be read"));
+    let mut failure = Error::from(Problem::error(Code::NoStore, "no framework store could be read"));
     for base in stores.split(',').map(|base| base.trim().trim_end_matches("/index.json").trim_end_matches('/')) {
         let index = download::fetch(&format!("{base}/index.json")).await.and_then(|bytes| {
             serde_json::from_slice(&bytes)
-                .map_err(|error| Problem::error("no_store", format!("its index.json is not valid: {error}")).into())
+                .map_err(|error| Problem::error(Code::NoStore, format!("its index.json is not valid: {error}")).into())
         });
         match index {
             Ok(index) => return Ok((base.into(), index)),

@@ -14,7 +14,7 @@ pub mod site;
 mod workspace;
 
 pub use inspect::against_revision::against_revision;
-pub use inspect::check::{Demands, check};
+pub use inspect::check::{Strictness, check};
 pub use inspect::status::Status;
 pub use logs::LogSource;
 pub use pipeline::consent::{Caller, Verdict};

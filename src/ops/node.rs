@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_yaml::Value;
 
 use super::{Layer, Planned, Workspace, pipeline};
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::desired::decide::node;
 use crate::desired::{self, Target};
 use crate::format::{framework_check, manifest};
@@ -24,7 +24,7 @@ pub async fn command(workspace: &Workspace, program: &str) -> Result<(Command, V
     let folder = node::folder(project.as_ref(), last, &workspace.node(), &workspace.config, &mut notices);
     let own = folder.as_ref().map(|folder| folder.join(program)).filter(|path| path.exists());
     let path = own.or_else(|| programs::find(program)).ok_or_else(|| {
-        Problem::error("no_node", format!("this machine has no `{program}`"))
+        Problem::error(Code::NoNode, format!("this machine has no `{program}`"))
             .help("install Node.js, by itself or with fnm, nvm or mise and then `lerd node:install`")
     })?;
 
@@ -59,7 +59,7 @@ pub async fn plan_uninstall(workspace: Workspace, version: &str) -> Result<Plann
             .filter(|(_, found)| found.enabled && found.job.node_folder.as_ref() == Some(&release.folder));
         let users = words::list(users.map(|(name, _)| name));
         if !users.is_empty() {
-            let problem = Problem::error("node_in_use", format!("Node.js {} runs {users}", release.version()));
+            let problem = Problem::error(Code::NodeInUse, format!("Node.js {} runs {users}", release.version()));
             return Err(problem.help("stop those sites, or move them to another version").into());
         }
         targets.push(change(&release.manager, "uninstall", &release.version(), Some(Action::Delete))?);
@@ -94,7 +94,8 @@ pub fn isolate(workspace: &mut Workspace, version: &str, layer: Layer) -> Result
 
 pub fn set_js_runtime(workspace: &mut Workspace, runtime: &str, layer: Layer) -> Result<()> {
     if let Some(problem) = framework_check::check_choice(runtime, &manifest::JS_RUNTIMES) {
-        let error = Problem::error("invalid_value", format!("`{}` is no JavaScript runtime", runtime.escape_debug()));
+        let error =
+            Problem::error(Code::InvalidValue, format!("`{}` is no JavaScript runtime", runtime.escape_debug()));
         return Err(Problem { help: problem.help, ..error }.into());
     }
     let file = workspace.manifest_for("js_runtime", layer)?.unwrap_or(manifest::FILE);
@@ -104,13 +105,13 @@ pub fn set_js_runtime(workspace: &mut Workspace, runtime: &str, layer: Layer) ->
 }
 
 fn checked(version: &str) -> Result<&str> {
-    let problem = Problem::error("invalid_value", format!("`{}` is not a Node.js version", version.escape_debug()));
+    let problem = Problem::error(Code::InvalidValue, format!("`{}` is not a Node.js version", version.escape_debug()));
     let plain = version.trim().trim_start_matches('v').trim_end_matches(".x");
     if host::node::is_number(plain) { Ok(plain) } else { Err(problem.help("write it like `22` or `22.11.0`").into()) }
 }
 
 fn no_manager() -> Problem {
-    Problem::error("no_node_manager", "found none of fnm, nvm and mise")
+    Problem::error(Code::NoNodeManager, "found none of fnm, nvm and mise")
         .help("install one of them, as lerd has it fetch Node.js")
 }
 
@@ -124,5 +125,5 @@ fn change(manager: &Manager, verb: &str, version: &str, action: Option<Action>) 
         commands: vec![manager.command(verb, version).ok_or_else(no_manager)?],
         rights: Rights::User,
     };
-    Ok(Target::Loose(Box::new(Resource::System(spec)), Vec::new()))
+    Ok(Target::Standalone(Box::new(Resource::System(spec)), Vec::new()))
 }

@@ -1,17 +1,17 @@
 use std::collections::BTreeSet;
 
 use super::{Change, Plan, teardown};
-use crate::base::{ContainerName, Error, Problem, Result, SiteName};
+use crate::base::{Code, ContainerName, Error, Problem, Result, SiteName};
 use crate::desired::Desired;
 use crate::host::Paths;
-use crate::resource::{Action, Address, Comparison, Kind, Machine, Spec};
+use crate::resource::{Action, Address, Comparison, Kind, Observed, Spec};
 
 /// Fails with every obstacle at once, such as all the foreign containers in the way.
-pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan> {
+pub fn build(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Plan> {
     let mut plan = Plan {
         notices: desired.notices.clone(),
         sites: desired.sites.clone(),
-        witnesses: desired.witnesses.clone(),
+        fpm_probe_domains: desired.fpm_probe_domains.clone(),
         secrets: desired.secrets.clone(),
         ..Plan::default()
     };
@@ -20,20 +20,20 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
         let spec = resource.spec();
         let depends_on = desired.graph.needs(address);
         let after: BTreeSet<usize> =
-            depends_on.iter().filter_map(|needed| plan.frontiers.get(needed)).flatten().copied().collect();
+            depends_on.iter().filter_map(|needed| plan.nearest_changes.get(needed)).flatten().copied().collect();
         let direct =
             after.iter().map(|index| &plan.changes[*index]).filter(|change| depends_on.contains(&change.address));
         let upstream: Vec<(Address, Action)> =
             direct.map(|change| (change.address.clone(), change.difference.action)).collect();
         let digest = spec.digest();
-        let compared = spec.compare(&Comparison { machine, address, digest: &digest, upstream: &upstream });
+        let compared = spec.compare(&Comparison { observed, address, digest: &digest, upstream: &upstream });
         let parts = spec.parts().into_iter().map(|(part, digest)| (address.part(&part), digest));
         let records = parts.chain([(address.to_string(), digest)]).collect();
-        let frontier = match compared {
+        let nearest = match compared {
             Ok(Some(mut difference)) => {
                 plan.notices.append(&mut difference.notices);
                 difference.commands = spec.commands();
-                let files = machine.project_files.get(address).cloned().unwrap_or_default();
+                let files = observed.project_files.get(address).cloned().unwrap_or_default();
                 plan.notices.extend(files.notices(address));
                 let affects = if matches!(difference.action, Action::Replace | Action::Migrate | Action::Update) {
                     other_users(address, desired)
@@ -52,7 +52,7 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
                 BTreeSet::from([plan.changes.len() - 1])
             }
             Ok(None) => {
-                plan.settled.extend(records);
+                plan.unchanged_records.extend(records);
                 after
             }
             Err(error) => {
@@ -60,22 +60,22 @@ pub fn build(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Plan
                 after
             }
         };
-        plan.frontiers.insert(address.clone(), frontier);
+        plan.nearest_changes.insert(address.clone(), nearest);
     }
     Error::check(obstacles)?;
     for database in desired
         .first_claims
         .iter()
-        .filter(|database| database.exists(machine) != Some(false) && machine.engine.is_some())
+        .filter(|database| database.exists(observed) != Some(false) && observed.engine.is_some())
     {
-        let exists = if database.exists(machine).is_some() { "exists already" } else { "may exist already" };
+        let exists = if database.exists(observed).is_some() { "exists already" } else { "may exist already" };
         let notice = Problem::info(
-            "database_adopted",
+            Code::DatabaseAdopted,
             format!("{} {exists}, and the site will use it as it is", database.address()),
         );
         plan.notices.push(notice.help("if it is another project's, set `db.database`"));
     }
-    teardown::append(&mut plan, desired, machine, paths);
+    teardown::append(&mut plan, desired, observed, paths);
     plan.notices = plan.notices.into_iter().map(|notice| notice.masked(&desired.secrets)).collect();
     Ok(plan)
 }
@@ -85,7 +85,7 @@ fn other_users(address: &Address, desired: &Desired) -> Vec<SiteName> {
     users
         .into_iter()
         .flatten()
-        .filter(|site| desired.bystanders.contains(*site) || desired.sites.len() > 1)
+        .filter(|site| desired.other_sites.contains(*site) || desired.sites.len() > 1)
         .cloned()
         .collect()
 }

@@ -9,7 +9,7 @@ use crate::base::{Result, words};
 use crate::desired::{Desired, Graph};
 use crate::host::Paths;
 use crate::resource::{
-    Action, Address, Command, ContainerSpec, DaemonSpec, Field, FileChange, Kind, Machine, Reason, Resource, RunsIn,
+    Action, Address, Command, ContainerSpec, DaemonSpec, Field, FileChange, Kind, Observed, Reason, Resource, RunsIn,
     Spec,
 };
 use crate::sql_tools::{Move, Release};
@@ -22,7 +22,7 @@ pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[Stri
     secrets.extend(&before.secrets);
     // On an empty machine every resource has a change, which describes it.
     for creation in
-        build(after, &Machine::default(), paths)?.changes.iter().filter(|change| in_scope.contains(&change.address))
+        build(after, &Observed::default(), paths)?.changes.iter().filter(|change| in_scope.contains(&change.address))
     {
         let Some(new) = after.graph.get(&creation.address).filter(|_| creation.difference.action != Action::Stop)
         else {
@@ -52,7 +52,19 @@ pub fn between(before: &Desired, after: &Desired, paths: &Paths, targets: &[Stri
             Kind::Process if *address != DaemonSpec.address() => (Action::Delete, "nothing declares it"),
             Kind::Vhost => (Action::Delete, "stop serving it"),
             Kind::Cert if address.name.contains('.') => (Action::Delete, "no secured site has this name"),
-            _ => continue,
+            // The daemon and the authority stay. The other kinds hold data, or cost nothing to leave.
+            Kind::Process
+            | Kind::Cert
+            | Kind::Site
+            | Kind::File
+            | Kind::Network
+            | Kind::Image
+            | Kind::Container
+            | Kind::Database
+            | Kind::Bucket
+            | Kind::Env
+            | Kind::Task
+            | Kind::System => continue,
         };
         changes.push(ReportedChange {
             address: address.to_string(),
@@ -152,7 +164,17 @@ fn changed(
         Resource::Container(_) | Resource::Process(_) | Resource::Image(_) | Resource::Certificate(_) => {
             Action::Replace
         }
-        _ => Action::Update,
+        Resource::MovedPorts(_)
+        | Resource::File(_)
+        | Resource::Network(_)
+        | Resource::Database(_)
+        | Resource::Copy(_)
+        | Resource::Branch(_)
+        | Resource::Bucket(_)
+        | Resource::Edit(_)
+        | Resource::Daemon(_)
+        | Resource::Vhost(_)
+        | Resource::System(_) => Action::Update,
     };
     let contents = old_spec.and_then(|old| old.content()).zip(new_spec.content());
     let file =

@@ -26,12 +26,12 @@ pub struct Plan {
     pub notices: Vec<Problem>,
     pub sites: Vec<SiteView>,
     /// For each PHP-FPM, a domain under which nginx can be asked whether it reaches it.
-    pub witnesses: BTreeMap<Address, Domain>,
+    pub fpm_probe_domains: BTreeMap<Address, Domain>,
     pub secrets: Known,
     /// Record entries for the resources that are already as declared.
-    pub settled: Vec<(String, Digest)>,
+    pub unchanged_records: Vec<(String, Digest)>,
     /// For each resource, the nearest changes that must be done before it is as declared.
-    frontiers: BTreeMap<Address, BTreeSet<usize>>,
+    nearest_changes: BTreeMap<Address, BTreeSet<usize>>,
     /// The sites for which a change was left out.
     unfinished: BTreeSet<SiteName>,
 }
@@ -92,7 +92,7 @@ impl Plan {
     /// With one more change, which all others wait for.
     pub fn preceded_by(mut self, address: Address, difference: Difference) -> Self {
         let shifted = |indices: &BTreeSet<usize>| indices.iter().map(|index| index + 1).chain([0]).collect();
-        self.frontiers.values_mut().for_each(|frontier| *frontier = shifted(frontier));
+        self.nearest_changes.values_mut().for_each(|nearest| *nearest = shifted(nearest));
         for change in &mut self.changes {
             change.after = shifted(&change.after);
             change.depends_on.insert(0, address.clone());
@@ -103,18 +103,20 @@ impl Plan {
 
     /// Whether it changes the site, or anything that the site needs.
     pub fn changes_site(&self, site: &SiteView) -> bool {
-        site.resources.iter().any(|address| self.frontiers.get(address).is_some_and(|changes| !changes.is_empty()))
+        site.resources
+            .iter()
+            .any(|address| self.nearest_changes.get(address).is_some_and(|changes| !changes.is_empty()))
     }
 
     /// Whether the site is as declared once the changes that `is_done` picks are.
     pub fn completes(&self, site: &SiteView, is_done: impl Fn(usize) -> bool) -> bool {
-        let mut nearest = site.resources.iter().filter_map(|address| self.frontiers.get(address)).flatten();
+        let mut nearest = site.resources.iter().filter_map(|address| self.nearest_changes.get(address)).flatten();
         !self.unfinished.contains(&site.entry.name) && nearest.all(|index| is_done(*index))
     }
 
     /// The changes that `address` waits for, its own included.
     pub fn prerequisites(&self, address: &Address) -> BTreeSet<usize> {
-        let mut needed = self.frontiers.get(address).cloned().unwrap_or_default();
+        let mut needed = self.nearest_changes.get(address).cloned().unwrap_or_default();
         for (index, change) in self.changes.iter().enumerate().rev() {
             if needed.contains(&index) {
                 needed.extend(&change.after);

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Change, Plan};
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::resource::{Address, Spec};
 
 /// The address that was typed, or an error with the nearest one.
@@ -16,7 +16,7 @@ pub fn find<'a>(typed: &str, known: impl Iterator<Item = &'a Address>) -> Result
             || words::suggest(typed, known.keys().map(String::as_str)),
             |(text, _)| format!("did you mean `{text}`?"),
         );
-        Problem::error("unknown_address", format!("there is no resource `{typed}` here")).help(help).into()
+        Problem::error(Code::UnknownAddress, format!("there is no resource `{typed}` here")).help(help).into()
     })
 }
 
@@ -27,7 +27,7 @@ impl Plan {
         }
         let mut kept = BTreeSet::new();
         for typed in targets {
-            kept.extend(self.prerequisites(find(typed, self.frontiers.keys())?));
+            kept.extend(self.prerequisites(find(typed, self.nearest_changes.keys())?));
         }
         Ok(self.keeping(&kept, "--target"))
     }
@@ -36,8 +36,10 @@ impl Plan {
     pub fn keeping(mut self, kept: &BTreeSet<usize>, limit: &str) -> Self {
         let left_out = self.changes.len() - kept.len();
         if left_out > 0 {
-            self.notices
-                .push(Problem::warning("targeted", format!("{limit} leaves out {}", words::count(left_out, "change"))));
+            self.notices.push(Problem::warning(
+                Code::Targeted,
+                format!("{limit} leaves out {}", words::count(left_out, "change")),
+            ));
             // They may not answer yet, so apply must not wait for them or print their URLs.
             self.sites.iter_mut().for_each(|site| site.serving = None);
         }
@@ -60,7 +62,7 @@ impl Plan {
         self.unfinished = unfinished.map(|site| site.entry.name.clone()).collect();
         for site in &mut self.sites {
             site.serving.take_if(|serving| {
-                self.frontiers.get(&serving.vhost.address()).is_some_and(|needed| !needed.is_subset(kept))
+                self.nearest_changes.get(&serving.vhost.address()).is_some_and(|needed| !needed.is_subset(kept))
             });
         }
         let renumber =
@@ -73,7 +75,7 @@ impl Plan {
             .map(|(_, change)| change)
             .collect();
         self.changes.iter_mut().for_each(|change| change.after = renumber(&change.after));
-        self.frontiers.values_mut().for_each(|frontier| *frontier = renumber(frontier));
+        self.nearest_changes.values_mut().for_each(|nearest| *nearest = renumber(nearest));
         self
     }
 }

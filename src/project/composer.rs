@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::Checkout;
 use super::constraint::PhpConstraint;
-use crate::base::{Digest, PhpVersion, Problem, Result, Source};
+use crate::base::{Code, Digest, PhpVersion, Problem, Result, Source};
 use crate::format::{framework_check, text};
 
 #[derive(Clone, Debug)]
@@ -154,7 +154,8 @@ impl Composer {
         let start = key + json_text[key..].find(&quoted).unwrap_or(0);
         let place = Source::new("composer.json", &json_text).at(start..start + quoted.len());
         if php_text.is_some() && php.is_none() {
-            let problem = Problem::warning("php_constraint", "this PHP constraint is ignored because it is not valid");
+            let problem =
+                Problem::warning(Code::PhpConstraint, "this PHP constraint is ignored because it is not valid");
             problems.push(problem.at(place.clone()).help("write it like `^8.4`"));
         }
         let lock = checkout.read("composer.lock")?;
@@ -222,7 +223,7 @@ fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Problem> {
     serde_json::from_str(text).map_err(|error| {
         let line_start: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
         let offset = line_start + error.column().saturating_sub(1);
-        Problem::error("composer_json", format!("{name} is not valid: {error}"))
+        Problem::error(Code::ComposerJson, format!("{name} is not valid: {error}"))
             .at(Source::new(name, text).at(offset..offset + 1))
             .help("`composer validate` explains more")
     })

@@ -5,7 +5,7 @@ use globset::{GlobBuilder, GlobMatcher};
 use walkdir::WalkDir;
 
 use super::Checkout;
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::format::manifest::Container;
 use crate::format::text;
 use crate::host::files;
@@ -66,7 +66,7 @@ impl ImageInputs {
     pub(super) fn read(root: &Utf8Path, checkout: &dyn Checkout, container: &Container) -> Result<Self> {
         let name = container.containerfile.as_deref().unwrap_or(CONTAINERFILE);
         let containerfile = checkout.read(name)?.map(|bytes| text::decode(&bytes)).ok_or_else(|| {
-            Problem::error("no_containerfile", format!("`container` is set, but there is no {name}"))
+            Problem::error(Code::NoContainerfile, format!("`container` is set, but there is no {name}"))
                 .help("add it, or name another file in `container.containerfile`")
         })?;
         let context = container.build_context.as_deref().unwrap_or(".");
@@ -92,7 +92,7 @@ impl ImageInputs {
         for path in [self.context.clone(), root.join(&self.name)] {
             let real = path.canonicalize_utf8().map_err(|error| files::failure("open", &path, &error))?;
             if !real.starts_with(root) {
-                let problem = Problem::error("invalid_path", format!("{path} leads out of the project"));
+                let problem = Problem::error(Code::InvalidPath, format!("{path} leads out of the project"));
                 return Err(problem.help("a build can use only the project's own files").into());
             }
         }
@@ -119,7 +119,7 @@ impl ImageInputs {
         let mut entries = WalkDir::new(&self.context).min_depth(1).sort_by_file_name().into_iter();
         while let Some(entry) = entries.next() {
             let entry =
-                entry.map_err(|error| Problem::error("io", format!("cannot read the build context: {error}")))?;
+                entry.map_err(|error| Problem::error(Code::Io, format!("cannot read the build context: {error}")))?;
             let inside = entry.path().strip_prefix(&self.context).ok().and_then(Utf8Path::from_path);
             let Some(path) = inside else { continue };
             let is_copied = self.sources.iter().any(|source| source.covers(path));

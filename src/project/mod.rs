@@ -21,7 +21,7 @@ use std::sync::LazyLock;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Error, PhpVersion, Problem, Result, Source, words};
+use crate::base::{Code, Error, PhpVersion, Problem, Result, Source, words};
 use crate::catalog::Catalog;
 use crate::format::dotenv::Dotenv;
 use crate::format::framework::{Env, Framework, Worker};
@@ -31,7 +31,7 @@ use crate::format::rule::Rule;
 use crate::format::{Document, framework_check, text};
 use env::{EnvFiles, TestEnv};
 use framework::Evidence;
-use outside::Surroundings;
+use outside::OutsidePaths;
 use tasks::Tasks;
 
 pub use checkout::{Checkout, Edited, Folder, Without};
@@ -65,7 +65,7 @@ pub struct Project {
     without_index: Vec<String>,
     pub env: EnvFiles,
     pub test_env: Option<TestEnv>,
-    pub surroundings: Surroundings,
+    pub outside_paths: OutsidePaths,
     /// Tells its folder from any other, also after a move.
     pub folder_identity: Option<String>,
     pub tasks: Tasks,
@@ -124,7 +124,7 @@ impl Project {
             worktree: None,
             env,
             test_env,
-            surroundings: Surroundings::default(),
+            outside_paths: OutsidePaths::default(),
             folder_identity: None,
             tasks,
             image,
@@ -150,19 +150,19 @@ impl Project {
                     words::suggest(name, known)
                 };
                 return Problem::warning(
-                    "unknown_worker",
+                    Code::UnknownWorker,
                     format!("{} has no worker `{}`", self.framework.label(), name.escape_debug()),
                 )
                 .help(help);
             }
-            Some(Worker { command: None, .. }) => ("unknown_worker", "it has no `command`".into()),
+            Some(Worker { command: None, .. }) => (Code::UnknownWorker, "it has no `command`".into()),
             Some(Worker { check: Some(rule), exclude_check: None, .. }) => {
-                ("worker_unavailable", format!("it needs {}", spell(rule)))
+                (Code::WorkerUnavailable, format!("it needs {}", spell(rule)))
             }
             Some(Worker { check: None, exclude_check: Some(rule), .. }) => {
-                ("worker_unavailable", format!("{} replaces it", spell(rule)))
+                (Code::WorkerUnavailable, format!("{} replaces it", spell(rule)))
             }
-            Some(_) => ("worker_unavailable", "the project does not meet its checks".into()),
+            Some(_) => (Code::WorkerUnavailable, "the project does not meet its checks".into()),
         };
         Problem::warning(code, format!("the worker {name} does not run: {why}"))
     }
@@ -279,7 +279,7 @@ fn manifests(checkout: &dyn Checkout, catalog: &Catalog, problems: &mut Vec<Prob
             problems.extend(document.problems());
             documents.push(document);
         } else if checkout.exists(&misnamed) {
-            let problem = Problem::error("misnamed_manifest", format!("lerd does not read {misnamed}"));
+            let problem = Problem::error(Code::MisnamedManifest, format!("lerd does not read {misnamed}"));
             problems.push(problem.help(format!("rename it to {name}")));
         }
     }

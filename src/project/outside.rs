@@ -3,7 +3,7 @@
 use camino::Utf8PathBuf;
 
 #[derive(Clone, Debug, Default)]
-pub struct Surroundings {
+pub struct OutsidePaths {
     pub outside: Vec<Outside>,
     /// The top of the git checkout that the project is in.
     pub repository: Option<Utf8PathBuf>,

@@ -4,12 +4,12 @@ use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 
 use super::Project;
 use super::git::Repository;
-use super::outside::{Outside, Role, Surroundings};
+use super::outside::{Outside, OutsidePaths, Role};
 use crate::host::{Paths, files};
 
 impl Project {
     /// Follows the project's links and path repositories on the disk.
-    pub fn look_around(&mut self, paths: &Paths) {
+    pub fn find_outside_paths(&mut self, paths: &Paths) {
         let root = &self.root;
         let env_names = [&self.env.name].into_iter().chain(self.env.beneath.as_ref().map(|(name, _)| name));
         let mut wanted: Vec<_> = env_names.map(|name| (name.clone(), root.join(name), Role::File)).collect();
@@ -42,11 +42,11 @@ impl Project {
             outside.extend(places.into_iter().map(|path| Outside { what: what.clone(), path, role }));
         }
         let repository = (!outside.is_empty()).then(|| Repository::around(root)).flatten().map(|found| found.top);
-        self.surroundings = Surroundings { outside, repository };
+        self.outside_paths = OutsidePaths { outside, repository };
     }
 
     pub fn linked_packages(&self) -> Vec<Utf8PathBuf> {
-        let packages = self.surroundings.outside.iter().filter(|outside| outside.role != Role::File);
+        let packages = self.outside_paths.outside.iter().filter(|outside| outside.role != Role::File);
         packages.map(|outside| outside.path.clone()).collect()
     }
 }

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Checkout;
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 
 pub struct Revision {
     root: Utf8PathBuf,
@@ -26,7 +26,7 @@ impl Revision {
         else {
             let problem = if text(&["rev-parse", "--is-shallow-repository"])? == "true" {
                 Problem::error(
-                    "shallow_clone",
+                    Code::ShallowClone,
                     format!("this is a shallow clone, and it lacks the revision `{revision}`"),
                 )
                 .help(
@@ -34,7 +34,7 @@ impl Revision {
                      (`fetch-depth: 0` on GitHub, `GIT_DEPTH: 0` on GitLab)",
                 )
             } else {
-                Problem::error("unknown_revision", format!("git knows no revision `{revision}`"))
+                Problem::error(Code::UnknownRevision, format!("git knows no revision `{revision}`"))
                     .help("check its spelling, or run `git fetch`")
             };
             return Err(problem.into());
@@ -95,8 +95,8 @@ pub(super) fn git(folder: &Utf8Path, arguments: &[&str], input: &str) -> Result<
     match run() {
         Ok(output) if output.status.success() => Ok(output.stdout),
         Ok(output) => {
-            Err(Problem::error("git", format!("git says: {}", String::from_utf8_lossy(&output.stderr).trim())))
+            Err(Problem::error(Code::Git, format!("git says: {}", String::from_utf8_lossy(&output.stderr).trim())))
         }
-        Err(error) => Err(Problem::error("git", format!("cannot run git: {error}"))),
+        Err(error) => Err(Problem::error(Code::Git, format!("cannot run git: {error}"))),
     }
 }

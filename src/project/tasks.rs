@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::framework::Evidence;
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::format::framework::{Framework, Worker};
 use crate::format::manifest::Manifest;
 use crate::format::task::{Migrations, Migrator, SetupStep};
@@ -16,7 +16,7 @@ pub struct Tasks {
     pub migrations: BTreeMap<String, String>,
     /// The paths of the files in the folder of squashed schemas.
     pub schemas: Vec<String>,
-    /// In the order in which they run, each with its `default` settled.
+    /// In the order in which they run, each with its `default` filled in.
     pub setup: Vec<SetupStep>,
     /// The keys of the framework's prefixes that the app has.
     pub prefix_keys: BTreeSet<String>,
@@ -87,7 +87,7 @@ fn with_distinct_names(steps: &[SetupStep], notices: &mut Vec<Problem>) -> Vec<S
         let renamed =
             SetupStep { name: Some(format!("{name}-{}", Digest::of(&step.command).prefix(6))), ..step.clone() };
         let message = format!("two setup steps are called {name}, so the earlier is {}", renamed.name());
-        notices.push(Problem::warning("duplicate_name", message).help("give each its own `name`"));
+        notices.push(Problem::warning(Code::DuplicateName, message).help("give each its own `name`"));
         renamed
     };
     steps.iter().enumerate().map(distinct).collect()

@@ -8,14 +8,14 @@ use futures_util::stream::FuturesUnordered;
 use tokio_util::sync::CancellationToken;
 
 use super::{Applied, Event, StepStatus};
-use crate::base::{Error, Level, Problem, Result};
+use crate::base::{Code, Error, Level, Problem, Result};
 use crate::engine::Engine;
 use crate::format::record::Record;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
 use crate::host::lock::Lock;
 use crate::plan::{Change, Plan};
-use crate::resource::model::write_lock::Fence;
+use crate::resource::model::write_lock::WriteLock;
 use crate::resource::web::reload;
 use crate::resource::web::vhost::VhostStep;
 use crate::resource::{Action, Context, Kind, Outcome, PortWait, Spec};
@@ -61,9 +61,9 @@ pub async fn execute(
         stored,
         errors: Vec::new(),
         warnings: Vec::new(),
-        fences: Vec::new(),
+        write_locks: Vec::new(),
     };
-    run.record.digests.extend(plan.settled.iter().cloned());
+    run.record.digests.extend(plan.unchanged_records.iter().cloned());
     let (mut jobs, mut port_waits) = (FuturesUnordered::new(), Vec::new());
     loop {
         jobs.extend(run.start_what_is_ready());
@@ -84,7 +84,7 @@ pub async fn execute(
             None => break,
         }
     }
-    run.release_fences().await;
+    run.release_write_locks().await;
     drop(lock);
     run.await_ports(port_waits).await;
     run.conclude().await
@@ -102,7 +102,7 @@ struct Run<'a> {
     errors: Vec<Error>,
     warnings: Vec<Problem>,
     /// With the change that set each up.
-    fences: Vec<(usize, Fence)>,
+    write_locks: Vec<(usize, WriteLock)>,
 }
 
 impl<'a> Run<'a> {
@@ -172,14 +172,14 @@ impl<'a> Run<'a> {
         match result {
             Ok(mut outcome) => {
                 self.warnings.append(&mut outcome.warnings);
-                self.fences.extend(outcome.fence.take().map(|fence| (index, fence)));
+                self.write_locks.extend(outcome.write_lock.take().map(|write_lock| (index, write_lock)));
                 self.phases[index] = Phase::Ended(StepStatus::Done);
                 let elapsed = self.started[index].elapsed();
                 (self.report)(Event::Done { change: index, note: outcome.note.as_deref(), elapsed });
                 remember(&mut self.record, &self.plan.changes[index], outcome);
             }
             Err(error)
-                if error.problems().iter().all(|problem| problem.code == "interrupted" || !problem.is_error()) =>
+                if error.problems().iter().all(|problem| problem.code == Code::Interrupted || !problem.is_error()) =>
             {
                 // Such as that an old server did not start again.
                 self.warnings
@@ -229,9 +229,9 @@ impl<'a> Run<'a> {
         self.phases.iter().map(status).collect()
     }
 
-    async fn release_fences(&mut self) {
+    async fn release_write_locks(&mut self) {
         let (plan, statuses) = (self.plan, self.statuses());
-        for (copy, fence) in std::mem::take(&mut self.fences) {
+        for (copy, write_lock) in std::mem::take(&mut self.write_locks) {
             let switches = |change: &Change| {
                 matches!(change.address.kind, Kind::Site | Kind::Env)
                     && plan.prerequisites(&change.address).contains(&copy)
@@ -242,7 +242,7 @@ impl<'a> Run<'a> {
                     .iter()
                     .zip(&statuses)
                     .all(|(change, status)| *status == StepStatus::Done || !switches(change));
-            fence.release(has_switched).await.unwrap_or_else(|error| self.fail(error));
+            write_lock.release(has_switched).await.unwrap_or_else(|error| self.fail(error));
         }
     }
 
@@ -265,8 +265,8 @@ impl<'a> Run<'a> {
             }
         }
         let done = plan.changes.iter().zip(&statuses).filter(|(_, status)| **status == StepStatus::Done);
-        let witnesses = done.filter_map(|(change, _)| plan.witnesses.get(&change.address));
-        join_all(witnesses.map(|domain| reload::await_new_address(domain, &quiet))).await;
+        let fpm_probe_domains = done.filter_map(|(change, _)| plan.fpm_probe_domains.get(&change.address));
+        join_all(fpm_probe_domains.map(|domain| reload::await_new_address(domain, &quiet))).await;
         Applied { statuses, errors: self.errors, warnings: self.warnings, answering, ..Applied::default() }
     }
 }

@@ -12,32 +12,32 @@ use crate::format::record::Record;
 use crate::host::daemon_state::Runtime;
 use crate::host::files;
 use crate::host::ports::{self, PortTable};
-use crate::resource::Machine;
+use crate::resource::Observed;
 use crate::resource::container::network;
 use crate::resource::model::ownership;
 
-pub struct Survey {
-    pub machine: Machine,
+pub struct Inventory {
+    pub observed: Observed,
     /// Ports that containers publish, which the engine may forward without a listener.
     published: BTreeMap<u16, String>,
 }
 
-pub async fn survey(inputs: &Inputs, engine: Option<&Engine>) -> Result<Survey> {
+pub async fn take(inputs: &Inputs, engine: Option<&Engine>) -> Result<Inventory> {
     let record = files::read(&inputs.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
-    let mut survey = Survey {
-        machine: Machine {
+    let mut inventory = Inventory {
+        observed: Observed {
             record,
             runtime: Runtime::read(&inputs.paths)?,
             now: jiff::Timestamp::now(),
-            ..Machine::default()
+            ..Observed::default()
         },
         published: BTreeMap::new(),
     };
     let has_javascript = inputs.targets.iter().filter_map(Target::project).any(|project| project.javascript.is_some());
-    if has_javascript || survey.machine.runtime.declarations.values().any(|found| !found.job.ports.is_empty()) {
-        survey.machine.listening = ports::listening();
+    if has_javascript || inventory.observed.runtime.declarations.values().any(|found| !found.job.ports.is_empty()) {
+        inventory.observed.listening = ports::listening();
     }
-    let Some(engine) = engine else { return Ok(survey) };
+    let Some(engine) = engine else { return Ok(inventory) };
 
     let containers = async {
         let listed = engine.containers().await?;
@@ -62,13 +62,13 @@ pub async fn survey(inputs: &Inputs, engine: Option<&Engine>) -> Result<Survey> 
         .iter()
         .filter(|row| !has_stopped(row.name()))
         .flat_map(|row| row.held_ports().map(|port| (port, format!("the container {}", row.name()))));
-    survey.published = holders.collect();
-    survey.machine.engine = Some(engine.privilege);
-    survey.machine.network = network;
-    survey.machine.images = php_images;
-    survey.machine.containers =
+    inventory.published = holders.collect();
+    inventory.observed.engine = Some(engine.privilege);
+    inventory.observed.network = network;
+    inventory.observed.images = php_images;
+    inventory.observed.containers =
         inspected.into_iter().flatten().map(|container| (container.name.clone(), container)).collect();
-    Ok(survey)
+    Ok(inventory)
 }
 
 /// Those of `references` that the engine has.
@@ -82,10 +82,10 @@ pub async fn images(
     Ok(try_join_all(references.map(inspect)).await?.into_iter().flatten().collect())
 }
 
-impl Survey {
+impl Inventory {
     /// Walks `/proc`, so it is done only when a port has to be chosen.
     pub fn read_ports(&mut self) {
-        self.machine.ports = PortTable::read();
-        self.machine.ports.holders.extend(self.published.clone());
+        self.observed.ports = PortTable::read();
+        self.observed.ports.holders.extend(self.published.clone());
     }
 }

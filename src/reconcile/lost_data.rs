@@ -1,16 +1,16 @@
 //! Data that an earlier apply made and that is gone. Making it anew must not pass for routine.
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::desired::Desired;
 use crate::host::Paths;
-use crate::resource::container::{self, Order};
-use crate::resource::{DatabaseSpec, Kind, Machine, Resource, Spec};
+use crate::resource::container::{self, Forced};
+use crate::resource::{DatabaseSpec, Kind, Observed, Resource, Spec};
 
-pub(super) fn warnings(desired: &Desired, machine: &Machine, paths: &Paths) -> Result<Vec<Problem>> {
+pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Vec<Problem>> {
     let is_reset = |database: &DatabaseSpec| {
         let DatabaseSpec::OnServer { server, .. } = database else { return false };
         let server = desired.graph.get(&Kind::Container.named(server.service.container()));
-        matches!(server, Some(Resource::Container(spec)) if spec.order == Some(Order::Reset))
+        matches!(server, Some(Resource::Container(spec)) if spec.forced == Some(Forced::Reset))
     };
     let mut warnings = Vec::new();
     for resource in desired.graph.resources() {
@@ -18,12 +18,12 @@ pub(super) fn warnings(desired: &Desired, machine: &Machine, paths: &Paths) -> R
             Resource::Database(database) => database.clone(),
             Resource::Branch(branch) if !branch.is_reset => branch.target(),
             Resource::Container(spec)
-                if spec.order != Some(Order::Reset) && machine.without_data.contains(&spec.name) =>
+                if spec.forced != Some(Forced::Reset) && observed.without_data.contains(&spec.name) =>
             {
                 let had_folder = |data: &&crate::resource::service_data::DataFolder| {
-                    let found = machine.containers.get(&spec.name).filter(|found| container::is_ours(found));
+                    let found = observed.containers.get(&spec.name).filter(|found| container::is_ours(found));
                     found.is_some_and(|found| found.mounts.iter().any(|mount| mount.source == data.path))
-                        || machine.record.digests.get(&spec.address().to_string()) == Some(&spec.digest())
+                        || observed.record.digests.get(&spec.address().to_string()) == Some(&spec.digest())
                 };
                 warnings.extend(spec.data.as_ref().filter(had_folder).map(|data| {
                     let message = format!(
@@ -31,15 +31,15 @@ pub(super) fn warnings(desired: &Desired, machine: &Machine, paths: &Paths) -> R
                         spec.name,
                         paths.display(&data.path)
                     );
-                    Problem::warning("data_gone", message)
+                    Problem::warning(Code::DataGone, message)
                         .help("if that folder was moved or its disk is not mounted, bring it back first")
                 }));
                 continue;
             }
             _ => continue,
         };
-        let was_there = machine.record.digests.get(&database.address().to_string()) == Some(&database.digest());
-        if was_there && database.exists(machine) == Some(false) && !is_reset(&database) {
+        let was_there = observed.record.digests.get(&database.address().to_string()) == Some(&database.digest());
+        if was_there && database.exists(observed) == Some(false) && !is_reset(&database) {
             warnings.extend(database.loss(paths)?);
         }
     }

@@ -2,12 +2,12 @@
 
 mod event;
 mod execute;
-mod inventory;
+pub mod inventory;
 pub mod journal;
 mod lost_data;
 mod observe;
 
 pub use event::{Applied, Event, StepStatus};
 pub use execute::execute;
-pub use inventory::{images, survey};
+pub use inventory::images;
 pub use observe::observe;

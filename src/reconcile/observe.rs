@@ -12,37 +12,37 @@ use crate::desired::Desired;
 use crate::engine::Engine;
 use crate::host::{Paths, files};
 use crate::resource::model::servers::Servers;
-use crate::resource::{ContainerSpec, Findings, Machine, Observer, ProjectFiles, Resource, Spec};
+use crate::resource::{ContainerSpec, Findings, Observed, Observer, ProjectFiles, Resource, Spec};
 
 /// Returns notices about what was seen, or could not be.
 pub async fn observe(
     desired: &Desired,
-    machine: &mut Machine,
+    observed: &mut Observed,
     engine: Option<&Engine>,
     paths: &Paths,
 ) -> Result<Vec<Problem>> {
-    read_files(desired, machine, paths)?;
+    read_files(desired, observed, paths)?;
     let containers: Vec<&ContainerSpec> = desired.graph.resources().filter_map(Resource::container).collect();
     let with_retired = containers.iter().copied().chain(desired.retired.iter().map(|(spec, _)| spec));
-    machine.without_data =
+    observed.without_data =
         with_retired.filter(|spec| spec.starts_without_data()).map(|spec| spec.name.clone()).collect();
-    machine.folders = containers.iter().flat_map(|spec| spec.mounted_folders()).collect();
+    observed.folders = containers.iter().flat_map(|spec| spec.mounted_folders()).collect();
     if let Some(engine) = engine {
-        ask_servers(desired, &containers, machine, engine).await?;
-        let versions = try_join_all(containers.iter().map(|spec| spec.data_version(machine, engine))).await?;
+        ask_servers(desired, &containers, observed, engine).await?;
+        let versions = try_join_all(containers.iter().map(|spec| spec.data_version(observed, engine))).await?;
         for (spec, version) in containers.iter().zip(versions).filter_map(|(spec, version)| Some((spec, version?))) {
-            machine.findings.entry(spec.address()).or_default().set(version);
+            observed.findings.entry(spec.address()).or_default().set(version);
         }
     }
     let mut notices = Vec::new();
     // Only now, so that a slow disk makes no server's answer late.
     for (address, resource) in desired.graph.addresses().zip(desired.graph.resources()) {
-        let mut findings = machine.findings.remove(address).unwrap_or_default();
+        let mut findings = observed.findings.remove(address).unwrap_or_default();
         resource.spec().read_disk(&mut findings, paths)?;
         notices.append(&mut findings.notices);
-        machine.findings.insert(address.clone(), findings);
+        observed.findings.insert(address.clone(), findings);
     }
-    notices.extend(lost_data::warnings(desired, machine, paths)?);
+    notices.extend(lost_data::warnings(desired, observed, paths)?);
     Ok(notices)
 }
 
@@ -50,50 +50,50 @@ pub async fn observe(
 async fn ask_servers(
     desired: &Desired,
     containers: &[&ContainerSpec],
-    machine: &mut Machine,
+    observed: &mut Observed,
     engine: &Engine,
 ) -> Result<()> {
     let mut servers = Servers::default();
-    containers.iter().for_each(|spec| spec.add_to(&mut servers, machine));
+    containers.iter().for_each(|spec| spec.add_to(&mut servers, observed));
     let observer =
-        Observer { machine, servers: &servers, declared: &|address| desired.graph.get(address).map(Resource::spec) };
+        Observer { observed, servers: &servers, declared: &|address| desired.graph.get(address).map(Resource::spec) };
     let ask = async |resource: &Resource| {
         let mut findings = Findings::default();
         resource.spec().ask_servers(&mut findings, &observer).await;
         findings
     };
     let probe =
-        async |spec: &&ContainerSpec| Some((spec.name.clone(), spec.probe_failure(&servers, machine, engine).await?));
+        async |spec: &&ContainerSpec| Some((spec.name.clone(), spec.probe_failure(&servers, observed, engine).await?));
     let unknown_images =
-        containers.iter().map(|spec| spec.image.clone()).filter(|image| !machine.images.contains_key(image));
+        containers.iter().map(|spec| spec.image.clone()).filter(|image| !observed.images.contains_key(image));
     let (found_images, failures, findings) = tokio::join!(
         images(engine, unknown_images),
         join_all(containers.iter().map(probe)),
         join_all(desired.graph.resources().map(ask))
     );
-    machine.databases = servers.close().await;
-    machine.images.extend(found_images?);
-    machine.unready = failures.into_iter().flatten().collect();
-    machine.findings = desired.graph.addresses().cloned().zip(findings).collect();
+    observed.databases = servers.close().await;
+    observed.images.extend(found_images?);
+    observed.probe_failures = failures.into_iter().flatten().collect();
+    observed.findings = desired.graph.addresses().cloned().zip(findings).collect();
     Ok(())
 }
 
-fn read_files(desired: &Desired, machine: &mut Machine, paths: &Paths) -> Result<()> {
+fn read_files(desired: &Desired, observed: &mut Observed, paths: &Paths) -> Result<()> {
     let specs = || desired.graph.resources().map(Resource::spec);
     let vhosts = files::list(&paths.vhosts())?.into_iter().filter(|name| name.ends_with(".conf"));
     let wanted: BTreeSet<_> =
         specs().flat_map(Spec::reads).chain(vhosts.map(|name| paths.vhosts().join(name))).collect();
     for path in wanted {
-        machine.modes.extend(files::mode(&path).map(|mode| (path.clone(), mode)));
-        machine.files.extend(files::read(&path)?.map(|bytes| (path, bytes)));
+        observed.modes.extend(files::mode(&path).map(|mode| (path.clone(), mode)));
+        observed.files.extend(files::read(&path)?.map(|bytes| (path, bytes)));
     }
     let looked_for = specs().flat_map(Spec::looks_for).chain(desired.purged.iter().flat_map(Spec::looks_for));
-    machine.present.extend(looked_for.filter(|path| path.exists()));
+    observed.existing_paths.extend(looked_for.filter(|path| path.exists()));
     for site in &desired.sites {
         for address in &site.resources {
             let paths = desired.graph.get(address).map(|resource| resource.spec().project_files()).unwrap_or_default();
             if !paths.is_empty() {
-                machine.project_files.insert(address.clone(), ProjectFiles::observe(&site.entry.path, paths));
+                observed.project_files.insert(address.clone(), ProjectFiles::observe(&site.entry.path, paths));
             }
         }
     }

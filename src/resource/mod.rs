@@ -16,7 +16,7 @@ pub use container::image::{ImageSource, ImageSpec};
 pub use container::network::NetworkSpec;
 pub use database::copy::CopySpec;
 pub use database::spec::{DatabaseSpec, Server};
-pub use database::worktree::BranchSpec;
+pub use database::worktree::WorktreeDatabase;
 pub use file::checkout_removal::CheckoutRemoval;
 pub use file::edit::EditSpec;
 pub use file::env::EnvSpec;
@@ -32,19 +32,19 @@ pub use model::command::{Author, Command, RunsIn, Source};
 pub use model::difference::Difference;
 pub use model::field::{Field, FileChange, Settings};
 pub use model::findings::Findings;
-pub use model::observed::{Comparison, Machine};
+pub use model::observed::{Comparison, Observed};
 pub use model::port_wait::PortWait;
 pub use model::project_files::ProjectFiles;
 pub use model::spec::{Observer, Spec, settings};
 pub use model::step::{Context, Outcome, Step};
 pub use task::assets::AssetsSpec;
-pub use task::composer::{COMPOSER_HOME, InstallSpec};
-pub use task::javascript::JsInstallSpec;
-pub use task::migrations::MigrateSpec;
+pub use task::composer::{COMPOSER_HOME, ComposerInstall};
+pub use task::javascript::JavaScriptInstall;
+pub use task::migrations::AppMigrations;
 #[cfg(test)]
 pub use task::migrations::{Loaders, Pending};
-pub use task::runner::{Runner, Venue};
-pub use task::setup::{Proof, SetupSpec};
+pub use task::runner::{Location, Runner};
+pub use task::setup::{DoneWhen, SetupSpec};
 pub use task::site_init::SiteInitSpec;
 pub use web::certificate::CertificateSpec;
 pub use web::vhost::VhostSpec;
@@ -60,17 +60,17 @@ pub enum Resource {
     Database(DatabaseSpec),
     /// A database that starts as a copy of another.
     Copy(Box<CopySpec>),
-    Branch(Box<BranchSpec>),
+    Branch(Box<WorktreeDatabase>),
     Bucket(BucketSpec),
     SiteInit(SiteInitSpec),
     Edit(EditSpec),
     Env(Box<EnvSpec>),
-    Install(InstallSpec),
-    JsInstall(Box<JsInstallSpec>),
+    Install(ComposerInstall),
+    JsInstall(Box<JavaScriptInstall>),
     Assets(Box<AssetsSpec>),
     Daemon(DaemonSpec),
     Process(Box<ProcessSpec>),
-    Migrate(Box<MigrateSpec>),
+    Migrate(Box<AppMigrations>),
     Setup(Box<SetupSpec>),
     Certificate(CertificateSpec),
     Vhost(VhostSpec),

@@ -21,7 +21,7 @@ impl BrokenViews {
         (!self.is_empty()).then(|| format!("views that no longer work are in the dump only as comments: {names}"))
     }
 
-    /// `note`, and then a word on these.
+    /// Returns `note`, followed by a sentence that names the broken views if there are any.
     pub fn after(&self, note: String) -> String {
         [note].into_iter().chain(self.note()).collect::<Vec<_>>().join("; ")
     }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::io::{Read, Write};
 
 use super::{Product, Release};
-use crate::base::{ContainerName, DatabaseName, Problem, Result, secret};
+use crate::base::{Code, ContainerName, DatabaseName, Problem, Result, secret};
 use crate::engine::{Engine, Exec, Stream};
 use crate::format::service::{Dialect, Sql};
 
@@ -114,7 +114,9 @@ impl Client<'_> {
         if String::from_utf8_lossy(&output.last).trim_end().ends_with(LOADED) {
             return Ok(());
         }
-        Err(Problem::error("sql", "the dump ends in the middle of a statement").help("check that it is whole").into())
+        Err(Problem::error(Code::Sql, "the dump ends in the middle of a statement")
+            .help("check that it is whole")
+            .into())
     }
 
     pub async fn capture(
@@ -145,7 +147,7 @@ impl Client<'_> {
         }
         let complaints =
             secret::mask_text(String::from_utf8_lossy(&complaints).trim().trim_end_matches(FAILED).trim_end());
-        let problem = Problem::error("sql", format!("{failure}\n{complaints}"));
+        let problem = Problem::error(Code::Sql, format!("{failure}\n{complaints}"));
         Err(Problem { help: advice(&complaints).map(Into::into), ..problem }.into())
     }
 }
@@ -173,7 +175,7 @@ fn advice(complaints: &str) -> Option<&'static str> {
 }
 
 pub(super) fn cannot_write(error: &std::io::Error) -> Problem {
-    Problem::error("io", format!("cannot write the dump: {error}"))
+    Problem::error(Code::Io, format!("cannot write the dump: {error}"))
 }
 
 /// Ends early once the client that it is for has failed.

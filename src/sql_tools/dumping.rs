@@ -6,7 +6,7 @@ use camino::Utf8Path;
 
 use super::client::{Tail, cannot_write};
 use super::{BrokenViews, Client, Product};
-use crate::base::{DatabaseName, Problem, Result};
+use crate::base::{Code, DatabaseName, Problem, Result};
 use crate::engine::Exec;
 use crate::format::service::Dialect;
 use crate::host::files::{Access, Draft};
@@ -61,7 +61,7 @@ impl Client<'_> {
         out.write_all(statements.as_bytes()).map_err(|error| cannot_write(&error).into())
     }
 
-    /// Its `CREATE USER`, and apart from that its default roles, which may not exist yet.
+    /// Returns the account's `CREATE USER`, and the statement that sets its default roles, to run once those exist.
     pub(super) async fn account_definition(&self, account: &str) -> Result<(String, Option<String>)> {
         let show = format!("/*!80017 SET print_identified_with_as_hex = ON */; SHOW CREATE USER {account}");
         let create = self.query(None, &show).await?.join("\n");
@@ -86,7 +86,7 @@ impl Client<'_> {
         self.capture(exec, None, &mut watched, "the dump failed").await?;
         let tail = String::from_utf8_lossy(&watched.last);
         let is_whole = TRAILERS.iter().any(|trailer| tail.contains(trailer));
-        if is_whole { Ok(()) } else { Err(Problem::error("dump", "the dump was cut short").into()) }
+        if is_whole { Ok(()) } else { Err(Problem::error(Code::Dump, "the dump was cut short").into()) }
     }
 }
 
@@ -102,7 +102,7 @@ const MYSQL_CONTENT: [&str; 6] =
 const TRAILERS: [&str; 3] =
     ["-- PostgreSQL database dump complete", "-- PostgreSQL database cluster dump complete", "-- Dump completed"];
 
-pub async fn dump(server: Client<'_>, name: &DatabaseName, to: &Utf8Path) -> Result<BrokenViews> {
+pub async fn dump_to_file(server: Client<'_>, name: &DatabaseName, to: &Utf8Path) -> Result<BrokenViews> {
     let mut draft = Draft::new(to, Access::Private)?;
     let broken = server.dump(name, &mut draft).await?;
     draft.commit().map(|()| broken)

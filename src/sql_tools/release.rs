@@ -79,7 +79,7 @@ impl Release {
         self.version.iter().map(u32::to_string).collect::<Vec<_>>().join(".")
     }
 
-    pub fn from_telltale(name: &str, content: &[u8]) -> Self {
+    pub fn from_version_file(name: &str, content: &[u8]) -> Self {
         let text = String::from_utf8_lossy(content);
         match name {
             "PG_VERSION" => Self::parse(Product::Postgres, &text),

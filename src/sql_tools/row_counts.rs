@@ -5,19 +5,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use indicatif::HumanBytes;
 
 use super::Client;
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::database::{OWN_POSTGRES_TABLES, mysql_literal, quoted};
 use crate::format::service::Dialect;
 use crate::host::{Paths, files};
 
 /// Rows by table.
 #[derive(Debug, Default, PartialEq, Eq)]
-pub struct Census(BTreeMap<String, String>);
+pub struct RowCounts(BTreeMap<String, String>);
 
-impl Census {
+impl RowCounts {
     pub fn require_equal(&self, copy: &Self, database: &str) -> Result<()> {
         let tables: BTreeSet<&String> = self.0.keys().chain(copy.0.keys()).collect();
-        let rows = |census: &Self, table| census.0.get(table).cloned().unwrap_or_else(|| "no table".into());
+        let rows = |row_counts: &Self, table| row_counts.0.get(table).cloned().unwrap_or_else(|| "no table".into());
         let differing = tables.into_iter().filter(|table| self.0.get(*table) != copy.0.get(*table));
         let found: Vec<String> = differing
             .take(10)
@@ -27,7 +27,7 @@ impl Census {
             return Ok(());
         }
         Err(Problem::error(
-            "copy_differs",
+            Code::CopyDiffers,
             format!("the copy of {database} differs in its rows: {}", words::list(found)),
         )
         .into())
@@ -39,7 +39,7 @@ impl Census {
 }
 
 impl Client<'_> {
-    /// Those that a dump of the server covers.
+    /// The databases that a dump of the whole server covers.
     pub async fn own_databases(&self) -> Result<Vec<String>> {
         let query = match self.sql.dialect {
             Dialect::Postgres => "SELECT datname FROM pg_database WHERE datname <> 'template0' ORDER BY 1",
@@ -51,7 +51,7 @@ impl Client<'_> {
         self.query(None, query).await
     }
 
-    pub async fn census(&self, database: &str) -> Result<Census> {
+    pub async fn row_counts(&self, database: &str) -> Result<RowCounts> {
         let script = match self.sql.dialect {
             Dialect::Postgres => {
                 let count =
@@ -67,7 +67,7 @@ impl Client<'_> {
             }
         };
         let rows = self.query(Some(database), &script).await?;
-        Ok(Census(
+        Ok(RowCounts(
             rows.iter()
                 .filter_map(|row| row.rsplit_once('\t'))
                 .map(|(table, count)| (table.into(), count.into()))
@@ -98,6 +98,6 @@ impl Client<'_> {
         }
         let message =
             format!("the move needs about {} in {folder}, and {} is free", HumanBytes(needed), HumanBytes(free));
-        Err(Problem::error("no_space", message).help("free some space and apply again").into())
+        Err(Problem::error(Code::NoSpace, message).help("free some space and apply again").into())
     }
 }

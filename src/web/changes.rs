@@ -19,7 +19,7 @@ use crate::ops::{Caller, Connect};
 use crate::plan::render::explain::GraphView;
 
 #[derive(Deserialize)]
-pub struct Order {
+pub struct ApplyRequest {
     intent: Intent,
     plan_id: String,
     #[serde(default)]
@@ -43,8 +43,8 @@ pub async fn plan(State(proposer): State<Proposer>, intent: Body<Intent>) -> Rep
 }
 
 /// Streams the lines of `lerd apply --json`. The apply goes on if the page is closed.
-pub async fn apply(State(proposer): State<Proposer>, order: Body<Order>) -> Result<Response, Failure> {
-    let Json(Order { intent, plan_id, allow_destroy }) = order?;
+pub async fn apply(State(proposer): State<Proposer>, order: Body<ApplyRequest>) -> Result<Response, Failure> {
+    let Json(ApplyRequest { intent, plan_id, allow_destroy }) = order?;
     let (sender, mut receiver) = mpsc::unbounded_channel();
     drop(worker_thread::run(move || async move {
         let send = |line: Line| drop(sender.send(line.text()));

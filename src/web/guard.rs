@@ -14,7 +14,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::reply::{Failure, Reply};
-use crate::base::Problem;
+use crate::base::{Code, Problem};
 use crate::desired::dashboard::{HOST, PORT};
 use crate::host::{User, peer};
 use crate::ops::machine::dashboard::Token;
@@ -52,7 +52,7 @@ pub async fn require_own_origin(request: Request, next: Next) -> Response {
 pub async fn require_token(request: Request, next: Next) -> Result<Response, Failure> {
     let offered = header(request.headers(), "authorization").and_then(|value| value.strip_prefix("Bearer "));
     if !Token::of_this_install()?.is(offered.unwrap_or_default()) {
-        return Err(Problem::error("unauthorized", "this needs the dashboard's token")
+        return Err(Problem::error(Code::Unauthorized, "this needs the dashboard's token")
             .help("run `lerd dashboard`")
             .into());
     }
@@ -69,7 +69,7 @@ pub async fn sign_in(request: Request) -> Reply {
         Proof::Token(offered) => token.is(&offered),
     };
     if !holds {
-        let problem = Problem::error("unauthorized", "this link has expired, or was made for another user");
+        let problem = Problem::error(Code::Unauthorized, "this link has expired, or was made for another user");
         return Err(problem.help("run `lerd dashboard` again, or paste the link from `lerd dashboard --print`").into());
     }
     Ok(Json(json!({"token": token.reveal()})))
@@ -80,11 +80,11 @@ fn check_origin(headers: &HeaderMap) -> Result<(), Problem> {
     let host = header(headers, "host").unwrap_or_default();
     let (name, port) = host.split_once(':').unwrap_or((host, "80"));
     if !["127.0.0.1", "localhost", HOST].contains(&name) || port.parse::<u16>().is_err() {
-        let problem = Problem::error("forbidden", "the dashboard does not answer under this name");
+        let problem = Problem::error(Code::Forbidden, "the dashboard does not answer under this name");
         return Err(problem.help(format!("use 127.0.0.1:{PORT} or {HOST}")));
     }
     if headers.get_all("origin").iter().any(|origin| *origin != format!("http://{host}")) {
-        return Err(Problem::error("forbidden", "the dashboard takes no requests from other pages"));
+        return Err(Problem::error(Code::Forbidden, "the dashboard takes no requests from other pages"));
     }
     Ok(())
 }

@@ -23,7 +23,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::host::worker_thread;
 use crate::ops::php::tinker::MAX_CODE_BYTES;
 use crate::ops::request::proposal::Proposer;
@@ -35,7 +35,7 @@ const GRACE: Duration = Duration::from_secs(2);
 
 /// On the sockets that the daemon has passed as standard input and output.
 pub async fn serve() -> Result<()> {
-    let failure = |error: io::Error| Problem::error("dashboard", format!("cannot serve the dashboard: {error}"));
+    let failure = |error: io::Error| Problem::error(Code::Dashboard, format!("cannot serve the dashboard: {error}"));
     let (port, socket) = take_sockets().map_err(failure)?;
     let mut terminate = signal(SignalKind::terminate()).map_err(failure)?;
     set_parent_process_death_signal(Some(Signal::TERM)).map_err(|error| failure(error.into()))?;

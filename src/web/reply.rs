@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::base::{Error, Problem, Result};
+use crate::base::{Code, Error, Problem, Result};
 use crate::host::worker_thread;
 use crate::ops::php::tinker::MAX_CODE_BYTES;
 use crate::ops::pipeline::events;
@@ -29,16 +29,33 @@ pub async fn answer<T: Serialize, Running: Future<Output = Result<T>>>(
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        let status =
-            match self.0.problems().iter().find(|problem| problem.is_error()).map_or("", |problem| problem.code) {
-                "usage" => StatusCode::BAD_REQUEST,
-                "unauthorized" => StatusCode::UNAUTHORIZED,
-                "forbidden" => StatusCode::FORBIDDEN,
-                "too_large" => StatusCode::PAYLOAD_TOO_LARGE,
-                "io" | "engine" | "internal" => StatusCode::INTERNAL_SERVER_ERROR,
-                code if code.starts_with("unknown_") => StatusCode::NOT_FOUND,
-                _ => StatusCode::CONFLICT,
-            };
+        let status = match self.0.problems().iter().find(|problem| problem.is_error()).map(|problem| problem.code) {
+            Some(Code::Usage) => StatusCode::BAD_REQUEST,
+            Some(Code::Unauthorized) => StatusCode::UNAUTHORIZED,
+            Some(Code::Forbidden) => StatusCode::FORBIDDEN,
+            Some(Code::TooLarge) => StatusCode::PAYLOAD_TOO_LARGE,
+            Some(Code::Io | Code::Engine | Code::Internal) => StatusCode::INTERNAL_SERVER_ERROR,
+            Some(
+                Code::UnknownAddress
+                | Code::UnknownDatabase
+                | Code::UnknownDomain
+                | Code::UnknownExtension
+                | Code::UnknownFramework
+                | Code::UnknownKey
+                | Code::UnknownLog
+                | Code::UnknownPlaceholder
+                | Code::UnknownPlan
+                | Code::UnknownProgram
+                | Code::UnknownRevision
+                | Code::UnknownService
+                | Code::UnknownSite
+                | Code::UnknownSnapshot
+                | Code::UnknownStep
+                | Code::UnknownVersion
+                | Code::UnknownWorker,
+            ) => StatusCode::NOT_FOUND,
+            _ => StatusCode::CONFLICT,
+        };
         let body = json!({"format_version": "1.0", "ok": false, "error": self.0.to_string(), "errors": events::notices(&self.0)});
         (status, Json(body)).into_response()
     }
@@ -59,16 +76,16 @@ impl From<Problem> for Failure {
 impl From<JsonRejection> for Failure {
     fn from(rejection: JsonRejection) -> Self {
         Self::from(if rejection.status() == StatusCode::PAYLOAD_TOO_LARGE {
-            Problem::error("too_large", format!("a request may have {} KB at most", MAX_CODE_BYTES >> 10))
+            Problem::error(Code::TooLarge, format!("a request may have {} KB at most", MAX_CODE_BYTES >> 10))
                 .help("put long code in a file of the project, and require it")
         } else {
-            Problem::error("usage", rejection.body_text())
+            Problem::error(Code::Usage, rejection.body_text())
         })
     }
 }
 
 impl From<QueryRejection> for Failure {
     fn from(rejection: QueryRejection) -> Self {
-        Problem::error("usage", rejection.body_text()).into()
+        Problem::error(Code::Usage, rejection.body_text()).into()
     }
 }

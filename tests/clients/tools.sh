@@ -15,6 +15,14 @@ ensure_clients() {
     ensure_node_packages tests/clients
     ensure_node_packages tests/clients/vite
     ensure_node_packages src/web/editor
+    ensure_editor_bundle
+}
+
+# A new bundle makes cargo compile lerd again, so it is made only when its sources are newer.
+ensure_editor_bundle() {
+    local bundle=src/web/bundled/codemirror.js
+    [[ -e $bundle && -z $(find src/web/editor -maxdepth 1 -type f -newer "$bundle") ]] && return
+    (umask 022 && npm run --silent --prefix src/web/editor bundle >&2) || die "could not bundle the editor"
 }
 
 check_scripts() {

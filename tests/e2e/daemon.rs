@@ -29,7 +29,7 @@ fn host_processes_are_supervised(home: &Home) {
     assert_has(site.plan().notice("node_version"), "fnm does not have it");
     site.write(".nvmrc", "22");
     assert_eq!(site.plan().after("process.lerd-app-front", "runs_on"), "host");
-    site.lerd("link").exits(0).says("waiting for your word");
+    site.lerd("link").exits(0).says("Not applied yet");
     assert_eq!(processes("server.cjs"), 0);
     site.apply();
     assert!(site.has("node_modules/local") && release.has("used"));

@@ -66,7 +66,7 @@ setup:
     site.write("schema/1.sql", "CREATE TABLE IF NOT EXISTS t (n int);");
     site.lerd("env").exits(0);
     assert_has(&site.read(".env"), "DB_DATABASE=shop");
-    site.lerd("link").exits(0).says("waiting for your word");
+    site.lerd("link").exits(0).says("Not applied yet");
     site.lerd("setup").exits(1).says("$ cat schema/*").says("$ mkdir cache").says("pass --yes");
     site.lerd("setup --all").exits(0);
     site.assert_clean();

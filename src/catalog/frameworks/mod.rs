@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_yaml::Value;
 
 use super::builtin::builtin;
-use crate::base::{Error, Problem, Result, words};
+use crate::base::{Code, Error, Problem, Result, words};
 use crate::format::framework::{Framework, PhpRange};
 use crate::format::{Document, framework_check, overlay, require_version};
 
@@ -68,7 +68,7 @@ impl Definition {
             .for_each(|problem| document.report(problem.at(document.place(""))));
         document.check("/name", |declared| {
             let message = format!("the framework `{declared}` is defined under the name `{name}`");
-            (declared != name).then(|| Problem::error("invalid_framework", message).help("give both the same name"))
+            (declared != name).then(|| Problem::error(Code::InvalidFramework, message).help("give both the same name"))
         });
         let warnings = Error::check(document.problems())?;
         require_version(label, document.typed::<Framework>()?.format_version, FORMAT_VERSION)?;
@@ -132,7 +132,7 @@ impl Frameworks {
 
     pub fn require(&self, name: &str, major: Option<u32>) -> Result<Framework> {
         self.resolve(name, major, None)?.ok_or_else(|| {
-            let problem = Problem::error("unknown_framework", format!("there is no framework `{name}`"));
+            let problem = Problem::error(Code::UnknownFramework, format!("there is no framework `{name}`"));
             problem.help(words::suggest(name, self.names())).into()
         })
     }
@@ -200,10 +200,10 @@ impl Frameworks {
                 });
             let name = name.trim().to_lowercase();
             let is_known = is_embedded || self.of_name(&name).next().is_some() || self.broken.contains_key(&name);
-            (!is_known).then(|| Problem::warning("unknown_framework", message).help(help))
+            (!is_known).then(|| Problem::warning(Code::UnknownFramework, message).help(help))
         });
         if is_embedded && manifest.get("/framework").is_none() {
-            let problem = Problem::warning("ignored_key", "`framework_def` is ignored without `framework`");
+            let problem = Problem::warning(Code::IgnoredKey, "`framework_def` is ignored without `framework`");
             manifest.report(problem.at(manifest.key_place("/framework_def")).help("add `framework:` with its name"));
         }
     }
@@ -230,7 +230,7 @@ fn typed(base: Option<&Value>, overlays: &[&Value]) -> Result<Framework> {
             keys["workers"][name] = worker.clone();
         }
     }
-    serde_yaml::from_value(keys).map_err(|error| Problem::error("invalid_framework", error.to_string()).into())
+    serde_yaml::from_value(keys).map_err(|error| Problem::error(Code::InvalidFramework, error.to_string()).into())
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@ use serde_json::json;
 
 use crate::base::{Problem, Result, words};
 use crate::cli::support::{Exit, output};
-use crate::ops::{self, Demands, Workspace};
+use crate::ops::{self, Strictness, Workspace};
 use crate::plan::Notice;
 
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub struct Arguments {
 
 pub fn run(folder: &Utf8Path, arguments: &Arguments) -> Result<Exit> {
     let checked = Workspace::open(folder)
-        .and_then(|workspace| ops::check(workspace, Demands { strict: arguments.strict, locked: arguments.locked }));
+        .and_then(|workspace| ops::check(workspace, Strictness { strict: arguments.strict, locked: arguments.locked }));
     let is_valid = checked.is_ok();
     let problems: Vec<Problem> = checked.unwrap_or_else(|error| error.into_problems());
     if arguments.json {

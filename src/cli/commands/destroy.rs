@@ -1,6 +1,6 @@
 use camino::Utf8Path;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::Exit;
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::desired::Data;
@@ -32,23 +32,22 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
             if site.is_none() && workspace.site_here().is_none() { Some(workspace.root()?.to_owned()) } else { None };
         if let (Some(root), true) = (&unregistered, purge) {
             let problem = Problem::error(
-                "unknown_site",
+                Code::UnknownSite,
                 format!("{root} is not a registered site, so lerd cannot tell which data is its own"),
             );
             return Err(problem.help("`lerd apply` registers it again").into());
         }
         let target = site.as_deref().map_or(workspace.site_here(), |name| workspace.site_named(name).ok());
         let parked = target.filter(|site| site.path.exists() && workspace.is_parked(&site.path)).map(|site| {
-            Problem::info("parked", format!("{} is in a parked folder, so it will come back", site.name))
+            Problem::info(Code::Parked, format!("{} is in a parked folder, so it will come back", site.name))
                 .help("`lerd unlink` keeps a site away")
         });
         let goal = Goal::Destroyed(if purge { Data::Purge } else { Data::Keep });
         let mut planned =
             pipeline::plan(workspace, &site.map_or(Selector::Here, Selector::Named), goal, connect).await?;
-        planned
-            .plan
-            .notices
-            .extend(unregistered.map(|root| Problem::info("unknown_site", format!("{root} is not a registered site"))));
+        planned.plan.notices.extend(
+            unregistered.map(|root| Problem::info(Code::UnknownSite, format!("{root} is not a registered site"))),
+        );
         planned.plan.notices.extend(parked);
         Ok(planned)
     };

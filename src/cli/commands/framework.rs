@@ -5,7 +5,7 @@ use clap::Subcommand;
 use serde_json::json;
 use serde_yaml::{Mapping, Value};
 
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::Exit;
 use crate::cli::support::output::{self, Listing};
 use crate::cli::support::run_plan::{Presentation, Run};
@@ -96,7 +96,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Add(add) => {
             let read = |file: &Utf8PathBuf| {
                 files::read(&folder.join(file))?
-                    .ok_or_else(|| Problem::error("io", format!("there is no file {file}")).into())
+                    .ok_or_else(|| Problem::error(Code::Io, format!("there is no file {file}")).into())
             };
             let bytes: Option<Vec<u8>> = add.from_file.as_ref().map::<Result<_>, _>(read).transpose()?;
             let file = add.from_file.as_ref().map(|file| file.as_str()).zip(bytes.as_deref());

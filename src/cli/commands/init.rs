@@ -1,7 +1,7 @@
 use camino::Utf8Path;
 
 use super::{first_apply, php};
-use crate::base::{PhpVersion, Problem, Result};
+use crate::base::{Code, PhpVersion, Problem, Result};
 use crate::cli::support::change::Change;
 use crate::cli::support::run_plan::{has_terminal, on_the_side};
 use crate::cli::support::{Exit, prompt};
@@ -120,7 +120,7 @@ async fn save(folder: &Utf8Path, answers: &Answers) -> Result<()> {
 
 fn ask(detected: Answers, choices: &Choices) -> Result<Answers> {
     if !has_terminal() {
-        let problem = Problem::error("needs_consent", "nothing was changed, because there is no terminal to ask on");
+        let problem = Problem::error(Code::NeedsConsent, "nothing was changed, because there is no terminal to ask on");
         return Err(problem.help("pass --yes to take what is detected, or give answers as flags").into());
     }
     let (runtime, node_version) = match detected.runtime {

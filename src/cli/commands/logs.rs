@@ -2,8 +2,8 @@ use camino::Utf8Path;
 use console::{Style, style};
 use serde_json::json;
 
-use crate::base::Result;
 use crate::base::words::printable;
+use crate::base::{Code, Result};
 use crate::cli::support::{Exit, output};
 use crate::format::log::{Entry, Severity};
 use crate::ops::Workspace;
@@ -47,7 +47,7 @@ impl Arguments {
                 logs.newest(&file, &filter, self.lines)?.iter().rev().try_for_each(|entry| self.print(&file, entry))?;
                 known.push(file);
             }
-            Err(error) if error.problems().iter().all(|problem| problem.code == "nothing_logged") => {
+            Err(error) if error.problems().iter().all(|problem| problem.code == Code::NothingLogged) => {
                 output::remark(&format!("So far, {error}."));
             }
             Err(error) => return Err(error),

@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use camino::Utf8Path;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::{Exit, output};
 use crate::host::{env_var, net};
 use crate::ops::Workspace;
@@ -26,7 +26,7 @@ pub async fn run(folder: &Utf8Path, arguments: &Arguments) -> Result<Exit> {
     let site = list::row(&workspace, workspace.linked_site()?);
     let resolves = net::resolves_to_loopback(site.domains.first().map_or("", |domain| domain)).await;
     let url = if resolves { site.url } else { site.local_url };
-    let url = url.ok_or_else(|| Problem::error("not_served", format!("{} has no address", site.name)))?;
+    let url = url.ok_or_else(|| Problem::error(Code::NotServed, format!("{} has no address", site.name)))?;
     output::result(&format!("{url}\n"))?;
     if !arguments.dry_run {
         in_browser(&url).await?;
@@ -40,7 +40,7 @@ pub async fn in_browser(url: &str) -> Result<()> {
         .filter(|words| !words.is_empty())
         .unwrap_or_else(|| vec!["xdg-open".into()]);
     let failure = |why: String| {
-        Problem::error("no_browser", format!("`{}` did not open it: {why}", opener[0]))
+        Problem::error(Code::NoBrowser, format!("`{}` did not open it: {why}", opener[0]))
             .help("set BROWSER to your browser's command")
     };
     let mut command = Command::new(&opener[0]);

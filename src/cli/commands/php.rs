@@ -4,7 +4,7 @@ use camino::Utf8Path;
 use clap::Subcommand;
 use serde_json::json;
 
-use crate::base::{PhpVersion, Problem, Result, words};
+use crate::base::{Code, PhpVersion, Problem, Result, words};
 use crate::cli::support::Exit;
 use crate::cli::support::change::{Change, Setting};
 use crate::cli::support::output::{self, Listing};
@@ -213,7 +213,7 @@ async fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {
 fn in_editor(text: &str) -> Result<String> {
     let fallback = || ["nano", "vim", "vi"].into_iter().find(|name| programs::find(name).is_some()).map(Into::into);
     let editor = env_var("VISUAL").or_else(|| env_var("EDITOR")).or_else(fallback);
-    let editor = editor.ok_or_else(|| Problem::error("no_editor", "found no editor").help("set EDITOR"))?;
+    let editor = editor.ok_or_else(|| Problem::error(Code::NoEditor, "found no editor").help("set EDITOR"))?;
     let edit = || {
         let copy = tempfile::Builder::new().prefix("lerd-").suffix(".ini").tempfile()?;
         std::fs::write(&copy, text)?;
@@ -221,7 +221,8 @@ fn in_editor(text: &str) -> Result<String> {
             std::process::Command::new("sh").args(["-c", &format!("{editor} \"$0\"")]).arg(copy.path()).status()?;
         if status.success() { std::fs::read(&copy) } else { Err(std::io::Error::other(status.to_string())) }
     };
-    let edited = edit()
-        .map_err(|error| Problem::error("no_editor", format!("`{editor}` failed, so nothing was changed: {error}")))?;
+    let edited = edit().map_err(|error| {
+        Problem::error(Code::NoEditor, format!("`{editor}` failed, so nothing was changed: {error}"))
+    })?;
     Ok(text::decode(&edited))
 }

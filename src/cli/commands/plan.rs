@@ -1,11 +1,11 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::ValueEnum;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::gate::Gate;
 use crate::cli::support::{Exit, output, run_plan};
 use crate::ops::pipeline::{self, saved_plan};
-use crate::ops::{self, Connect, Demands, Goal, Planned, Selector, Workspace};
+use crate::ops::{self, Connect, Goal, Planned, Selector, Strictness, Workspace};
 use crate::plan::Report;
 use crate::plan::render::markdown;
 
@@ -69,26 +69,26 @@ impl Choice {
         let mut planned = pipeline::plan(Workspace::open(folder)?, &selector, Goal::AsDeclared, connect)
             .await?
             .limited_to(&self.target)?;
-        planned.plan.notices = self.demands().judge(planned.plan.notices, &planned.inputs)?;
+        planned.plan.notices = self.strictness().judge(planned.plan.notices, &planned.inputs)?;
         Ok(planned)
     }
 
-    fn demands(&self) -> Demands {
-        Demands { strict: self.strict, locked: self.locked }
+    fn strictness(&self) -> Strictness {
+        Strictness { strict: self.strict, locked: self.locked }
     }
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let choice = &arguments.choice;
     if let Some(revision) = &arguments.base {
-        let (report, notices) = ops::against_revision(folder, revision, &choice.target, choice.demands())?;
+        let (report, notices) = ops::against_revision(folder, revision, &choice.target, choice.strictness())?;
         return arguments.print(&report, &notices).map(|()| arguments.verdict(&report));
     }
     let planned = choice.plan(folder, if arguments.offline { Connect::Never } else { Connect::Try }).await?;
     let report = planned.plan.report();
     arguments.print(&report, &planned.plan.notices)?;
     if let Some(file) = &arguments.out {
-        saved_plan::save(&planned, folder, choice.demands(), &folder.join(file))?;
+        saved_plan::save(&planned, folder, choice.strictness(), &folder.join(file))?;
         output::remark(&format!(
             "Saved. `lerd apply {}` applies exactly this.",
             shlex::try_quote(file.as_str()).unwrap_or_default()
@@ -96,9 +96,9 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     }
     if arguments.check || !arguments.fail_on.is_empty() {
         planned.engine()?;
-        if planned.plan.notices.iter().any(|notice| notice.code == "site_skipped") {
+        if planned.plan.notices.iter().any(|notice| notice.code == Code::SiteSkipped) {
             return Err(
-                Problem::error("site_skipped", "the check is incomplete, because a site could not be read").into()
+                Problem::error(Code::SiteSkipped, "the check is incomplete, because a site could not be read").into()
             );
         }
     }

@@ -4,7 +4,7 @@ use camino::Utf8Path;
 use console::style;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::change::Change;
 use crate::cli::support::{Exit, output};
 use crate::ops::Workspace;
@@ -71,7 +71,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         TunnelEvent::Output(line) => output::remark(&style(readable(line)).dim().for_stderr().to_string()),
         TunnelEvent::Opened { url } => drop(output::result(&format!("{name} is public at {url}\n"))),
     };
-    let listen = |kind| signal(kind).map_err(|error| Problem::error("io", error.to_string()));
+    let listen = |kind| signal(kind).map_err(|error| Problem::error(Code::Io, error.to_string()));
     let (mut ctrl_c, mut terminate) = (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
     tokio::select! {
     ended = share::share(workspace, tunnel, report) => ended.map(|()| Exit::Success),

@@ -1,6 +1,6 @@
 use camino::Utf8Path;
 
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::cli::support::{Exit, output};
 use crate::desired::SiteGoal;
@@ -61,7 +61,7 @@ pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         let mut planned = pipeline::plan(workspace, &selector, Goal::State(SiteGoal::Stopped), connect).await?;
         let running: std::collections::BTreeSet<_> = planned.desired.users.values().flatten().collect();
         if !running.is_empty() {
-            let notice = Problem::info("others_running", format!("still running: {}", words::list(running)));
+            let notice = Problem::info(Code::OthersRunning, format!("still running: {}", words::list(running)));
             planned.plan.notices.push(notice.help("`lerd stop --all` stops every site"));
         }
         Ok(planned)

@@ -3,7 +3,7 @@
 use camino::Utf8Path;
 use clap::Subcommand;
 
-use crate::base::{ContainerName, ImageRef, Problem, Result};
+use crate::base::{Code, ContainerName, ImageRef, Problem, Result};
 use crate::cli::support::run_plan::on_the_side;
 use crate::cli::support::{Exit, output};
 use crate::desired::{PhpGoal, SiteGoal};
@@ -135,12 +135,15 @@ async fn create(workspace: &Workspace, folder: &Utf8Path, new: New) -> Result<Ex
     let framework = workspace.catalog.frameworks.require(&new.framework, None)?;
     let installer =
         framework.create.as_deref().and_then(shlex::split).filter(|words| !words.is_empty()).ok_or_else(|| {
-            Problem::error("no_installer", format!("the definition of {} has no `create` command", framework.label()))
-                .help("fetch the project yourself, then run `lerd init` in it")
+            Problem::error(
+                Code::NoInstaller,
+                format!("the definition of {} has no `create` command", framework.label()),
+            )
+            .help("fetch the project yourself, then run `lerd init` in it")
         })?;
     let target = folder.join(&new.name);
     if target.read_dir().map_or(target.exists(), |mut entries| entries.next().is_some()) {
-        return Err(Problem::error("folder_exists", format!("{target} exists and is not empty"))
+        return Err(Problem::error(Code::FolderExists, format!("{target} exists and is not empty"))
             .help("choose another name")
             .into());
     }

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use camino::Utf8Path;
 use serde_json::json;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::Exit;
 use crate::cli::support::change::Setting;
 use crate::cli::support::output::{self, Listing};
@@ -51,7 +51,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         let exit = setting.change.apply(command, make_plan).await?;
         if is_held_back.get() && !setting.change.presentation.dry_run {
             let problem = Problem::error(
-                "held_back",
+                Code::HeldBack,
                 format!("the worker {name} is listed, but was not started: tasks that it needs are pending"),
             );
             return Err(problem.help("run `lerd apply`, or pass --yes").into());

@@ -2,7 +2,7 @@
 
 use camino::Utf8Path;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::run_plan::{Presentation, Run, has_terminal};
 use crate::cli::support::{Exit, output, prompt};
 use crate::desired::Data;
@@ -156,7 +156,7 @@ async fn remove(
     // The folder that this runs in may be the one that goes.
     let outside = workspace.parent_root(workspace.root()?).unwrap_or_else(|| folder.into());
     let Some(word) = arguments.iter_mut().rfind(|word| !word.starts_with('-')) else {
-        return Err(Problem::error("usage", "name a branch or a folder")
+        return Err(Problem::error(Code::Usage, "name a branch or a folder")
             .help("`lerd sites` lists the worktrees")
             .into());
     };
@@ -166,8 +166,11 @@ async fn remove(
             Repository::around(&entry.path).filter(Repository::is_linked).map_or(entry.path.clone(), |found| found.top)
         }
         None => worktrees::repository(&workspace)?.linked_checkout(folder, word).ok_or_else(|| {
-            Problem::error("not_a_worktree", format!("`{}` is not a worktree of this repository", word.escape_debug()))
-                .help("`git worktree list` shows them")
+            Problem::error(
+                Code::NotAWorktree,
+                format!("`{}` is not a worktree of this repository", word.escape_debug()),
+            )
+            .help("`git worktree list` shows them")
         })?,
     };
     *word = top.to_string();
@@ -176,7 +179,7 @@ async fn remove(
         if !(has_terminal()
             && prompt::yes_or_no("It has changes that are not committed. Remove it all the same?", false)?)
         {
-            let problem = Problem::error("git", format!("{top} has changes that are not committed"));
+            let problem = Problem::error(Code::Git, format!("{top} has changes that are not committed"));
             return Err(problem.help("commit them, or pass --force").into());
         }
         arguments.insert(0, "--force".into());

@@ -8,10 +8,8 @@ use serde::Serialize;
 
 use super::Exit;
 use crate::base::words::printable;
-use crate::base::{Level, Problem, Result};
+use crate::base::{Code, Level, Problem, Result};
 use crate::host::resolver;
-
-const CLOSED: &str = "output_closed";
 
 /// A reader that has gone away is no error.
 pub fn result(text: &str) -> Result<()> {
@@ -23,13 +21,21 @@ pub fn stream(bytes: &[u8]) -> Result<()> {
     let mut stdout = Stdout::default();
     let written = stdout.write_all(bytes);
     written.map_err(|error| {
-        Problem::error(if stdout.is_closed { CLOSED } else { "io" }, format!("cannot write the output: {error}")).into()
+        Problem::error(
+            if stdout.is_closed { Code::OutputClosed } else { Code::Io },
+            format!("cannot write the output: {error}"),
+        )
+        .into()
     })
 }
 
 pub fn until_closed<T: Default>(result: Result<T>) -> Result<T> {
     result.or_else(|error| {
-        if error.problems().iter().any(|problem| problem.code == CLOSED) { Ok(T::default()) } else { Err(error) }
+        if error.problems().iter().any(|problem| problem.code == Code::OutputClosed) {
+            Ok(T::default())
+        } else {
+            Err(error)
+        }
     })
 }
 

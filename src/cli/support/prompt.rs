@@ -2,11 +2,11 @@
 
 use dialoguer::{Confirm, Input, MultiSelect, Select};
 
-use crate::base::{Error, Problem, Result};
+use crate::base::{Code, Error, Problem, Result};
 
 fn abandoned(_: dialoguer::Error) -> Error {
     let _ = console::Term::stderr().show_cursor();
-    Problem::error("declined", "nothing was changed").into()
+    Problem::error(Code::Declined, "nothing was changed").into()
 }
 
 /// Asks until `parse` takes the answer.
@@ -14,7 +14,7 @@ pub fn text<T>(question: &str, default: &str, parse: impl Fn(&str) -> Result<T, 
     let input = Input::new().with_prompt(question).with_initial_text(default).allow_empty(true);
     let answer: String =
         input.validate_with(|typed: &String| parse(typed.trim()).map(drop)).interact_text().map_err(abandoned)?;
-    parse(answer.trim()).map_err(|why| Problem::error("invalid_value", why).into())
+    parse(answer.trim()).map_err(|why| Problem::error(Code::InvalidValue, why).into())
 }
 
 pub fn yes_or_no(question: &str, default: bool) -> Result<bool> {

@@ -8,7 +8,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::progress::Progress;
 use super::{Exit, output};
-use crate::base::{Error, Problem, Result};
+use crate::base::{Code, Error, Problem, Result};
 use crate::host::programs;
 use crate::ops::pipeline::events::{self, Line};
 use crate::ops::{self, Caller, Connect, Planned, Verdict};
@@ -172,7 +172,7 @@ pub fn has_terminal() -> bool {
 
 fn confirm(question: &str, flag: &str) -> Result<(), Problem> {
     if !has_terminal() {
-        let problem = Problem::error("needs_consent", "nothing was changed, because there is no terminal to ask on");
+        let problem = Problem::error(Code::NeedsConsent, "nothing was changed, because there is no terminal to ask on");
         return Err(problem.help(format!("pass {flag} to go ahead")));
     }
     let mut answer = String::new();
@@ -181,7 +181,7 @@ fn confirm(question: &str, flag: &str) -> Result<(), Problem> {
     let _ = io::stdin().read_line(&mut answer);
     match answer.trim().to_lowercase().as_str() {
         "y" | "yes" => Ok(()),
-        _ => Err(Problem::error("declined", "nothing was changed")),
+        _ => Err(Problem::error(Code::Declined, "nothing was changed")),
     }
 }
 
@@ -193,7 +193,7 @@ async fn watch_signals(interrupt: &CancellationToken, progress: &Progress<'_>) -
     loop {
         tokio::select! { _ = ctrl_c.recv() => {}, _ = terminate.recv() => {} }
         if interrupt.is_cancelled() {
-            return Problem::error("interrupted", "left with steps still running")
+            return Problem::error(Code::Interrupted, "left with steps still running")
                 .help("apply again to finish the job");
         }
         interrupt.cancel();

@@ -7,7 +7,7 @@ use super::adjustments::Adjustment;
 use super::pieces::{Kind, Piece, Pieces};
 use super::tokens::starts_with;
 use super::{Adjustments, unreadable};
-use crate::base::{DatabaseName, Problem, Result, words};
+use crate::base::{Code, DatabaseName, Problem, Result, words};
 use crate::format::service::Dialect;
 
 /// Each dump tool's first and last comment.
@@ -61,7 +61,8 @@ impl Selection {
             None => offered.get(target).copied(),
         };
         if source.is_none() && (asked.is_some() || !offered.is_empty()) {
-            let problem = Problem::error("import", format!("the dump holds the databases {}", words::list(&offered)));
+            let problem =
+                Problem::error(Code::Import, format!("the dump holds the databases {}", words::list(&offered)));
             return Err(problem.help("choose one with --from NAME").into());
         }
         let source = source.map(String::from).or_else(|| named.first().filter(|_| named.len() == 1).cloned());
@@ -154,7 +155,7 @@ fn read(dump: impl Read, dialect: Dialect) -> Result<Contents> {
 fn require_dialect(of_dump: Dialect, of_server: Dialect) -> Result<(), Problem> {
     let name = if of_dump == Dialect::Mysql { "MySQL or MariaDB" } else { "PostgreSQL" };
     let problem = || {
-        Problem::error("import", format!("this is a dump of {name}, and the server is not"))
+        Problem::error(Code::Import, format!("this is a dump of {name}, and the server is not"))
             .help("choose another with --service")
     };
     if of_dump == of_server { Ok(()) } else { Err(problem()) }
@@ -167,7 +168,7 @@ fn require_harmless(directive: &Piece) -> Result<(), Problem> {
         return Ok(());
     }
     let message = format!("line {} is the psql command `{name}`, which an import does not run", directive.line);
-    Err(Problem::error("import", message).help("if you trust the file, pipe it into `lerd db shell`"))
+    Err(Problem::error(Code::Import, message).help("if you trust the file, pipe it into `lerd db shell`"))
 }
 
 fn fills_a_database(statement: &Piece) -> bool {

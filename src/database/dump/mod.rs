@@ -9,11 +9,11 @@ mod postgres_rules;
 mod tokens;
 pub mod unpack;
 
-use crate::base::Problem;
+use crate::base::{Code, Problem};
 
 pub use adjustments::Adjustments;
 pub use contents::Selection;
 
 fn unreadable(error: std::io::Error) -> Problem {
-    Problem::error("import", format!("cannot read the dump: {error}")).help("check that it is whole")
+    Problem::error(Code::Import, format!("cannot read the dump: {error}")).help("check that it is whole")
 }

@@ -16,7 +16,7 @@ use super::contents::Selected;
 use super::pieces::{Kind, Piece};
 use super::postgres_rules::{Treatment, treat};
 use super::{Adjustments, Selection, unreadable};
-use crate::base::{Digest, Error, Problem, Result, secret, words};
+use crate::base::{Code, Digest, Error, Problem, Result, secret, words};
 use crate::database::postgres::{connect, first_column, settings};
 use crate::database::quoted;
 use crate::database::sql::failure;
@@ -294,5 +294,5 @@ fn rejected(place: &str, why: Failure) -> Error {
     });
     let message =
         format!("the server rejected the dump at {place}, so nothing was changed\n{}", secret::mask_text(&said));
-    Problem { help: help.map(Into::into), ..Problem::error("sql", message) }.into()
+    Problem { help: help.map(Into::into), ..Problem::error(Code::Sql, message) }.into()
 }

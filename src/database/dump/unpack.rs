@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek};
 use camino::Utf8Path;
 
 use super::unreadable;
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 
 const BUFFER_BYTES: usize = 256 << 10;
 const TAR_MAGIC_AT: usize = 257;
@@ -95,12 +95,12 @@ fn choose(mut names: Vec<String>, asked: Option<&str>) -> Result<String> {
         dumps.iter().filter(|name| dumps.len() == 1 || asked.is_some_and(|part| name.contains(part))).collect();
     match (&meant[..], dumps.is_empty()) {
         ([only], _) => Ok((**only).clone()),
-        (_, true) => Err(Problem::error("import", "the archive holds no dump")
+        (_, true) => Err(Problem::error(Code::Import, "the archive holds no dump")
             .help("unpack it, and import the file that you mean")
             .into()),
         (_, false) => {
             let message = format!("the archive holds several dumps: {}", words::list(dumps.iter().take(20)));
-            Err(Problem::error("import", message).help("choose one with --from and a part of its name").into())
+            Err(Problem::error(Code::Import, message).help("choose one with --from and a part of its name").into())
         }
     }
 }

@@ -2,16 +2,16 @@
 
 use super::site::prefixes::Prefixes;
 use crate::desired::decide::ports::Ports;
-use crate::desired::decide::services::running::Roster;
+use crate::desired::decide::services::running::RunningServices;
 use crate::desired::{Desired, Inputs, Origins};
 use crate::format::sites_file::SiteEntry;
-use crate::resource::{Address, ContainerSpec, ImageSpec, Machine, MovedPortsSpec, NetworkSpec, Resource};
+use crate::resource::{Address, ContainerSpec, ImageSpec, MovedPortsSpec, NetworkSpec, Observed, Resource};
 
 pub(super) struct Builder<'a> {
     pub inputs: &'a Inputs,
-    pub machine: &'a Machine,
+    pub observed: &'a Observed,
     pub entries: &'a [SiteEntry],
-    pub roster: &'a Roster,
+    pub services: &'a RunningServices,
     pub ports: Ports,
     /// The addresses that were added since this was last emptied.
     pub added: Vec<Address>,

@@ -12,7 +12,7 @@ use crate::format::daemon_files::{self, Job};
 use crate::format::sites_file::SiteEntry;
 use crate::host::programs;
 use crate::project::Project;
-use crate::resource::{Address, Command, DaemonSpec, ProcessSpec, Resource, RunsIn, Source, Venue};
+use crate::resource::{Address, Command, DaemonSpec, Location, ProcessSpec, Resource, RunsIn, Source};
 
 /// A command on the host runs the checkout's own code, so its approval holds for no other.
 pub fn command(text: String, project: &Project, source: Source) -> Command {
@@ -36,9 +36,9 @@ impl Builder<'_> {
     }
 
     /// The programs that the site's commands find on the host.
-    pub(super) fn host_venue(&self, entry: &SiteEntry, project: &Project, notices: &mut Vec<Problem>) -> Venue {
-        let (inputs, last) = (self.inputs, last_node_folder(entry, &self.machine.runtime.declarations));
-        Venue::Host {
+    pub(super) fn host_venue(&self, entry: &SiteEntry, project: &Project, notices: &mut Vec<Problem>) -> Location {
+        let (inputs, last) = (self.inputs, last_node_folder(entry, &self.observed.runtime.declarations));
+        Location::Host {
             node_folder: node::folder(Some(project), last, &inputs.node, &inputs.config, notices),
             // A dev server's env file names services as the host sees them, so there the host's own PHP must run.
             shims: entry.php().map(|_| inputs.paths.process_shims()),

@@ -2,56 +2,57 @@
 
 mod builder;
 pub mod containers;
-pub mod host_processes;
+mod host_processes;
 mod secrets;
 mod shared;
 pub mod site;
 pub mod vhost;
 
-use super::decide::decisions::Outline;
+use super::decide::decisions::Decisions;
 use super::decide::ports;
 use super::{
     Data, Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers_in_use, containers_of,
     processes_in_use, processes_of,
 };
-use crate::base::{ContainerName, Problem, Result, ServiceName};
+use crate::base::{Code, ContainerName, Problem, Result, ServiceName};
 use crate::catalog::Lookup;
 use crate::format::config;
-use crate::resource::{Kind, Machine, Resource};
+use crate::resource::{Kind, Observed, Resource};
 use builder::Builder;
 use containers::service;
 use site::prefixes::Prefixes;
 
-pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Result<Desired> {
-    let mut desired = Desired { notices: outline.notices.clone(), ..Desired::default() };
-    let mut ports = ports::settle(outline.port_requests(inputs, machine), inputs, machine, &mut desired.notices)?;
-    outline
-        .roster
+pub fn build(decisions: &Decisions<'_>, inputs: &Inputs, observed: &Observed) -> Result<Desired> {
+    let mut desired = Desired { notices: decisions.notices.clone(), ..Desired::default() };
+    let mut ports =
+        ports::assign_ports(decisions.port_requests(inputs, observed), inputs, observed, &mut desired.notices)?;
+    decisions
+        .services
         .in_plan
         .values()
         .filter(|service| service.binary().is_some())
         .for_each(|service| ports.leave_to_program(service));
     let mut builder = Builder {
         inputs,
-        machine,
-        entries: &outline.entries,
-        roster: &outline.roster,
+        observed,
+        entries: &decisions.entries,
+        services: &decisions.services,
         ports,
         added: Vec::new(),
         prefixes: Prefixes::new(&inputs.env_files),
         desired,
     };
-    builder.add_shared(outline);
-    outline.sites.iter().for_each(|site| builder.add_site(site));
-    outline.purged().for_each(|(entry, database)| builder.add_purge(entry, database));
+    builder.add_shared(decisions);
+    decisions.sites.iter().for_each(|site| builder.add_site(site));
+    decisions.purged().for_each(|(entry, database)| builder.add_purge(entry, database));
 
-    builder.add_commands(outline)?;
+    builder.add_commands(decisions)?;
 
     let mut desired = builder.desired;
     let containers = |names: &[ServiceName]| names.iter().map(ServiceName::container).collect();
     desired.service_needs =
-        outline.roster.needs.iter().map(|(name, needs)| (name.container(), containers(needs))).collect();
-    desired.running.extend(outline.roster.running.keys().map(ServiceName::container));
+        decisions.services.needs.iter().map(|(name, needs)| (name.container(), containers(needs))).collect();
+    desired.running.extend(decisions.services.running.keys().map(ServiceName::container));
     for (container, needs) in &desired.service_needs {
         let dependent = Kind::Container.named(container);
         let needs = desired.graph.among(needs.iter().map(|needed| Kind::Container.named(needed)));
@@ -60,50 +61,51 @@ pub fn resolve(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Res
         }
     }
     desired.graph.require_no_clash()?;
-    desired.secrets = secrets::collect(inputs, machine, &desired.graph);
-    for site in inputs.vanished.iter().filter(|site| {
+    desired.secrets = secrets::collect(inputs, observed, &desired.graph);
+    for site in inputs.missing_folders.iter().filter(|site| {
         inputs.scope == Scope::Site
-            && outline.entries.iter().any(|entry| entry.name == **site && entry.worktree.is_none())
+            && decisions.entries.iter().any(|entry| entry.name == **site && entry.worktree.is_none())
     }) {
-        let notice = Problem::warning("folder_missing", format!("the folder of the site {site} is gone"));
+        let notice = Problem::warning(Code::FolderMissing, format!("the folder of the site {site} is gone"));
         desired.notices.push(notice.help(format!("`lerd destroy {site}` unregisters it, and keeps its data")));
     }
-    for entry in &outline.entries {
+    for entry in &decisions.entries {
         if !desired.sites.iter().any(|site| site.entry.name == entry.name) {
-            desired.bystanders.insert(entry.name.clone());
+            desired.other_sites.insert(entry.name.clone());
         }
         // A service whose file is broken stays as it is.
         let is_stopped = |container: &ContainerName| {
             let service = entry.services.iter().find(|service| service.container() == *container);
             service.is_some_and(|name| {
-                !outline.roster.running.contains_key(name)
+                !decisions.services.running.contains_key(name)
                     && !matches!(inputs.catalog.services.named(name, None), Lookup::Invalid(_))
             })
         };
         desired.secured.extend(entry.domains.first().filter(|_| entry.secured && !entry.ignored).cloned());
         desired.live_processes.extend(processes_in_use(entry));
-        desired.dormant_processes.extend(processes_of(entry).into_iter().filter(|_| !entry.ignored));
+        desired.processes_of_stopped_sites.extend(processes_of(entry).into_iter().filter(|_| !entry.ignored));
         let in_use = containers_in_use(entry);
         for container in containers_of(entry) {
             if in_use.contains(&container) && !is_stopped(&container) {
                 desired.users.entry(container).or_default().insert(entry.name.clone());
             } else if !entry.ignored {
-                desired.dormant.insert(container);
+                desired.kept_for_stopped_sites.insert(container);
             }
         }
     }
-    desired.destroyed = outline.destroyed.iter().map(|(entry, _)| entry.name.clone()).collect();
+    desired.destroyed = decisions.destroyed.iter().map(|(entry, _)| entry.name.clone()).collect();
     Ok(desired)
 }
 
 impl Builder<'_> {
     /// What a command asks for beyond sites: its edits, removals and loose databases.
-    fn add_commands(&mut self, outline: &Outline<'_>) -> Result<()> {
+    fn add_commands(&mut self, decisions: &Decisions<'_>) -> Result<()> {
         let inputs = self.inputs;
         for target in &inputs.targets {
             match target {
                 Target::Service(name, goal @ (ServiceGoal::Removed | ServiceGoal::Purged)) => {
-                    let spec = service::service(&outline.definition(name, inputs)?, inputs, self.roster, &self.ports);
+                    let spec =
+                        service::service(&decisions.definition(name, inputs)?, inputs, self.services, &self.ports);
                     self.desired
                         .retired
                         .push((spec, if *goal == ServiceGoal::Purged { Data::Purge } else { Data::Keep }));
@@ -117,7 +119,7 @@ impl Builder<'_> {
                         );
                     }
                 }
-                Target::Loose(resource, needs) => {
+                Target::Standalone(resource, needs) => {
                     drop(self.add((**resource).clone(), needs.clone(), Origins::default()))
                 }
                 _ => {}

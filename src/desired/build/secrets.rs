@@ -6,9 +6,9 @@ use crate::base::secret::{self, Known};
 use crate::desired::{Graph, Inputs, Target};
 use crate::format::masked;
 use crate::project::Project;
-use crate::resource::{Machine, Resource};
+use crate::resource::{Observed, Resource};
 
-pub(super) fn collect(inputs: &Inputs, machine: &Machine, graph: &Graph) -> Known {
+pub(super) fn collect(inputs: &Inputs, observed: &Observed, graph: &Graph) -> Known {
     let mut known = Known::default();
     for project in inputs.targets.iter().filter_map(Target::project) {
         add_project(project, &mut known);
@@ -29,8 +29,8 @@ pub(super) fn collect(inputs: &Inputs, machine: &Machine, graph: &Graph) -> Know
         }
     }
     // What a change replaces is secret too.
-    let of_processes = machine.runtime.declarations.values().map(|declaration| &declaration.job.env);
-    for (key, value) in machine.containers.values().map(|found| &found.env).chain(of_processes).flatten() {
+    let of_processes = observed.runtime.declarations.values().map(|declaration| &declaration.job.env);
+    for (key, value) in observed.containers.values().map(|found| &found.env).chain(of_processes).flatten() {
         known.add_setting(key, value);
     }
     known

@@ -5,26 +5,26 @@ use super::containers::{nginx, php, php_helpers, php_image, service};
 use super::vhost;
 use crate::base::{ContainerName, PhpVersion};
 use crate::catalog::{ServiceDefinition, ServiceKind};
-use crate::desired::decide::decisions::Outline;
+use crate::desired::decide::decisions::Decisions;
 use crate::desired::decide::php_version;
 use crate::desired::decide::services::image_pins;
 use crate::desired::{Inputs, Origins, Scope, Target, containers_in_use};
 use crate::resource::{Address, ContainerSpec, EditSpec, ImageSource, ImageSpec, Resource};
 
 impl Builder<'_> {
-    pub(super) fn add_shared(&mut self, outline: &Outline<'_>) {
-        let (inputs, machine) = (self.inputs, self.machine);
-        let mut wanted = outline.to_remount(inputs, machine);
-        wanted.extend(outline.served().flat_map(|site| containers_in_use(&site.entry)));
-        for service in self.roster.in_plan.values() {
-            let origins = service_origins(service, outline, inputs);
+    pub(super) fn add_shared(&mut self, decisions: &Decisions<'_>) {
+        let (inputs, observed) = (self.inputs, self.observed);
+        let mut wanted = decisions.to_remount(inputs, observed);
+        wanted.extend(decisions.served().flat_map(|site| containers_in_use(&site.entry)));
+        for service in self.services.in_plan.values() {
+            let origins = service_origins(service, decisions, inputs);
             let process = service.binary().map(|binary| self.add_binary(service, binary, origins.clone()));
-            let mut spec = service::service(service, inputs, self.roster, &self.ports);
+            let mut spec = service::service(service, inputs, self.services, &self.ports);
             spec.commands = service::commands(service, &origins);
             spec.has_unapplied_definition =
-                outline.inline.get(&service.name).is_some_and(|(edit, _)| edit.before != edit.after);
-            let container = self.add_pulled(&service.name, spec, process.clone(), origins, outline);
-            if let Some((edit, _)) = outline.inline.get(&service.name) {
+                decisions.inline.get(&service.name).is_some_and(|(edit, _)| edit.before != edit.after);
+            let container = self.add_pulled(&service.name, spec, process.clone(), origins, decisions);
+            if let Some((edit, _)) = decisions.inline.get(&service.name) {
                 // A change to this command alone replaces no container.
                 let commands = Vec::from_iter(service::ready_command(service, &self.desired.origins[&container]));
                 let saved = self.add(Resource::Edit(EditSpec { commands, ..edit.clone() }), None, Origins::default());
@@ -33,11 +33,11 @@ impl Builder<'_> {
         }
         if inputs.scope == Scope::Machine
             && (inputs.has_dns || !inputs.config.parked_directories.is_empty())
-            && outline.sites.iter().all(|site| !site.entry.stopped || site.declared.is_some())
+            && decisions.sites.iter().all(|site| !site.entry.stopped || site.declared.is_some())
         {
             self.add_daemon();
         }
-        let of_all_sites = outline.services_of_sites(inputs);
+        let of_all_sites = decisions.services_of_sites(inputs);
         let web_origins = Origins::default().with("mounts", "the sites' folders, and lerd's own");
         for version in PhpVersion::SUPPORTED {
             let name = ContainerName::fpm(version);
@@ -54,32 +54,37 @@ impl Builder<'_> {
                 self.add(Resource::Image(php_image::image(version, inputs)), None, Origins::default());
                 continue;
             }
-            let user =
-                outline.served().find(|site| site.entry.php() == Some(version)).and_then(|site| site.declared.as_ref());
+            let user = decisions
+                .served()
+                .find(|site| site.entry.php() == Some(version))
+                .and_then(|site| site.declared.as_ref());
             let chosen = user.map_or("sites.yaml", |declared| declared.origins.of(php_version::ORIGIN));
             let origins = web_origins.clone().with("image", chosen).with("user", "the user who runs lerd");
             let helpers = php_helpers::files(version, &of_all_sites, inputs)
                 .map(|file| self.add(Resource::File(file), None, Origins::default()));
             let fpm = self.add_container(
-                php::fpm(version, self.entries, inputs, machine, &self.ports),
+                php::fpm(version, self.entries, inputs, observed, &self.ports),
                 php_image::image(version, inputs),
                 xdebug.into_iter().chain(helpers),
                 origins,
             );
-            let witness = self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));
-            self.desired.witnesses.extend(witness.and_then(|entry| Some((fpm, entry.domains.first()?.clone()))));
+            let observed_digest =
+                self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));
+            self.desired
+                .fpm_probe_domains
+                .extend(observed_digest.and_then(|entry| Some((fpm, entry.domains.first()?.clone()))));
         }
         if wanted.contains(&ContainerName::nginx()) {
             let main_file = self.add(Resource::File(vhost::main_file(inputs)), None, Origins::default());
             let nginx = nginx::nginx(self.entries, inputs, &self.ports);
-            let nginx = self.add_pulled(image_pins::NGINX, nginx, Some(main_file.clone()), web_origins, outline);
+            let nginx = self.add_pulled(image_pins::NGINX, nginx, Some(main_file.clone()), web_origins, decisions);
             let default = vhost::default(&of_all_sites, inputs, &self.ports);
             self.add(Resource::Vhost(default), [nginx, main_file], Origins::default());
         }
         if wanted.contains(&ContainerName::relay()) {
             let origins = Origins::default().with("options", "the names of all sites");
             let relay = nginx::relay(self.entries, &of_all_sites, inputs, &self.ports);
-            self.add_pulled(image_pins::NGINX, relay, None, origins, outline);
+            self.add_pulled(image_pins::NGINX, relay, None, origins, decisions);
         }
     }
 
@@ -90,10 +95,10 @@ impl Builder<'_> {
         mut spec: ContainerSpec,
         config: Option<Address>,
         mut origins: Origins,
-        outline: &Outline<'_>,
+        decisions: &Decisions<'_>,
     ) -> Address {
         if let Some((holder, pin)) = image_pins::in_effect(name, &spec.image, self.entries) {
-            let site = outline.sites.iter().find(|site| site.entry.name == holder.name);
+            let site = decisions.sites.iter().find(|site| site.entry.name == holder.name);
             let line = site.and_then(|site| {
                 site.declared.as_ref()?.project.lock.as_ref()?.1.origin(&format!("/images/{name}/digest"))
             });
@@ -105,7 +110,7 @@ impl Builder<'_> {
     }
 }
 
-fn service_origins(service: &ServiceDefinition, outline: &Outline<'_>, inputs: &Inputs) -> Origins {
+fn service_origins(service: &ServiceDefinition, decisions: &Decisions<'_>, inputs: &Inputs) -> Origins {
     let mut origins = Origins::mostly(format!("the {} preset", service.preset_name()));
     let keys = [
         ("image", "image"),
@@ -117,13 +122,13 @@ fn service_origins(service: &ServiceDefinition, outline: &Outline<'_>, inputs: &
         ("ready", "ready"),
         ("binary", "binary"),
     ];
-    let declared = outline
+    let declared = decisions
         .sites
         .iter()
         .filter_map(|site| site.declared.as_ref())
         .find(|declared| declared.selection.inline.contains_key(&service.name));
     for (path, key) in keys {
-        let in_manifest = declared.filter(|_| outline.inline.contains_key(&service.name)).and_then(|declared| {
+        let in_manifest = declared.filter(|_| decisions.inline.contains_key(&service.name)).and_then(|declared| {
             let entries = declared.project.manifest.services.iter().flatten().enumerate();
             entries
                 .filter(|(_, entry)| *entry.name == *service.name)

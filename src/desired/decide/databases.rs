@@ -1,7 +1,7 @@
 //! Which database is a site's, and whether the site owns it.
 
 use super::services::selection::{Selection, Store};
-use crate::base::{DatabaseName, Problem, Result, ServiceName, words};
+use crate::base::{Code, DatabaseName, Problem, Result, ServiceName, words};
 use crate::catalog::ServiceDefinition;
 use crate::desired::Inputs;
 use crate::desired::origins::Trace;
@@ -15,7 +15,7 @@ pub const ORIGIN: &str = "databases";
 pub const BY_DEFAULT: &str = "the default";
 const SQLITE_FILE: &str = "database/database.sqlite";
 
-/// Settles the database, and notes in `entry` that the site owns or borrows it.
+/// Chooses the database, and notes in `entry` that the site owns or borrows it.
 fn claim(
     store: &Store,
     project: &Project,
@@ -50,13 +50,13 @@ fn claim(
             "{} shares the database {} with {owner}, so its migrations do not run by themselves",
             entry.name, database.name
         );
-        let help = match rival.filter(|rival| inputs.vanished.contains(&rival.name)) {
+        let help = match rival.filter(|rival| inputs.missing_folders.contains(&rival.name)) {
             Some(gone) => {
                 format!("its folder is gone; if it moved here, run `lerd destroy {}` and apply again", gone.name)
             }
             None => "set `db.database` in .lerd.local.yaml for a database of its own".into(),
         };
-        notices.push(Problem::warning("shared_database", message).help(help));
+        notices.push(Problem::warning(Code::SharedDatabase, message).help(help));
         entry.borrowed_database = Some(database.clone());
         return Ok(database);
     }
@@ -133,7 +133,7 @@ pub(super) fn judge_move(
         old.name, old.service, new.name, new.service
     );
     notices.push(
-        Problem::warning("database_moves", message)
+        Problem::warning(Code::DatabaseMoves, message)
             .help("they stay where they are; `lerd db export -s SERVICE -d NAME` reads them"),
     );
     None
@@ -147,7 +147,7 @@ fn repointed(old: &DatabaseRef, new: &DatabaseRef) -> Option<Problem> {
     );
     let help = format!("to bring the rows along, set DB_HOST back to lerd-{} and plan again", old.service);
     (old.service != new.service && !old.service.is_sqlite())
-        .then(|| Problem::warning("database_moves", message).help(help))
+        .then(|| Problem::warning(Code::DatabaseMoves, message).help(help))
 }
 
 pub(super) fn holds(site: &SiteEntry, database: &DatabaseRef) -> bool {
@@ -172,7 +172,7 @@ fn chosen_name(project: &Project, entry: &SiteEntry) -> Result<Option<(DatabaseN
     match overridden.or(template.as_deref()).or(project.manifest.db.database.as_deref()).or(in_use) {
         Some(name) if !DatabaseName::is_valid(name) || name.contains("${") || name.contains("('") => {
             let problem = Problem::error(
-                "invalid_database",
+                Code::InvalidDatabase,
                 format!("{key} names `{}`, which lerd cannot create", name.escape_debug()),
             );
             Err(problem.help("write a plain name, or set `db.database`").into())
@@ -214,7 +214,7 @@ fn sqlite_file(project: &Project, entry: &SiteEntry, inputs: &Inputs) -> (Databa
 }
 
 /// The site's database, and the one that it is leaving, if the rows can come along.
-pub(super) fn settle(
+pub(super) fn choose_database(
     project: &Project,
     selection: &Selection,
     entry: &mut SiteEntry,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::services::running::Roster;
+use super::services::running::RunningServices;
 use super::services::selection::Selection;
 use crate::base::{DatabaseName, Problem, ServiceName};
 use crate::catalog::ServiceDefinition;
@@ -12,13 +12,13 @@ use crate::project::Project;
 use crate::resource::EditSpec;
 
 /// The registry as it will be, and the sites that the plan is about.
-pub struct Outline<'a> {
+pub struct Decisions<'a> {
     pub entries: Vec<SiteEntry>,
     pub sites: Vec<Site<'a>>,
     pub destroyed: Vec<(SiteEntry, Data)>,
     /// Definitions that this plan saves from manifests, or forgets.
     pub inline: BTreeMap<ServiceName, (EditSpec, ServiceDefinition)>,
-    pub roster: Roster,
+    pub services: RunningServices,
     pub notices: Vec<Problem>,
 }
 

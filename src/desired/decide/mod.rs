@@ -17,82 +17,82 @@ pub mod worktrees;
 use std::collections::BTreeMap;
 
 use super::{Inputs, Scope, SiteGoal, Target};
-use crate::base::{Problem, Result, SiteName};
+use crate::base::{Code, Problem, Result, SiteName};
 use crate::format::sites_file::{SiteEntry, WorktreeEntry};
-use crate::resource::Machine;
-use decisions::{Outline, Site};
-use services::running::Roster;
+use crate::resource::Observed;
+use decisions::{Decisions, Site};
+use services::running::RunningServices;
 use services::{image_pins, inline};
-use site::settle;
+use site::decide_site;
 
-pub fn outline<'a>(inputs: &'a Inputs, machine: &Machine) -> Result<Outline<'a>> {
+pub fn decide<'a>(inputs: &'a Inputs, observed: &Observed) -> Result<Decisions<'a>> {
     let mut entries = inputs.registry.sites.clone();
-    let mut outline = settle_all(entries.clone(), inputs, machine)?;
+    let mut decisions = decide_sites(entries.clone(), inputs, observed)?;
     // A domain that a later site gives up may be what an earlier one was refused.
     for _ in 1..inputs.targets.len() {
         let before = entries.clone();
         for entry in &mut entries {
-            let settled = outline.entries.iter().find(|settled| settled.name == entry.name);
-            settled.into_iter().for_each(|settled| entry.domains.clone_from(&settled.domains));
+            let chosen = decisions.entries.iter().find(|chosen| chosen.name == entry.name);
+            chosen.into_iter().for_each(|chosen| entry.domains.clone_from(&chosen.domains));
         }
         if entries == before {
             break;
         }
-        outline = settle_all(entries.clone(), inputs, machine)?;
+        decisions = decide_sites(entries.clone(), inputs, observed)?;
     }
-    inline::settle(&mut outline, inputs);
-    image_pins::reconcile(&mut outline, &inputs.registry.sites);
-    outline.roster = Roster::settle(&outline, inputs, machine)?;
-    Ok(outline)
+    inline::accept_inline(&mut decisions, inputs);
+    image_pins::reconcile(&mut decisions, &inputs.registry.sites);
+    decisions.services = RunningServices::new(&decisions, inputs, observed)?;
+    Ok(decisions)
 }
 
-fn settle_all<'a>(entries: Vec<SiteEntry>, inputs: &'a Inputs, machine: &Machine) -> Result<Outline<'a>> {
-    let mut outline = Outline {
+fn decide_sites<'a>(entries: Vec<SiteEntry>, inputs: &'a Inputs, observed: &Observed) -> Result<Decisions<'a>> {
+    let mut decisions = Decisions {
         entries,
         sites: Vec::new(),
         destroyed: Vec::new(),
         inline: BTreeMap::new(),
-        roster: Roster::default(),
+        services: RunningServices::default(),
         notices: Vec::new(),
     };
     for target in &inputs.targets {
-        let registered = |name: &SiteName| outline.entries.iter().find(|entry| entry.name == *name).cloned();
+        let registered = |name: &SiteName| decisions.entries.iter().find(|entry| entry.name == *name).cloned();
         let site = match target {
-            Target::Service(..) | Target::Database(..) | Target::Php(..) | Target::Loose(..) => None,
+            Target::Service(..) | Target::Database(..) | Target::Php(..) | Target::Standalone(..) => None,
             Target::Registered(name, goal) => {
                 registered(name).map(|entry| Site { entry: in_state(entry, *goal), declared: None })
             }
             Target::Destroyed(name, data) => {
-                outline.destroyed.extend(registered(name).map(|entry| (entry, *data)));
-                outline.entries.retain(|entry| entry.name != *name);
+                decisions.destroyed.extend(registered(name).map(|entry| (entry, *data)));
+                decisions.entries.retain(|entry| entry.name != *name);
                 None
             }
-            Target::Declared(project) => match settle(project, &outline.entries, inputs, machine) {
+            Target::Declared(project) => match decide_site(project, &decisions.entries, inputs, observed) {
                 Ok((site, notices)) => {
-                    outline.notices.extend(inputs.label(&site.entry, notices));
+                    decisions.notices.extend(inputs.label(&site.entry, notices));
                     Some(site)
                 }
-                Err(error) if inputs.scope == Scope::Site && !inputs.along.contains(&project.root) => {
+                Err(error) if inputs.scope == Scope::Site && !inputs.implied_worktrees.contains(&project.root) => {
                     return Err(error);
                 }
                 Err(error) => {
-                    outline.notices.push(skipped(project.root.as_str(), &error.to_string()));
+                    decisions.notices.push(skipped(project.root.as_str(), &error.to_string()));
                     None
                 }
             },
         };
         let Some(site) = site else { continue };
-        outline.entries.retain(|entry| {
+        decisions.entries.retain(|entry| {
             entry.name != site.entry.name && !(site.declared.is_some() && entry.is_at(&site.entry.path))
         });
-        outline.entries.push(site.entry.clone());
+        decisions.entries.push(site.entry.clone());
         // A branch that comes back takes the place of its removed worktree.
-        outline.sites.retain(|earlier| earlier.entry.name != site.entry.name);
-        outline.destroyed.retain(|(gone, _)| gone.name != site.entry.name);
-        outline.sites.push(site);
+        decisions.sites.retain(|earlier| earlier.entry.name != site.entry.name);
+        decisions.destroyed.retain(|(gone, _)| gone.name != site.entry.name);
+        decisions.sites.push(site);
     }
-    outline.entries.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(outline)
+    decisions.entries.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(decisions)
 }
 
 fn in_state(entry: SiteEntry, goal: SiteGoal) -> SiteEntry {
@@ -114,5 +114,5 @@ fn in_state(entry: SiteEntry, goal: SiteGoal) -> SiteEntry {
 }
 
 pub fn skipped(site: &str, why: &str) -> Problem {
-    Problem::warning("site_skipped", format!("{site} keeps what it has: {why}"))
+    Problem::warning(Code::SiteSkipped, format!("{site} keeps what it has: {why}"))
 }

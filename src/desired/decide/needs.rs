@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::decisions::{Outline, Site};
+use super::decisions::{Decisions, Site};
 use super::ports::Request;
 use super::services::image_pins;
-use super::services::running::Roster;
+use super::services::running::RunningServices;
 use crate::base::{ContainerName, ImageRef, ProcessName, Result, ServiceName};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::{
@@ -14,28 +14,28 @@ use crate::desired::{
 use crate::engine::State;
 use crate::format::service_list::List;
 use crate::format::sites_file::{DatabaseRef, SiteEntry};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
-impl Outline<'_> {
+impl Decisions<'_> {
     /// Whether a port has to be chosen, for which the machine's listeners must be known.
-    pub fn needs_port_table(&self, inputs: &Inputs, machine: &Machine) -> bool {
+    pub fn needs_port_table(&self, inputs: &Inputs, observed: &Observed) -> bool {
         let programs = self
-            .roster
+            .services
             .in_plan
             .values()
             .filter(|service| service.binary().is_some())
             .map(|service| ProcessName::like(&service.name.container()));
         let mut processes = self.sites.iter().flat_map(|site| processes_in_use(&site.entry)).chain(programs);
-        processes.any(|name| !machine.runtime.is_enabled(&name))
-            || !self.port_requests(inputs, machine).iter().all(|request| request.is_met(&inputs.config, machine))
+        processes.any(|name| !observed.runtime.is_enabled(&name))
+            || !self.port_requests(inputs, observed).iter().all(|request| request.is_met(&inputs.config, observed))
     }
 
-    pub fn port_requests(&self, inputs: &Inputs, machine: &Machine) -> Vec<Request> {
+    pub fn port_requests(&self, inputs: &Inputs, observed: &Observed) -> Vec<Request> {
         let is_serving = self.served().any(|site| site.entry.backend().is_some());
         let is_web = |name: &ContainerName| [ContainerName::nginx(), ContainerName::relay()].contains(name);
-        let needs_nginx = is_serving || self.to_remount(inputs, machine).iter().any(is_web);
+        let needs_nginx = is_serving || self.to_remount(inputs, observed).iter().any(is_web);
         let of_services = self
-            .roster
+            .services
             .in_plan
             .values()
             .filter(|service| service.binary().is_none())
@@ -77,13 +77,13 @@ impl Outline<'_> {
     }
 
     /// Containers that go on running for others, and would keep a folder or a name of a site that has left.
-    pub fn to_remount(&self, inputs: &Inputs, machine: &Machine) -> BTreeSet<ContainerName> {
+    pub fn to_remount(&self, inputs: &Inputs, observed: &Observed) -> BTreeSet<ContainerName> {
         let kept = mounts::folders(mounts::php_sites(&self.entries), inputs);
         let unlinked = self.sites.iter().map(|site| &site.entry).filter(|entry| entry.ignored);
         let gone = self.destroyed.iter().map(|(entry, _)| entry).chain(unlinked);
         let released: Vec<_> = gone.flat_map(|entry| mounts::of_site(entry, &inputs.paths)).collect();
         let is_stale = |name: &ContainerName| {
-            let running = machine.containers.get(name).filter(|container| container.state == State::Running);
+            let running = observed.containers.get(name).filter(|container| container.state == State::Running);
             running.is_some_and(|container| {
                 container.mounts.iter().any(|mount| released.contains(&mount.source) && !kept.contains(&mount.source))
             })
@@ -92,7 +92,7 @@ impl Outline<'_> {
         // It answers to the names of all sites, so it changes when one leaves, or is renamed while it is stopped.
         let relay = ContainerName::relay();
         let is_unserved = |site: &Site<'_>| site.entry.ignored || (site.declared.is_some() && site.entry.stopped);
-        let leaves = machine.containers.contains_key(&relay)
+        let leaves = observed.containers.contains_key(&relay)
             && (!self.destroyed.is_empty() || self.sites.iter().any(is_unserved));
         stale.extend(
             (leaves && self.entries.iter().flat_map(containers_in_use).any(|name| name == relay)).then_some(relay),
@@ -108,9 +108,9 @@ impl Outline<'_> {
     }
 }
 
-impl Roster {
-    pub fn settle(outline: &Outline<'_>, inputs: &Inputs, machine: &Machine) -> Result<Self> {
-        let find = |name: &str| outline.definition(name, inputs);
+impl RunningServices {
+    pub fn new(decisions: &Decisions<'_>, inputs: &Inputs, observed: &Observed) -> Result<Self> {
+        let find = |name: &str| decisions.definition(name, inputs);
         let closure = |name: &ServiceName| with_dependencies(&find(name)?, &find);
         let (paused, suspended) = (inputs.list(List::Paused), inputs.list(List::Suspended));
         let goal = |wanted: &[ServiceGoal], name: &ServiceName| {
@@ -132,13 +132,14 @@ impl Roster {
                 .filter(|name| !suspended.contains(name))
         };
         let of_sites =
-            outline.entries.iter().filter(|entry| entry.is_active()).flat_map(|entry| entry.services.clone());
-        let mut roster = Self {
+            decisions.entries.iter().filter(|entry| entry.is_active()).flat_map(|entry| entry.services.clone());
+        let mut services = Self {
             running: of_sites.chain(standing()).filter_map(|name| runnable(&name)).flatten().collect(),
             ..Self::default()
         };
 
-        let mut asked: BTreeSet<ServiceName> = outline.running().flat_map(|site| site.entry.services.clone()).collect();
+        let mut asked: BTreeSet<ServiceName> =
+            decisions.running().flat_map(|site| site.entry.services.clone()).collect();
         asked.extend(standing().filter(|_| inputs.scope == Scope::Machine));
         for target in &inputs.targets {
             match target {
@@ -150,8 +151,8 @@ impl Roster {
                 _ => {}
             }
         }
-        asked.retain(|name| roster.running.contains_key(name));
-        roster.in_plan = asked.iter().filter_map(runnable).flatten().collect();
+        asked.retain(|name| services.running.contains_key(name));
+        services.in_plan = asked.iter().filter_map(runnable).flatten().collect();
 
         // A service such as an admin page follows what it depends on, once it has been started.
         let own_files = inputs.catalog.services.files.keys().filter_map(|name| find(name).ok());
@@ -159,22 +160,22 @@ impl Roster {
             let Some(mut needed) = runnable(&follower.name) else { continue };
             let whole = needed.clone();
             needed.remove(&follower.name);
-            let is_invited = machine.containers.contains_key(&follower.name.container())
+            let is_invited = observed.containers.contains_key(&follower.name.container())
                 || needed.keys().any(|name| goal(&[ServiceGoal::Started], name));
             let rests_on_running = |(name, service): (&ServiceName, &ServiceDefinition)| {
-                roster.running.contains_key(name)
+                services.running.contains_key(name)
                     || (service.kind == ServiceKind::Custom && !service.preset.service.depends_on.is_empty())
             };
             if is_invited && !needed.is_empty() && needed.iter().all(rests_on_running) {
-                if needed.keys().any(|name| roster.in_plan.contains_key(name)) {
-                    roster.in_plan.extend(whole.clone());
+                if needed.keys().any(|name| services.in_plan.contains_key(name)) {
+                    services.in_plan.extend(whole.clone());
                 }
-                roster.running.extend(whole);
+                services.running.extend(whole);
             }
         }
 
         // These run for a dump or a move, even if they are otherwise stopped.
-        let moves = outline
+        let moves = decisions
             .running()
             .filter_map(|site| site.declared.as_ref())
             .filter(|declared| declared.copied_from.is_some());
@@ -183,22 +184,22 @@ impl Roster {
             Target::Service(name, ServiceGoal::Current | ServiceGoal::Reinstalled | ServiceGoal::Reset) => Some(name),
             _ => None,
         });
-        let passing = outline
+        let passing = decisions
             .purged()
             .map(|(_, database)| database)
             .chain(sources)
             .map(|database| &database.service)
             .chain(changed);
-        roster
+        services
             .in_plan
             .extend(passing.filter_map(|name| find(name).ok()).map(|service| (service.name.clone(), service)));
 
-        let known = machine.containers.keys().filter_map(|name| find(name.strip_prefix("lerd-")?).ok());
-        for service in known.chain(roster.in_plan.values().cloned()).collect::<Vec<_>>() {
+        let known = observed.containers.keys().filter_map(|name| find(name.strip_prefix("lerd-")?).ok());
+        for service in known.chain(services.in_plan.values().cloned()).collect::<Vec<_>>() {
             let needs =
                 service.preset.service.depends_on.iter().filter_map(|name| find(name).ok()).map(|needed| needed.name);
-            roster.needs.insert(service.name.clone(), needs.collect());
+            services.needs.insert(service.name.clone(), needs.collect());
         }
-        Ok(roster)
+        Ok(services)
     }
 }

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use camino::Utf8PathBuf;
 
-use crate::base::{Problem, ProcessName, Result};
+use crate::base::{Code, Problem, ProcessName, Result};
 use crate::desired::{Inputs, processes_of};
 use crate::format::config::Config;
 use crate::format::daemon_files::Declaration;
 use crate::format::sites_file::SiteEntry;
 use crate::host::node::{self, Node, Release};
 use crate::project::{NodeWish, Project};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
 /// Among several releases, where nothing says which.
 const USUAL_VERSION: &str = "22";
@@ -56,7 +56,7 @@ pub fn folder(
             None => ("there is no fnm, nvm or mise".into(), "install one of them, and that version with it".into()),
         };
         let message = format!("the project asks for Node.js {version}, but {why}, so this machine's own runs");
-        notices.push(Problem::warning("node_version", message).help(help));
+        notices.push(Problem::warning(Code::NodeVersion, message).help(help));
         usual()
     })
 }
@@ -84,10 +84,10 @@ pub fn last_node_folder(
     jobs.map(|declaration| &declaration.job).find(|job| job.command.is_some()).map(|job| job.node_folder.clone())
 }
 
-pub fn has_node(entry: &SiteEntry, inputs: &Inputs, machine: &Machine) -> bool {
+pub fn has_node(entry: &SiteEntry, inputs: &Inputs, observed: &Observed) -> bool {
     inputs.node.is_on_path
         || inputs.node.newest(|_| true).is_some()
-        || last_node_folder(entry, &machine.runtime.declarations).is_some()
+        || last_node_folder(entry, &observed.runtime.declarations).is_some()
 }
 
 pub(super) fn require_own_port(entry: &SiteEntry, project: &Project, others: &[&SiteEntry]) -> Result<()> {
@@ -96,7 +96,7 @@ pub(super) fn require_own_port(entry: &SiteEntry, project: &Project, others: &[&
         return Ok(());
     };
     let problem = Problem::error(
-        "port_conflict",
+        Code::PortConflict,
         format!("{} asks for port {port}, which the site {} has", entry.name, other.name),
     );
     let document = project.documents.iter().rfind(|document| document.get("/proxy/port").is_some());

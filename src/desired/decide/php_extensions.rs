@@ -1,6 +1,6 @@
 //! The extensions that lerd's PHP image has, and those that a project lacks.
 
-use crate::base::{PhpVersion, Problem, words};
+use crate::base::{Code, PhpVersion, Problem, words};
 use crate::desired::Inputs;
 use crate::project::Project;
 
@@ -29,5 +29,5 @@ pub(super) fn missing_extensions(project: &Project, version: PhpVersion, inputs:
     let missing: Vec<&str> = required.filter(|name| !is_bundled(name) && !is_added(name)).collect();
     let help = format!("run `lerd php:ext add {} {version}`", missing.first()?);
     let message = format!("composer.json requires extensions that PHP {version} lacks: {}", words::list(&missing));
-    Some(Problem::warning("missing_extension", message).help(help))
+    Some(Problem::warning(Code::MissingExtension, message).help(help))
 }

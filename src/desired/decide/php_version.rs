@@ -1,10 +1,10 @@
 //! Which PHP version serves a project.
 
-use crate::base::{ImageRef, PhpVersion, Problem, Result, words};
+use crate::base::{Code, ImageRef, PhpVersion, Problem, Result, words};
 use crate::desired::Inputs;
 use crate::desired::origins::Trace;
 use crate::project::{PhpNeed, Project};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
 pub const ORIGIN: &str = "php_version";
 const MAX_NAMED_PACKAGES: usize = 5;
@@ -27,8 +27,8 @@ pub fn follows_default(project: &Project) -> bool {
 }
 
 /// For a command in a project that may not have been applied yet.
-pub fn for_command(project: &Project, inputs: &Inputs, machine: &Machine) -> Result<PhpVersion> {
-    choose(project, Earlier::None, inputs, machine, &mut Trace::default())
+pub fn for_command(project: &Project, inputs: &Inputs, observed: &Observed) -> Result<PhpVersion> {
+    choose(project, Earlier::None, inputs, observed, &mut Trace::default())
 }
 
 /// An earlier version stays while it fits, so that building a newer PHP for one site does not move the others.
@@ -36,7 +36,7 @@ pub(super) fn choose(
     project: &Project,
     earlier: Earlier,
     inputs: &Inputs,
-    machine: &Machine,
+    observed: &Observed,
     trace: &mut Trace,
 ) -> Result<PhpVersion> {
     let Trace { notices, origins } = trace;
@@ -68,7 +68,7 @@ pub(super) fn choose(
             (Some(version).filter(fits), Some(version).filter(|version| needs.iter().all(|need| need.allows(*version))))
         }
     };
-    let installed = candidates.iter().rev().find(|version| machine.images.contains_key(&ImageRef::fpm(**version)));
+    let installed = candidates.iter().rev().find(|version| observed.images.contains_key(&ImageRef::fpm(**version)));
     let (chosen, origin) = match composer.and_then(|composer| Some((composer.php.as_ref()?, &composer.php_origin))) {
         Some((constraint, origin)) => {
             let without_minimum = Some(default).filter(|default| !constraint.has_minimum && fits(default));
@@ -95,11 +95,11 @@ fn meeting(needs: &[PhpNeed]) -> Result<Vec<PhpVersion>> {
         candidates.retain(|version| need.allows(*version));
         if candidates.is_empty() {
             let allowed = &need.constraint.matches;
-            let rivals =
+            let conflicts =
                 needs[..index].iter().filter(|earlier| allowed.iter().any(|version| !earlier.allows(*version)));
-            let named = [need].into_iter().chain(rivals).take(MAX_NAMED_PACKAGES);
+            let named = [need].into_iter().chain(conflicts).take(MAX_NAMED_PACKAGES);
             let problem =
-                Problem::error("php_constraint", format!("no supported PHP version fits: {}", words::list(named)));
+                Problem::error(Code::PhpConstraint, format!("no supported PHP version fits: {}", words::list(named)));
             let help = format!("update what is too old, or set `php_version` in .lerd.yaml; {}", PhpVersion::help());
             return Err(problem.help(help).into());
         }
@@ -109,11 +109,11 @@ fn meeting(needs: &[PhpNeed]) -> Result<Vec<PhpVersion>> {
 
 fn misfit(version: PhpVersion, needs: &[PhpNeed], range: &FrameworkRange) -> Option<Problem> {
     match needs.iter().find(|need| !need.allows(version)) {
-        Some(need) => Some(Problem::warning("php_constraint", format!("PHP {version} is pinned, but {need}"))),
+        Some(need) => Some(Problem::warning(Code::PhpConstraint, format!("PHP {version} is pinned, but {need}"))),
         None => (!range.contains(version)).then(|| {
             let message =
                 format!("PHP {version} is pinned, but {} supports {} to {}", range.label, range.min, range.max);
-            Problem::warning("php_range", message)
+            Problem::warning(Code::PhpRange, message)
         }),
     }
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::{ContainerName, Domain, Problem, Result};
+use crate::base::{Code, ContainerName, Domain, Problem, Result};
 use crate::catalog::ServiceDefinition;
 use crate::desired::Inputs;
 use crate::engine::{Privilege, State};
 use crate::format::config::{Config, MovedPorts};
 use crate::format::sites_file::SiteEntry;
-use crate::resource::{Machine, container};
+use crate::resource::{Observed, container};
 
 pub const HTTP: u16 = 80;
 pub const HTTPS: u16 = 443;
@@ -24,7 +24,7 @@ pub struct Request {
 }
 
 pub struct Ports {
-    settled: BTreeMap<(ContainerName, u16), u16>,
+    assigned: BTreeMap<(ContainerName, u16), u16>,
     /// The config key that pins a container's port.
     set_by: BTreeMap<ContainerName, String>,
     pub moved: MovedPorts,
@@ -34,7 +34,7 @@ pub struct Ports {
 
 impl Ports {
     pub fn host(&self, container: &ContainerName, inner: u16) -> u16 {
-        self.settled.get(&(container.clone(), inner)).copied().unwrap_or(inner)
+        self.assigned.get(&(container.clone(), inner)).copied().unwrap_or(inner)
     }
 
     pub fn origin(&self, container: &ContainerName, inputs: &Inputs) -> Option<String> {
@@ -53,15 +53,16 @@ impl Ports {
 
     /// A program binds its own ports, so lerd cannot move them.
     pub fn leave_to_program(&mut self, service: &ServiceDefinition) {
-        self.settled.extend(service.ports().into_iter().map(|(host, inner)| ((service.name.container(), inner), host)));
+        self.assigned
+            .extend(service.ports().into_iter().map(|(host, inner)| ((service.name.container(), inner), host)));
     }
 
     pub fn http(&self) -> u16 {
-        self.settled.get(&(ContainerName::nginx(), HTTP)).copied().unwrap_or(self.applied_web[0])
+        self.assigned.get(&(ContainerName::nginx(), HTTP)).copied().unwrap_or(self.applied_web[0])
     }
 
     pub fn https(&self) -> u16 {
-        self.settled.get(&(ContainerName::nginx(), HTTPS)).copied().unwrap_or(self.applied_web[1])
+        self.assigned.get(&(ContainerName::nginx(), HTTPS)).copied().unwrap_or(self.applied_web[1])
     }
 
     pub fn url(&self, site: &SiteEntry, domain: &Domain) -> String {
@@ -74,7 +75,7 @@ fn url(site: &SiteEntry, domain: &Domain, [http, https]: [u16; 2]) -> String {
     format!("{}://{domain}{}", site.scheme(), if port == usual { String::new() } else { format!(":{port}") })
 }
 
-/// By the ports that the last apply settled.
+/// By the ports that the last apply assigned.
 pub fn applied_url(site: &SiteEntry, domain: &Domain, config: &Config) -> String {
     url(site, domain, Request::for_nginx(config, site.secured).map(|request| request.preferred(config)))
 }
@@ -121,40 +122,40 @@ impl Request {
     }
 
     /// Whether its own container already listens where it should.
-    pub fn is_met(&self, config: &Config, machine: &Machine) -> bool {
-        self.holds(self.preferred(config), machine)
+    pub fn is_met(&self, config: &Config, observed: &Observed) -> bool {
+        self.holds(self.preferred(config), observed)
     }
 
-    fn holds(&self, port: u16, machine: &Machine) -> bool {
-        let own = machine.containers.get(&self.container).filter(|own| own.state != State::Stopped);
+    fn holds(&self, port: u16, observed: &Observed) -> bool {
+        let own = observed.containers.get(&self.container).filter(|own| own.state != State::Stopped);
         own.is_some_and(|own| own.ports.iter().any(|published| published.host == port))
     }
 }
 
-pub fn settle(
+pub fn assign_ports(
     mut requests: Vec<Request>,
     inputs: &Inputs,
-    machine: &Machine,
+    observed: &Observed,
     notices: &mut Vec<Problem>,
 ) -> Result<Ports> {
     let config = &inputs.config;
     // Those with the better claim choose first.
     requests.sort_by_key(|request| {
-        (!request.is_met(config, machine), request.pinned.is_none(), request.preferred(config) != request.default)
+        (!request.is_met(config, observed), request.pinned.is_none(), request.preferred(config) != request.default)
     });
     let set_by =
         requests.iter().filter_map(|request| Some((request.container.clone(), request.pinned.clone()?.1))).collect();
     let serves_https = inputs.registry.sites.iter().any(|entry| entry.secured && entry.is_served());
     let applied_web = Request::for_nginx(config, serves_https).map(|request| request.preferred(config));
-    let mut ports = Ports { settled: BTreeMap::new(), set_by, moved: config.moved_ports.clone(), applied_web };
+    let mut ports = Ports { assigned: BTreeMap::new(), set_by, moved: config.moved_ports.clone(), applied_web };
     for request in &requests {
-        let obstacle = |port| obstacle(request, port, &ports, machine);
+        let obstacle = |port| obstacle(request, port, &ports, observed);
         let preferred = request.preferred(config);
         let port = match (obstacle(preferred), &request.pinned) {
             (None, _) => preferred,
             (Some(why), Some((_, key))) => {
                 let place = inputs.config_file.place(&format!("/{}", key.replace('.', "/")));
-                return Err(Problem::error("port_conflict", format!("`{key}` is {preferred}, but {why}"))
+                return Err(Problem::error(Code::PortConflict, format!("`{key}` is {preferred}, but {why}"))
                     .at(place)
                     .help("free the port, choose another, or remove the key to let lerd choose")
                     .into());
@@ -164,37 +165,37 @@ pub fn settle(
                 let is_spoken_for = |port| requests.iter().any(|other| other.preferred(config) == port);
                 let free = (first..=u16::MAX).find(|port| obstacle(*port).is_none() && !is_spoken_for(*port));
                 let free =
-                    free.ok_or_else(|| Problem::error("port_conflict", format!("no port from {first} up is free")))?;
+                    free.ok_or_else(|| Problem::error(Code::PortConflict, format!("no port from {first} up is free")))?;
                 notices.push(Problem::info(
-                    "port_moved",
+                    Code::PortMoved,
                     format!("{} moves from port {preferred} to {free}: {why}", request.container),
                 ));
                 ports.moved.entry(request.container.clone()).or_default().insert(request.inner.to_string(), free);
                 free
             }
         };
-        ports.settled.insert((request.container.clone(), request.inner), port);
+        ports.assigned.insert((request.container.clone(), request.inner), port);
     }
     Ok(ports)
 }
 
 /// Why `request` cannot have `port`.
-fn obstacle(request: &Request, port: u16, ports: &Ports, machine: &Machine) -> Option<String> {
-    if let Some(((other, _), _)) = ports.settled.iter().find(|(_, taken)| **taken == port) {
+fn obstacle(request: &Request, port: u16, ports: &Ports, observed: &Observed) -> Option<String> {
+    if let Some(((other, _), _)) = ports.assigned.iter().find(|(_, taken)| **taken == port) {
         return Some(format!("{other} uses it"));
     }
-    if request.holds(port, machine) {
+    if request.holds(port, observed) {
         return None;
     }
-    if let Some(holder) = machine.ports.holders.get(&port) {
+    if let Some(holder) = observed.ports.holders.get(&port) {
         return Some(format!("{holder} listens there"));
     }
-    if machine.engine == Some(Privilege::Rootless) && port < machine.ports.first_unprivileged {
+    if observed.engine == Some(Privilege::Rootless) && port < observed.ports.first_unprivileged {
         return Some("a rootless engine may not bind it (see the sysctl net.ipv4.ip_unprivileged_port_start)".into());
     }
     // A stopped container of ours gets its port back when it starts.
     let has_port = |other: &crate::engine::ContainerInfo| other.ports.iter().any(|published| published.host == port);
-    let is_new_claim = request.pinned.is_none() && !machine.containers.get(&request.container).is_some_and(has_port);
-    let mut ours = machine.containers.values().filter(|other| container::is_ours(other));
+    let is_new_claim = request.pinned.is_none() && !observed.containers.get(&request.container).is_some_and(has_port);
+    let mut ours = observed.containers.values().filter(|other| container::is_ours(other));
     ours.find(|other| is_new_claim && has_port(other)).map(|other| format!("{} uses it", other.name))
 }

@@ -5,20 +5,20 @@ use super::php_version::{self, Earlier};
 use super::services::image_pins;
 use super::services::selection::{self, Store};
 use super::{databases, node, php_extensions, test_database, workers, worktrees};
-use crate::base::{Domain, Problem, Result, SiteName};
+use crate::base::{Code, Domain, Problem, Result, SiteName};
 use crate::catalog::PLAIN_FRAMEWORK;
 use crate::desired::origins::Trace;
 use crate::desired::{Inputs, Origins, dashboard, mounts};
 use crate::format::sites_file::SiteEntry;
 use crate::format::{framework_check, lock};
 use crate::project::{DOCUMENT_ROOTS, Project};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
-pub(super) fn settle<'a>(
+pub(super) fn decide_site<'a>(
     project: &'a Project,
     entries: &[SiteEntry],
     inputs: &Inputs,
-    machine: &Machine,
+    observed: &Observed,
 ) -> Result<(Site<'a>, Vec<Problem>)> {
     let mut trace = Trace { notices: project.notices.clone(), origins: Origins::mostly("sites.yaml") };
     let manifest = &project.manifest;
@@ -34,24 +34,24 @@ pub(super) fn settle<'a>(
     };
     let others: Vec<&SiteEntry> =
         entries.iter().filter(|other| other.name != entry.name && !other.is_at(&project.root)).collect();
-    let amendment = inputs.amendment_at(&project.root);
+    let overrides = inputs.overrides_at(&project.root);
     let declares_workers = project.origin("/workers").is_some();
-    let mut wanted_workers = match amendment.and_then(|amendment| amendment.workers.clone()) {
+    let mut wanted_workers = match overrides.and_then(|overrides| overrides.workers.clone()) {
         Some(amended) => amended,
         None if declares_workers || was_declared(&entry, "workers") => manifest.workers.clone(),
         None => entry.workers.keys().cloned().collect(),
     };
     wanted_workers
         .retain(|name| parent.is_none() || project.tasks.workers.get(name).is_some_and(|worker| worker.per_worktree));
-    if let Some(amendment) = amendment {
-        entry.domains = amendment.domains.clone().unwrap_or(entry.domains);
-        entry.secured = amendment.secured.unwrap_or(entry.secured);
-        entry.public_dir = amendment.public_dir.clone().or(entry.public_dir);
-        entry.fixed_public_dir |= amendment.public_dir.is_some();
+    if let Some(overrides) = overrides {
+        entry.domains = overrides.domains.clone().unwrap_or(entry.domains);
+        entry.secured = overrides.secured.unwrap_or(entry.secured);
+        entry.public_dir = overrides.public_dir.clone().or(entry.public_dir);
+        entry.fixed_public_dir |= overrides.public_dir.is_some();
         let amended = [
-            ("domains", amendment.domains.is_some()),
-            ("secured", amendment.secured.is_some()),
-            ("public_dir", amendment.public_dir.is_some()),
+            ("domains", overrides.domains.is_some()),
+            ("secured", overrides.secured.is_some()),
+            ("public_dir", overrides.public_dir.is_some()),
         ];
         entry.from_manifest.retain(|key| !amended.contains(&(key, true)));
     }
@@ -108,7 +108,7 @@ pub(super) fn settle<'a>(
     } else {
         let inherited = parent.and_then(SiteEntry::php).map(Earlier::Inherited);
         let earlier = inherited.or(entry.php().map(Earlier::Own)).unwrap_or(Earlier::None);
-        let version = php_version::choose(project, earlier, inputs, machine, &mut trace)?;
+        let version = php_version::choose(project, earlier, inputs, observed, &mut trace)?;
         trace.notices.extend(php_extensions::missing_extensions(project, version, inputs));
         Some(version.to_string())
     };
@@ -119,15 +119,16 @@ pub(super) fn settle<'a>(
             "there is no index.php or index.html in {}",
             project.root.join(entry.public_dir.as_deref().unwrap_or_default())
         );
-        trace
-            .notices
-            .push(Problem::warning("no_index", message).help("check that this is a PHP project, or set `public_dir`"));
+        trace.notices.push(
+            Problem::warning(Code::NoIndex, message).help("check that this is a PHP project, or set `public_dir`"),
+        );
     }
 
     let selection = selection::select(project, inputs, &mut trace)?;
     entry.services = selection.services.keys().cloned().collect();
 
-    entry.workers = workers::settle(&wanted_workers, project, &entry, &others, inputs, machine, &mut trace.notices);
+    entry.workers =
+        workers::choose_workers(&wanted_workers, project, &entry, &others, inputs, observed, &mut trace.notices);
     // An old branch must not hold its site back from a newer image.
     if parent.is_none() {
         entry.locked_images = image_pins::wanted(&entry, project, &selection, &mut trace.notices);
@@ -144,7 +145,7 @@ pub(super) fn settle<'a>(
         }
         _ => {
             let (database, copied_from) =
-                databases::settle(project, &selection, &mut entry, &others, inputs, &mut trace)?;
+                databases::choose_database(project, &selection, &mut entry, &others, inputs, &mut trace)?;
             (database, copied_from, None)
         }
     };
@@ -165,7 +166,7 @@ fn unsupported_runtime(project: &Project, entry: &SiteEntry) -> Option<Problem> 
         }
         _ => return None,
     };
-    Some(Problem::info("inactive_key", format!("{asked}, so the shared PHP-FPM serves the site")))
+    Some(Problem::info(Code::InactiveKey, format!("{asked}, so the shared PHP-FPM serves the site")))
 }
 
 fn was_declared(entry: &SiteEntry, key: &str) -> bool {
@@ -214,10 +215,12 @@ fn free_domains(
     for domain in wanted {
         match holder(&domain) {
             _ if is_reserved(&domain) => {
-                notices.push(Problem::warning("domain_taken", format!("{domain} is skipped: the dashboard has it")))
+                notices.push(Problem::warning(Code::DomainTaken, format!("{domain} is skipped: the dashboard has it")))
             }
-            Some(other) => notices
-                .push(Problem::warning("domain_taken", format!("{domain} is skipped: the site {} has it", other.name))),
+            Some(other) => notices.push(Problem::warning(
+                Code::DomainTaken,
+                format!("{domain} is skipped: the site {} has it", other.name),
+            )),
             None if !domains.contains(&domain) => domains.push(domain),
             None => {}
         }

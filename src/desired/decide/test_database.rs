@@ -1,7 +1,7 @@
 //! Whether a site's tests get a database under the name that its framework expects.
 
 use super::databases;
-use crate::base::Problem;
+use crate::base::{Code, Problem};
 use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::project::Project;
 
@@ -19,6 +19,6 @@ pub(super) fn database_suffix(
         return Some(suffix.clone());
     };
     let message = format!("the tests get no database, because {} belongs to the site {}", wanted.name, holder.name);
-    notices.push(Problem::warning("shared_database", message).help("set `db.database` to another name"));
+    notices.push(Problem::warning(Code::SharedDatabase, message).help("set `db.database` to another name"));
     None
 }

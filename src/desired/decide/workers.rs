@@ -4,23 +4,23 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::node;
 use super::vite::{self, VITE_PREFIX};
-use crate::base::{ContainerName, Problem, ProcessName, ServiceName};
+use crate::base::{Code, ContainerName, Problem, ProcessName, ServiceName};
 use crate::desired::Inputs;
 use crate::format::framework::Worker;
 use crate::format::sites_file::{Runs, SiteEntry, WorkerEntry};
 use crate::project::Project;
-use crate::resource::Machine;
+use crate::resource::Observed;
 
 const DEFAULT_PORT: u16 = 8080;
 
 /// `wanted` are names as the user wrote them.
-pub(super) fn settle(
+pub(super) fn choose_workers(
     wanted: &[String],
     project: &Project,
     entry: &SiteEntry,
     others: &[&SiteEntry],
     inputs: &Inputs,
-    machine: &Machine,
+    observed: &Observed,
     notices: &mut Vec<Problem>,
 ) -> BTreeMap<String, WorkerEntry> {
     let mut chosen: BTreeMap<&str, &Worker> = BTreeMap::new();
@@ -33,8 +33,10 @@ pub(super) fn settle(
     for (name, worker) in chosen.clone() {
         for rival in &worker.conflicts_with {
             if rival != name && chosen.contains_key(name) && chosen.remove(rival.as_str()).is_some() {
-                notices
-                    .push(Problem::info("worker_conflict", format!("the worker {rival} does not run beside {name}")));
+                notices.push(Problem::info(
+                    Code::WorkerConflict,
+                    format!("the worker {rival} does not run beside {name}"),
+                ));
             }
         }
     }
@@ -51,7 +53,7 @@ pub(super) fn settle(
             .any(|used| used == container)
         {
             let problem = Problem::warning(
-                "worker_conflict",
+                Code::WorkerConflict,
                 format!("the worker {name} does not run: its name, {container}, is taken"),
             );
             notices.push(problem.help("rename the worker"));
@@ -63,11 +65,11 @@ pub(super) fn settle(
             (false, None) => Runs::InContainer,
         };
         if runs == Runs::OnHost
-            && !node::has_node(entry, inputs, machine)
+            && !node::has_node(entry, inputs, observed)
             && node::needs_node(worker.command.as_deref().unwrap_or_default(), project)
         {
             let problem = Problem::warning(
-                "no_node",
+                Code::NoNode,
                 format!("the worker {name} does not run: it needs Node.js on this machine"),
             );
             notices.push(problem.help("install it, by itself or with fnm, nvm or mise"));
@@ -79,7 +81,7 @@ pub(super) fn settle(
             .and_then(|proxy| proxy.path.as_ref())
             .map(|path| path.trim_end_matches('/').to_owned());
         let (path, port) = match vite::of(name, worker, project) {
-            Some(_) => (Some(VITE_PREFIX.into()), vite_port(&container, entry.workers.get(name), &taken, machine)),
+            Some(_) => (Some(VITE_PREFIX.into()), vite_port(&container, entry.workers.get(name), &taken, observed)),
             None => (path, port(worker, project, entry.workers.get(name), &taken)),
         };
         taken.extend(port);
@@ -89,7 +91,7 @@ pub(super) fn settle(
     workers
 }
 
-/// The names that `site` uses, apart from those of the workers that are being settled.
+/// The names that `site` uses, apart from those of the workers that are being chosen.
 fn names_of(site: &SiteEntry, settling: &SiteEntry) -> Vec<ContainerName> {
     let workers =
         site.workers.keys().filter(|_| site.name != settling.name).map(|name| ContainerName::worker(name, &site.name));
@@ -104,17 +106,15 @@ fn port(worker: &Worker, project: &Project, before: Option<&WorkerEntry>, taken:
         .port_env_key
         .as_ref()
         .and_then(|key| project.overridden(key).or_else(|| project.env.current.as_ref()?.text(key)));
-    let settled = in_file.and_then(|port| port.parse().ok()).into_iter().chain(before.and_then(|before| before.port));
-    settled
-        .chain(proxy.default_port.unwrap_or(DEFAULT_PORT)..=u16::MAX)
-        .find(|port| *port != 0 && !taken.contains(port))
+    let chosen = in_file.and_then(|port| port.parse().ok()).into_iter().chain(before.and_then(|before| before.port));
+    chosen.chain(proxy.default_port.unwrap_or(DEFAULT_PORT)..=u16::MAX).find(|port| *port != 0 && !taken.contains(port))
 }
 
 fn cannot_reload(name: &str, project: &Project) -> Option<Problem> {
     let Some(worker) = project.tasks.workers.get(name) else { return Some(project.unavailable_worker(name)) };
     let is_watched = !worker.reload_on.is_empty() && !worker.host && worker.schedule.is_none();
     (worker.reload_command.is_none() && !is_watched).then(|| {
-        Problem::warning("ignored_key", format!("`reload_workers` has no effect on the worker {name}"))
+        Problem::warning(Code::IgnoredKey, format!("`reload_workers` has no effect on the worker {name}"))
             .help("give it a `reload_command`, or in a container `reload_on`")
     })
 }
@@ -124,10 +124,10 @@ fn vite_port(
     worker: &ContainerName,
     before: Option<&WorkerEntry>,
     taken: &BTreeSet<u16>,
-    machine: &Machine,
+    observed: &Observed,
 ) -> Option<u16> {
-    let declared = machine.runtime.declarations.get(&**worker).filter(|declaration| declaration.enabled);
+    let declared = observed.runtime.declarations.get(&**worker).filter(|declaration| declaration.enabled);
     let is_own = |port: &u16| declared.is_some_and(|declaration| declaration.job.ports.contains(port));
     let candidates = before.and_then(|before| before.port).into_iter().chain(vite::FIRST_PORT..=u16::MAX);
-    candidates.into_iter().find(|port| !taken.contains(port) && (is_own(port) || !machine.listening.contains(port)))
+    candidates.into_iter().find(|port| !taken.contains(port) && (is_own(port) || !observed.listening.contains(port)))
 }

@@ -1,7 +1,7 @@
 //! A git worktree's name, domain and database, each derived from those of its site.
 
 use super::databases::{self, NAME_KEY};
-use crate::base::{DatabaseName, Digest, Domain, Problem, Result, ServiceName, SiteName, names, words};
+use crate::base::{Code, DatabaseName, Digest, Domain, Problem, Result, ServiceName, SiteName, names, words};
 use crate::desired::origins::Trace;
 use crate::format::sites_file::{DatabaseRef, SiteEntry, WorktreeEntry};
 use crate::project::{Project, Worktree};
@@ -18,7 +18,7 @@ pub(super) fn entry<'a>(
 ) -> Result<(&'a SiteEntry, SiteEntry)> {
     let Some(parent) = entries.iter().find(|entry| entry.is_at(&worktree.parent_root)) else {
         let problem = Problem::error(
-            "unknown_site",
+            Code::UnknownSite,
             format!("this is a worktree of {}, which is not a site yet", worktree.parent_root),
         );
         return Err(problem.help("run `lerd apply` there first").into());
@@ -44,12 +44,12 @@ pub(super) fn entry<'a>(
     let plain = names::branch_label(source);
     let suffixed =
         [source.as_str(), project.root.as_str()].map(|text| format!("{plain}-{}", Digest::of(text).prefix(6)));
-    let settled = known
+    let chosen = known
         .filter(|known| is_same_branch(known))
         .or(kept.and_then(|kept| kept.worktree.as_ref()))
         .map(|known| known.label.clone());
     let label =
-        settled.into_iter().chain([plain]).chain(suffixed.clone()).find(is_free).unwrap_or_else(|| suffixed[1].clone());
+        chosen.into_iter().chain([plain]).chain(suffixed.clone()).find(is_free).unwrap_or_else(|| suffixed[1].clone());
 
     let inherited = || SiteEntry {
         stopped: parent.stopped,
@@ -86,7 +86,7 @@ pub fn env_overrides(project: &Project, entry: &SiteEntry) -> Vec<(String, Strin
     project.manifest.env_overrides.iter().map(|(key, template)| (key.clone(), words::fill(template, value))).collect()
 }
 
-/// Settles the database on a server, and what it is cloned from. The site's is only ever borrowed.
+/// Chooses the database on a server, and what it is cloned from. The site's is only ever borrowed.
 pub(super) fn claim(
     service: &ServiceName,
     project: &Project,
@@ -116,7 +116,7 @@ pub(super) fn claim(
         } else {
             "`lerd worktree db main` gives it a clone of its own"
         };
-        trace.notices.push(Problem::info("shared_database", message).help(help));
+        trace.notices.push(Problem::info(Code::SharedDatabase, message).help(help));
         trace.origins.set(databases::ORIGIN, format!("the site {}", parent.name));
         entry.borrowed_database = Some(shared.clone());
         return Ok((shared, None));
@@ -149,7 +149,7 @@ pub(super) fn claim(
             "`{}` has no database on {service} to clone",
             manifest.db_source.as_deref().unwrap_or_default().escape_debug()
         );
-        return Err(Problem::error("unknown_database", message)
+        return Err(Problem::error(Code::UnknownDatabase, message)
             .help("name `main`, `empty`, or the branch of a worktree that has been applied")
             .into());
     }

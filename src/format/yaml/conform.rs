@@ -10,7 +10,7 @@ use serde_yaml::{Mapping, Value};
 
 use super::schema::INACTIVE;
 use super::tree::{Entry, Kind, Node};
-use crate::base::{Problem, Source, words};
+use crate::base::{Code, Problem, Source, words};
 
 /// What the walk learns besides the value. Spans are by JSON pointer.
 #[derive(Clone, Debug, Default)]
@@ -83,7 +83,7 @@ impl Walk<'_> {
         }
         let known = schema["properties"].as_object().into_iter().flat_map(|keys| keys.keys());
         self.findings.unknown.push(
-            Problem::warning("unknown_key", format!("unknown key `{}`", entry.key))
+            Problem::warning(Code::UnknownKey, format!("unknown key `{}`", entry.key))
                 .at(self.source.at(entry.key_span.clone()))
                 .help(words::suggest(&entry.key, known.map(String::as_str))),
         );

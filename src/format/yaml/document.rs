@@ -7,7 +7,7 @@ use serde_yaml::{Mapping, Value};
 
 use super::conform::{Findings, Walk, allows, child_pointer};
 use super::{schema, tree};
-use crate::base::{Place, Problem, Result, Source, words};
+use crate::base::{Code, Place, Problem, Result, Source, words};
 use crate::format::{masked, text};
 
 #[derive(Clone, Debug)]
@@ -28,7 +28,7 @@ impl Document {
         let mut findings = Findings::default();
         let mut problems = Vec::from_iter(size.err());
         if let Some(offset) = text::first_guess(bytes, &text) {
-            let problem = Problem::warning("encoding", "the file is not UTF-8, so this is read as Windows-1252");
+            let problem = Problem::warning(Code::Encoding, "the file is not UTF-8, so this is read as Windows-1252");
             problems.push(problem.at(source.at(offset..offset + 2)).help("save it as UTF-8"));
         }
         let root = tree::parse(&source, &text, &mut problems).unwrap_or_else(|problem| {
@@ -53,7 +53,7 @@ impl Document {
         let errors = validator.iter().flat_map(|validator| validator.iter_errors(&instance));
         let mut found: Vec<Problem> = errors.filter_map(|error| self.mismatch(schema, &error)).collect();
         if found.is_empty() {
-            found.push(Problem::error("invalid_value", first.to_string()).at(self.place("")));
+            found.push(Problem::error(Code::InvalidValue, first.to_string()).at(self.place("")));
         }
         self.problems.append(&mut found);
     }
@@ -82,11 +82,12 @@ impl Document {
             }
             _ => (format!("{subject} has the wrong kind of value"), format!("write {}", expected(rule))),
         };
-        Some(Problem::error("invalid_value", message).at(self.place(pointer)).help(help))
+        Some(Problem::error(Code::InvalidValue, message).at(self.place(pointer)).help(help))
     }
 
     pub fn typed<T: DeserializeOwned>(&self) -> Result<T, Problem> {
-        let invalid = |error: serde_yaml::Error| Problem::error("invalid_value", error.to_string()).at(self.place(""));
+        let invalid =
+            |error: serde_yaml::Error| Problem::error(Code::InvalidValue, error.to_string()).at(self.place(""));
         serde_yaml::from_value(self.value.clone()).map_err(invalid)
     }
 
@@ -152,7 +153,7 @@ impl Document {
         inactive.dedup();
         if !inactive.is_empty() {
             let message = format!("{}: this release does not act on {}", self.source.name(), words::list(inactive));
-            problems.push(Problem::info("inactive_key", message));
+            problems.push(Problem::info(Code::InactiveKey, message));
         }
         problems
     }

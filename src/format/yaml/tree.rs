@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, Span};
 
-use crate::base::{Problem, Result, Source};
+use crate::base::{Code, Problem, Result, Source};
 
 const MAX_DEPTH: usize = 32;
 /// Bounds what aliases may expand to: bytes of text, plus `NODE_WEIGHT` for each node.
@@ -55,7 +55,7 @@ impl Node {
 /// Parses one document. Problems that still leave a usable tree go to `problems`.
 pub fn parse(source: &Source, text: &str, problems: &mut Vec<Problem>) -> Result<Option<Node>, Problem> {
     if let Some(marker) = line_span(text, |line| line.starts_with("<<<<<<< ")) {
-        return Err(Problem::error("yaml", "the file has an unresolved merge conflict")
+        return Err(Problem::error(Code::Yaml, "the file has an unresolved merge conflict")
             .at(source.at(marker))
             .help("keep one side and remove the conflict markers"));
     }
@@ -86,7 +86,7 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
                 (Event::DocumentStart(_), span) => {
                     let node = self.node(0)?.filter(|node| !node.is_null());
                     if node.is_some() && root.is_some() {
-                        return Err(Problem::error("yaml", "the file holds a second YAML document")
+                        return Err(Problem::error(Code::Yaml, "the file holds a second YAML document")
                             .at(self.source.at(span))
                             .help("remove the `---` line between them"));
                     }
@@ -111,7 +111,7 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
 
     fn syntax_error(&self, error: &ScanError) -> Problem {
         if let Some(line) = line_span(self.text, |line| line.trim_start_matches(' ').starts_with('\t')) {
-            return Problem::error("yaml", "this line is indented with a tab")
+            return Problem::error(Code::Yaml, "this line is indented with a tab")
                 .at(self.source.at(line))
                 .help("YAML is indented with spaces");
         }
@@ -119,7 +119,7 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
             return too_big(format!("{} is nested more than {MAX_DEPTH} levels deep", self.source.name()));
         }
         let index = error.marker().index();
-        Problem::error("yaml", format!("invalid YAML: {}", error.info()))
+        Problem::error(Code::Yaml, format!("invalid YAML: {}", error.info()))
             .at(self.source.at(self.byte(index)..self.byte(index + 1)))
             .help("check the indentation, brackets and quotes here and on the line before")
     }
@@ -160,7 +160,7 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
             }
             Event::Alias(anchor) => {
                 let Some((node, weight)) = self.anchors.get(&anchor).cloned() else {
-                    return Err(Problem::error("yaml", "this alias refers to itself").at(self.source.at(span)));
+                    return Err(Problem::error(Code::Yaml, "this alias refers to itself").at(self.source.at(span)));
                 };
                 self.reserve(weight, depth + node.depth(), &span)?;
                 (node.kind, 0)
@@ -206,13 +206,13 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
                 Kind::Plain(key) | Kind::Quoted(key) => match seen.insert(key.clone(), place.clone()) {
                     None => entries.push(Entry { key, key_span, value }),
                     Some(first) => self.problems.push(
-                        Problem::error("duplicate_key", format!("`{key}` is set twice"))
+                        Problem::error(Code::DuplicateKey, format!("`{key}` is set twice"))
                             .at(place)
                             .help(format!("join it with the one at {first}")),
                     ),
                 },
                 Kind::List(_) | Kind::Map(_) => self.problems.push(
-                    Problem::error("yaml", "a key must be text")
+                    Problem::error(Code::Yaml, "a key must be text")
                         .at(place)
                         .help("put quotes around a value that starts with `{` or `[`"),
                 ),
@@ -248,7 +248,7 @@ fn merged_entries(node: Node) -> Vec<Entry> {
 }
 
 fn too_big(message: String) -> Problem {
-    Problem::error("too_big", message).help("no settings file needs that much; check that it is the right file")
+    Problem::error(Code::TooBig, message).help("no settings file needs that much; check that it is the right file")
 }
 
 fn line_span(text: &str, matches: impl Fn(&str) -> bool) -> Option<Range<usize>> {

@@ -9,7 +9,7 @@ use std::io::Read;
 use tokio_util::sync::CancellationToken;
 
 use super::{Connect, Planned, Workspace, pipeline, service};
-use crate::base::{DatabaseName, ImageRef, Problem, Result, words};
+use crate::base::{Code, DatabaseName, ImageRef, Problem, Result, words};
 use crate::database::Column;
 use crate::desired::Target;
 use crate::engine::{Engine, Exec, State, Stream};
@@ -19,7 +19,7 @@ use crate::host::Paths;
 use crate::plan::Plan;
 use crate::resource::model::step::Safeguarded;
 use crate::resource::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Machine, Server, Spec, container,
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Observed, Server, Spec, container,
 };
 use crate::sql_tools::Client;
 use resolve::Located;
@@ -86,7 +86,7 @@ impl Database {
         let inner = workspace.service(name)?.main_port();
         let port = running.zip(inner).and_then(|(found, inner)| found.host_port(inner));
         let stopped = || {
-            Problem::error("service_stopped", format!("{name} is not running"))
+            Problem::error(Code::ServiceStopped, format!("{name} is not running"))
                 .help(format!("run `lerd apply`, or `lerd service start {name}`"))
         };
         server.port = port.ok_or_else(stopped)?;
@@ -107,7 +107,7 @@ impl Database {
         if exists {
             Ok(database)
         } else {
-            Err(Problem::error("unknown_database", format!("{} does not exist", database.spec.address()))
+            Err(Problem::error(Code::UnknownDatabase, format!("{} does not exist", database.spec.address()))
                 .help(hint)
                 .into())
         }
@@ -157,7 +157,7 @@ impl Database {
                     return Ok(status.code().unwrap_or(1).into());
                 }
                 let missing = || {
-                    Problem::error("no_client", "found no `sqlite3` program")
+                    Problem::error(Code::NoClient, "found no `sqlite3` program")
                         .help("install it, or run `lerd apply` to use the PHP container's")
                 };
                 (self.php.clone().ok_or_else(missing)?, Exec::new(["sqlite3", "-bail", path.as_str()]))
@@ -186,13 +186,13 @@ pub async fn plan_create(mut workspace: Workspace, wanted: &Wanted, connect: Con
             (pipeline::plan_for(workspace, vec![Target::Database(service.name, name)], connect).await?, names)
         }
         Located::Sqlite(spec) => {
-            let mut machine = Machine::default();
+            let mut observed = Observed::default();
             if let DatabaseSpec::Sqlite { path, .. } = &spec {
-                machine.present.extend(path.exists().then(|| path.clone()));
+                observed.existing_paths.extend(path.exists().then(|| path.clone()));
             }
             let address = spec.address();
             let difference = spec.compare(&Comparison {
-                machine: &machine,
+                observed: &observed,
                 address: &address,
                 digest: &spec.digest(),
                 upstream: &[],
@@ -211,7 +211,7 @@ pub async fn plan_create(mut workspace: Workspace, wanted: &Wanted, connect: Con
     let existing: Vec<Problem> = names
         .iter()
         .filter(|name| !is_created(name))
-        .map(|name| Problem::info("database_exists", format!("database.{name} exists already")))
+        .map(|name| Problem::info(Code::DatabaseExists, format!("database.{name} exists already")))
         .collect();
     planned.plan.notices.extend(existing);
     Ok(planned)

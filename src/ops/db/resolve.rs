@@ -4,7 +4,7 @@
 
 use camino::Utf8Path;
 
-use crate::base::{DatabaseName, Problem, Result, SiteName};
+use crate::base::{Code, DatabaseName, Problem, Result, SiteName};
 use crate::catalog::{Lookup, ServiceDefinition};
 use crate::format::dotenv::Dotenv;
 use crate::format::service::Sql;
@@ -65,7 +65,7 @@ pub(super) fn locate(workspace: &Workspace, wanted: &Wanted) -> Result<Located> 
         env.engine,
     ];
     let service = service.into_iter().flatten().next().ok_or_else(|| {
-        Problem::error("no_database", "cannot tell which database service is meant").help(
+        Problem::error(Code::NoDatabase, "cannot tell which database service is meant").help(
             "pass --service, set `db.service` in .lerd.yaml, or set DB_CONNECTION, DB_TYPE, TYPEORM_CONNECTION, DATABASE_URL or DB_PORT in .env",
         )
     })?;
@@ -93,7 +93,7 @@ pub(super) fn locate(workspace: &Workspace, wanted: &Wanted) -> Result<Located> 
         workspace.service(&alias.and_then(Lookup::found).map_or(service.into(), |service| service.name.to_string()))?;
     let Some(sql) = service.preset.sql.clone() else {
         return Err(Problem::error(
-            "no_database",
+            Code::NoDatabase,
             format!("{} is not a MySQL, MariaDB or PostgreSQL service", service.name),
         )
         .into());
@@ -108,11 +108,11 @@ pub(super) fn locate(workspace: &Workspace, wanted: &Wanted) -> Result<Located> 
             Ok(Located::OnServer(Box::new(service), sql, DatabaseName::fitted(name)))
         }
         Some(name) => {
-            Err(Problem::error("invalid_database", format!("`{}` cannot be a database name", name.escape_debug()))
+            Err(Problem::error(Code::InvalidDatabase, format!("`{}` cannot be a database name", name.escape_debug()))
                 .into())
         }
         None => {
-            Err(Problem::error("no_database", "cannot tell which database is meant").help("pass --database").into())
+            Err(Problem::error(Code::NoDatabase, "cannot tell which database is meant").help("pass --database").into())
         }
     }
 }

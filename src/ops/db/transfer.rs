@@ -9,7 +9,7 @@ use crate::base::Result;
 use crate::database::sqlite_dump;
 use crate::format::service::Dialect;
 use crate::ops::{Connect, Planned, Workspace};
-use crate::resource::database::dump_file::{DumpFile, Offer};
+use crate::resource::database::dump_file::{DumpFile, DumpSource};
 use crate::resource::database::replace;
 use crate::resource::database::safeguard::{Safeguard, Work};
 use crate::resource::{DatabaseSpec, Spec};
@@ -34,7 +34,8 @@ impl Database {
         from: Option<&str>,
         progress: &dyn Fn(&str),
     ) -> Result<DumpFile> {
-        DumpFile::prepare(Offer { path, from, images: self.images.clone() }, &self.spec, &self.context(progress)).await
+        DumpFile::prepare(DumpSource { path, from, images: self.images.clone() }, &self.spec, &self.context(progress))
+            .await
     }
 
     /// Over what the database holds. Returns notes about the snapshot, and about what was left out.

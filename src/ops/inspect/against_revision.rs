@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use camino::Utf8Path;
 
-use super::check::Demands;
-use crate::base::{Problem, Result};
+use super::check::Strictness;
+use crate::base::{Code, Problem, Result};
 use crate::desired::{self, Desired, Inputs, Scope, Target};
 use crate::format::manifest;
 use crate::host::node::Node;
@@ -13,14 +13,14 @@ use crate::host::{Paths, User, files};
 use crate::ops::Workspace;
 use crate::plan::{self, Report};
 use crate::project::{self, Checkout, Folder, Revision, Without, env};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
 /// The report, and its notices with their spans.
 pub fn against_revision(
     folder: &Utf8Path,
     revision: &str,
     targets: &[String],
-    demands: Demands,
+    strictness: Strictness,
 ) -> Result<(Report, Vec<Problem>)> {
     let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
     // Nothing is read from these. They stand in for a developer's, so every runner prints the same.
@@ -45,8 +45,8 @@ pub fn against_revision(
             existing_folders: BTreeSet::new(),
             ..inputs
         };
-        let machine = Machine::default();
-        Ok((desired::resolve(&desired::outline(&inputs, &machine)?, &inputs, &machine)?, inputs))
+        let observed = Observed::default();
+        Ok((desired::build(&desired::decide(&inputs, &observed)?, &inputs, &observed)?, inputs))
     };
     let mut notices = Vec::new();
     // A branch that mends a broken manifest must be able to pass.
@@ -54,7 +54,7 @@ pub fn against_revision(
         Some(Ok((before, _))) => before,
         Some(Err(error)) => {
             notices.push(Problem::warning(
-                "base_invalid",
+                Code::BaseInvalid,
                 format!("everything counts as new, because at {revision}: {error}"),
             ));
             Desired::default()
@@ -62,7 +62,7 @@ pub fn against_revision(
         None => Desired::default(),
     };
     let (after, inputs) = resolve(&Without(&Folder(root), &personal_files(&workspace, root)), &before)?;
-    notices.extend(demands.judge(after.notices.clone(), &inputs)?);
+    notices.extend(strictness.judge(after.notices.clone(), &inputs)?);
     let changes = plan::between(&before, &after, &paths, targets)?;
     Ok((Report::new(changes, &notices), notices))
 }

@@ -2,36 +2,36 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Error, Level, Problem, Result};
+use crate::base::{Code, Error, Level, Problem, Result};
 use crate::desired::{self, Inputs, Target};
 use crate::format::lock;
 use crate::ops::{Goal, Selector, Workspace};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
 /// Notices about something in a file that has no effect.
-const IGNORED_INPUT: [&str; 9] = [
-    "invalid_worker",
-    "unknown_key",
-    "unknown_worker",
-    "inactive_key",
-    "inactive_service",
-    "ignored_key",
-    "unknown_framework",
-    "public_dir",
-    "container_and_proxy",
+const IGNORED_INPUT: [Code; 9] = [
+    Code::InvalidWorker,
+    Code::UnknownKey,
+    Code::UnknownWorker,
+    Code::InactiveKey,
+    Code::InactiveService,
+    Code::IgnoredKey,
+    Code::UnknownFramework,
+    Code::PublicDir,
+    Code::ContainerAndProxy,
 ];
-const LOCK_NOT_FOLLOWED: [&str; 2] = ["lock_outdated", "lock_conflict"];
+const LOCK_NOT_FOLLOWED: [Code; 2] = [Code::LockOutdated, Code::LockConflict];
 
 /// Which notices count as errors.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Demands {
+pub struct Strictness {
     /// Everything in the files must have an effect.
     pub strict: bool,
     /// Every image must run at the digest in a lock file.
     pub locked: bool,
 }
 
-impl Demands {
+impl Strictness {
     pub fn judge(self, mut notices: Vec<Problem>, inputs: &Inputs) -> Result<Vec<Problem>> {
         for notice in &mut notices {
             if (self.strict && IGNORED_INPUT.contains(&notice.code))
@@ -45,7 +45,7 @@ impl Demands {
                 && project.lock.is_none()
             {
                 let problem = Problem::error(
-                    "lock_missing",
+                    Code::LockMissing,
                     format!("{} has no {}", project.root.file_name().unwrap_or_default(), lock::FILE),
                 );
                 notices.push(problem.help("run `lerd lock` and commit the file"));
@@ -56,11 +56,11 @@ impl Demands {
 }
 
 /// Returns the warnings.
-pub fn check(workspace: Workspace, demands: Demands) -> Result<Vec<Problem>> {
+pub fn check(workspace: Workspace, strictness: Strictness) -> Result<Vec<Problem>> {
     let (inputs, mut notices) = workspace.into_inputs(&Selector::Here, Goal::AsDeclared)?;
-    let machine = Machine::default();
-    let desired = desired::resolve(&desired::outline(&inputs, &machine)?, &inputs, &machine)?;
+    let observed = Observed::default();
+    let desired = desired::build(&desired::decide(&inputs, &observed)?, &inputs, &observed)?;
     desired.graph.ordered()?;
     notices.extend(desired.notices);
-    demands.judge(notices, &inputs)
+    strictness.judge(notices, &inputs)
 }

@@ -88,7 +88,7 @@ impl Planned {
             .collect();
         if self.inputs.scope == Scope::Machine {
             names.extend(
-                self.machine
+                self.observed
                     .containers
                     .values()
                     .filter(|found| container::is_ours(found))
@@ -99,10 +99,10 @@ impl Planned {
                 .registry
                 .sites
                 .iter()
-                .filter(|entry| !entry.ignored && self.desired.bystanders.contains(&entry.name));
+                .filter(|entry| !entry.ignored && self.desired.other_sites.contains(&entry.name));
             sites.extend(unreadable.map(|entry| {
                 let state = match entry {
-                    _ if self.inputs.vanished.contains(&entry.name) => SiteState::Missing,
+                    _ if self.inputs.missing_folders.contains(&entry.name) => SiteState::Missing,
                     SiteEntry { stopped: true, .. } => SiteState::Stopped,
                     _ => SiteState::Unknown,
                 };
@@ -119,7 +119,7 @@ impl Planned {
         Status {
             format_version: "1.0",
             workers,
-            daemon: self.machine.runtime.daemon.as_ref().map(|daemon| daemon.pid),
+            daemon: self.observed.runtime.daemon.as_ref().map(|daemon| daemon.pid),
             waiting: waiting.map(|change| change.address.to_string()).collect(),
             engine: self.engine.as_ref().map(|engine| engine.host.clone()),
             sites,
@@ -146,19 +146,19 @@ impl Planned {
     }
 
     fn site_state(&self, site: &SiteView) -> SiteState {
-        let machine = &self.machine;
+        let observed = &self.observed;
         let Some(applied) = self.inputs.registry.sites.iter().find(|entry| entry.name == site.entry.name) else {
             return SiteState::New;
         };
         let is_up = |name: &ContainerName| {
-            machine.containers.get(name).is_some_and(|found| found.state == State::Running)
-                && !machine.unready.contains_key(name)
+            observed.containers.get(name).is_some_and(|found| found.state == State::Running)
+                && !observed.probe_failures.contains_key(name)
         };
         let is_loaded = site
             .serving
             .as_ref()
-            .is_none_or(|serving| machine.found::<LoadedStamp>(&serving.vhost.address()).is_some());
-        match machine.engine {
+            .is_none_or(|serving| observed.found::<LoadedStamp>(&serving.vhost.address()).is_some());
+        match observed.engine {
             _ if applied.stopped => SiteState::Stopped,
             _ if applied.paused => SiteState::Paused,
             None => SiteState::Unknown,
@@ -168,18 +168,18 @@ impl Planned {
     }
 
     pub fn container_status(&self, name: ContainerName) -> ContainerStatus {
-        let found = self.machine.containers.get(&name);
+        let found = self.observed.containers.get(&name);
         // The container of a service that is a program only leads to it.
         let is_program =
-            self.machine.runtime.declarations.get(&*name).is_some_and(|declaration| declaration.job.command.is_some());
+            self.observed.runtime.declarations.get(&*name).is_some_and(|declaration| declaration.job.command.is_some());
         let program = is_program
             .then(|| self.worker_state(&name, Runs::OnHost, false).0)
             .filter(|state| *state != WorkerState::Running);
-        let state = match (self.machine.engine, found) {
+        let state = match (self.observed.engine, found) {
             (None, _) => "unknown".into(),
             (_, None) => "missing".into(),
             _ if program == Some(WorkerState::Stopped) => "stopped".into(),
-            _ if program.is_some() || self.machine.unready.contains_key(&name) => "unready".into(),
+            _ if program.is_some() || self.observed.probe_failures.contains_key(&name) => "unready".into(),
             (_, Some(found)) => found.state.to_string(),
         };
         let ports = found.into_iter().flat_map(|found| &found.ports).map(ToString::to_string).collect();

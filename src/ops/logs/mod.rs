@@ -4,7 +4,7 @@ pub mod app_logs;
 pub mod recent;
 
 use super::Workspace;
-use crate::base::{ContainerName, Problem, ProcessName, Result};
+use crate::base::{Code, ContainerName, Problem, ProcessName, Result};
 use crate::host::logs;
 
 #[derive(Clone, Debug)]
@@ -32,7 +32,7 @@ pub async fn show_log(
     sink: impl FnMut(&str) -> Result<()>,
 ) -> Result<()> {
     let missing =
-        |name: &str| Problem::error("service_stopped", format!("{name} has not run")).help("start it first").into();
+        |name: &str| Problem::error(Code::ServiceStopped, format!("{name} has not run")).help("start it first").into();
     match source {
         LogSource::Process(name) if !workspace.paths.log(name).exists() => Err(missing(name)),
         LogSource::Process(name) => logs::show(&workspace.paths.log(name), lines, follow, sink).await,

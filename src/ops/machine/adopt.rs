@@ -2,7 +2,7 @@
 
 use camino::Utf8PathBuf;
 
-use crate::base::{ImageRef, PhpVersion, Problem, Result, words};
+use crate::base::{Code, ImageRef, PhpVersion, Problem, Result, words};
 use crate::catalog::ServiceKind;
 use crate::engine::ContainerInfo;
 use crate::format::service_list::List;
@@ -12,7 +12,7 @@ use crate::ops::pipeline::older_tool::{its_containers, its_files, its_units};
 use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::plan::Plan;
 use crate::reconcile;
-use crate::resource::machine::adoption::{Handover, KEPT_TAG};
+use crate::resource::machine::adoption::{AdoptionStep, KEPT_TAG};
 use crate::resource::model::ownership;
 use crate::resource::{Action, Address, Difference, Field, Kind, Reason, Spec, SystemSpec};
 
@@ -23,7 +23,7 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
     let mut editing = Workspace::open(&workspace.paths.home)?;
     let seen = pipeline::plan_nothing(workspace, connect).await?;
     let (inputs, engine) = (&seen.inputs, seen.engine()?);
-    let (paths, containers) = (&inputs.paths, its_containers(inputs, &seen.machine));
+    let (paths, containers) = (&inputs.paths, its_containers(inputs, &seen.observed));
     containers.iter().try_for_each(|found| keep_version_of(&mut editing, found))?;
     let candidates = PhpVersion::SUPPORTED
         .into_iter()
@@ -59,7 +59,7 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
     let change = |action, summary: String, step| Difference::new(action, Reason::Declared, summary, step);
     let leaving = [nginx, units.clone()].concat();
 
-    let keep = Handover::Keep { copied: with_copy(&[settings, leaving.clone()].concat()), moved: Vec::new() };
+    let keep = AdoptionStep::Keep { copied: with_copy(&[settings, leaving.clone()].concat()), moved: Vec::new() };
     let mut steps = vec![(
         Kind::File.named("before-adopt"),
         change(Action::Create, format!("copy the Go tool's files to {}", paths.display(&folder)), keep),
@@ -75,7 +75,7 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
     let remove = change(
         Action::Delete,
         format!("its units and nginx files: {}", words::count(leaving.len(), "file")),
-        Handover::Keep { copied: Vec::new(), moved: with_copy(&leaving) },
+        AdoptionStep::Keep { copied: Vec::new(), moved: with_copy(&leaving) },
     );
     steps.extend((!leaving.is_empty()).then(|| (Kind::File.named("older-files"), remove.with_fields(fields))));
     steps.extend(
@@ -88,19 +88,19 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
             change(
                 Action::Delete,
                 "stop and remove it; its data and volumes stay".into(),
-                Handover::Container(name.clone()),
+                AdoptionStep::Container(name.clone()),
             ),
         ));
     }
     for image in images.into_keys() {
         steps.push((
             Kind::Image.named(&image),
-            change(Action::Update, format!("keep it as {}", image.with_tag(KEPT_TAG)), Handover::Image(image)),
+            change(Action::Update, format!("keep it as {}", image.with_tag(KEPT_TAG)), AdoptionStep::Image(image)),
         ));
     }
     let mut plan = Plan::of_sequence(steps);
     plan.notices.push(Problem::info(
-        "way_back",
+        Code::WayBack,
         format!("to return to the Go tool, run: sh {}", programs::spell(&[script.into()])),
     ));
     Ok(Planned { plan, ..seen })
@@ -119,7 +119,7 @@ fn keep_version_of(workspace: &mut Workspace, found: &ContainerInfo) -> Result<(
         .any(|mount| mount.source.canonicalize_utf8().is_ok_and(|source| source == folder) || mount.source == folder)
     {
         let problem = Problem::error(
-            "foreign_data",
+            Code::ForeignData,
             format!("{} does not keep its data in {folder}, so nothing was changed", found.name),
         );
         return Err(problem

@@ -12,13 +12,16 @@ use crate::resource::machine::daemon;
 use crate::resource::{DaemonSpec, Resource, Spec};
 
 pub async fn plan_start(workspace: Workspace) -> Result<Planned> {
-    pipeline::plan_without_engine(workspace, vec![Target::Loose(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())])
-        .await
+    pipeline::plan_without_engine(
+        workspace,
+        vec![Target::Standalone(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())],
+    )
+    .await
 }
 
 pub async fn plan_stop(workspace: Workspace) -> Result<Planned> {
     let planned = pipeline::plan_without_engine(workspace, Vec::new()).await?;
-    let stop = planned.machine.runtime.daemon.as_ref().map(|_| Plan::of_one(DaemonSpec.address(), daemon::stoppage()));
+    let stop = planned.observed.runtime.daemon.as_ref().map(|_| Plan::of_one(DaemonSpec.address(), daemon::stoppage()));
     Ok(Planned { plan: stop.unwrap_or_default(), ..planned })
 }
 

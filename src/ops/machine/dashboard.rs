@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use ring::hmac;
 
-use crate::base::{ContainerName, Digest, Problem, Result};
+use crate::base::{Code, ContainerName, Digest, Problem, Result};
 use crate::desired::dashboard::{HOST, PORT};
 use crate::engine::State;
 use crate::host::{Paths, User, files, net, peer};
@@ -93,7 +93,7 @@ pub async fn await_server() -> Result<()> {
             None => tokio::time::sleep(Duration::from_millis(25)).await,
         }
     };
-    let problem = Problem::error("dashboard", format!("cannot open the dashboard: {why}"));
+    let problem = Problem::error(Code::Dashboard, format!("cannot open the dashboard: {why}"));
     Err(problem.help("free the port, run `lerd daemon stop`, and run this again; `lerd daemon logs` says more").into())
 }
 

@@ -4,7 +4,7 @@ use indicatif::HumanBytes;
 use serde::Serialize;
 
 use super::trust::{self, Trust};
-use crate::base::{ContainerName, PhpVersion, Problem, Result, words};
+use crate::base::{Code, ContainerName, PhpVersion, Problem, Result, words};
 use crate::engine::{ContainerInfo, Engine, Exec, Privilege, State};
 use crate::format::sites_file::SiteEntry;
 use crate::host::ports::PortTable;
@@ -58,7 +58,7 @@ pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>>
     let workspace = open()?;
     let (socket, engine) = match workspace.connect().await.map_err(|error| error.into_problems().remove(0)) {
         Ok(engine) => (ok(&engine.host), Some(engine)),
-        Err(problem) if problem.code != "no_engine" => {
+        Err(problem) if problem.code != Code::NoEngine => {
             (failed(problem.message, problem.help.unwrap_or_default()), None)
         }
         Err(problem) if problem.message.contains("ermission denied") => {
@@ -78,7 +78,7 @@ pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>>
             let seen = pipeline::plan_nothing(open()?, Connect::Require).await?;
             let product = if engine.is_podman().await? { "Podman" } else { "Docker" };
             let rootless = if engine.privilege == Privilege::Rootless { ", rootless" } else { "" };
-            let older = older_tool::advice(&seen.inputs, &seen.machine, false)
+            let older = older_tool::advice(&seen.inputs, &seen.observed, false)
                 .map(|advice| warning(advice.message, "lerd adopt"));
             findings.extend([
                 ("engine", older.unwrap_or_else(|| ok(format!("{product}{rootless}")))),
@@ -99,7 +99,7 @@ pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>>
 }
 
 fn running<'a>(name: &ContainerName, seen: &'a Planned) -> Option<&'a ContainerInfo> {
-    seen.machine.containers.get(name).filter(|found| found.state == State::Running && container::is_ours(found))
+    seen.observed.containers.get(name).filter(|found| found.state == State::Running && container::is_ours(found))
 }
 
 fn ports(workspace: &Workspace, seen: &Planned) -> Finding {
@@ -122,7 +122,7 @@ fn ports(workspace: &Workspace, seen: &Planned) -> Finding {
                     format!("sudo ss -ltnp 'sport = :{wanted}', and stop what it names"),
                 );
             }
-            None if seen.machine.engine == Some(Privilege::Rootless) && wanted < table.first_unprivileged => {
+            None if seen.observed.engine == Some(Privilege::Rootless) && wanted < table.first_unprivileged => {
                 return report(
                     format!("a rootless engine may not bind port {wanted}"),
                     "lerd install --only ports".into(),
@@ -180,7 +180,7 @@ async fn reach(seen: &Planned, engine: &Engine) -> Result<Finding> {
     else {
         return Ok(skipped("no PHP site runs"));
     };
-    let failure = |error: std::io::Error| Problem::error("io", format!("cannot listen for the check: {error}"));
+    let failure = |error: std::io::Error| Problem::error(Code::Io, format!("cannot listen for the check: {error}"));
     let listener = std::net::TcpListener::bind((std::net::Ipv4Addr::UNSPECIFIED, 0)).map_err(failure)?;
     let port = listener.local_addr().map_err(failure)?.port().to_string();
     let gateway = engine.gateway(network::NAME).await?.unwrap_or_default();

@@ -1,11 +1,10 @@
 //! `lerd engine move`: gives the services' data to another engine.
 
-use crate::ops::pipeline;
-use crate::base::{ImageRef, Problem, Result, words};
+use crate::base::{Code, ImageRef, Problem, Result, words};
 use crate::engine::{Engine, Privilege};
 use crate::host::{User, files, shims};
 use crate::ops::pipeline::engine_choice::{first_choice, is_recorded, recorded};
-use crate::ops::{Connect, Planned, Workspace};
+use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::plan::Plan;
 use crate::resource::service_data::engine_change::DataRelease;
 use crate::resource::service_data::temporary_container;
@@ -27,7 +26,7 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
     let new = new_engine(&workspace, wanted, old.as_ref()).await?;
     if old.is_none() && !wanted.is_old_engine_gone {
         let problem =
-            Problem::error("other_engine", "the old engine does not answer, and it may start its servers again");
+            Problem::error(Code::OtherEngine, "the old engine does not answer, and it may start its servers again");
         return Err(problem
             .help("start it, so that lerd can remove them; if it is gone for good, pass --force")
             .into());
@@ -38,9 +37,9 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
         let mut found = Vec::new();
         for row in old.containers().await? {
             found.extend(
-                old.container(&row.name()).await?.filter(|found| {
-                    container::is_ours(found) || temporary_container::helped_container(found).is_some()
-                }),
+                old.container(&row.name())
+                    .await?
+                    .filter(|found| container::is_ours(found) || temporary_container::owner_of(found).is_some()),
             );
         }
         // A worker needs its database to finish its job.
@@ -53,7 +52,7 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
         steps.extend(found.iter().map(|found| (Kind::Container.named(&found.name), removal(&found.name))));
         let volumes = words::list(found.iter().flat_map(|found| found.volumes.values()));
         notices.extend((!volumes.is_empty()).then(|| {
-            Problem::warning("volumes_stay", format!("what these volumes hold stays with the old engine: {volumes}"))
+            Problem::warning(Code::VolumesStay, format!("what these volumes hold stays with the old engine: {volumes}"))
         }));
         new_owner = owner_for(old, &new, found.iter().map(|found| found.image.clone()).collect()).await?;
     }
@@ -94,7 +93,7 @@ async fn new_engine(workspace: &Workspace, wanted: &Move, old: Option<&Engine>) 
             _ => return Ok(engine),
         }
     }
-    let problem = Problem::error("no_engine", "no engine answers but the one that has the data already");
+    let problem = Problem::error(Code::NoEngine, "no engine answers but the one that has the data already");
     Err(problem.help("start the other, and name its socket").into())
 }
 

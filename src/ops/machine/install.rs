@@ -2,7 +2,7 @@
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{ContainerName, Problem, Result, words};
+use crate::base::{Code, ContainerName, Problem, Result, words};
 use crate::desired::Target;
 use crate::format::text;
 use crate::host::files::{self, Access};
@@ -122,14 +122,16 @@ pub async fn plan_install(mut workspace: Workspace, installation: &Installation)
     let is_usable = |part| fixtures.iter().any(|fixture| fixture.part == part && fixture.content.is_some());
     let (has_dns, has_ports) = (is_usable(Part::Dns), is_usable(Part::Ports));
     if installation.has(Part::Dns) && !has_dns && wants_dns(&workspace) {
-        let notice = Problem::warning("no_resolver", "found neither systemd-resolved, nor NetworkManager with dnsmasq");
+        let notice =
+            Problem::warning(Code::NoResolver, "found neither systemd-resolved, nor NetworkManager with dnsmasq");
         workspace.notices.push(notice.help(format!(
             "use the .localhost names, or have your resolver ask 127.0.0.1:{DNS_PORT} about .{}",
             workspace.config.tld()
         )));
     }
     if installation.has(Part::Login) && !is_usable(Part::Login) {
-        let notice = Problem::info("no_user_manager", "systemd runs no user manager here, so nothing starts at login");
+        let notice =
+            Problem::info(Code::NoUserManager, "systemd runs no user manager here, so nothing starts at login");
         workspace.notices.push(notice.help("run `lerd daemon resume` from your session's own start-up"));
     }
     if has_ports && installation.root.is_none() && workspace.config.moved_ports.contains_key(&ContainerName::nginx()) {
@@ -140,13 +142,13 @@ pub async fn plan_install(mut workspace: Workspace, installation: &Installation)
         )?;
         workspace
             .notices
-            .push(Problem::info("port_moved", "nginx moves to ports 80 and 443 with the next `lerd apply --all`"));
+            .push(Problem::info(Code::PortMoved, "nginx moves to ports 80 and 443 with the next `lerd apply --all`"));
     }
     fixtures.retain(|fixture| fixture.content.is_some());
     let mut targets = in_order(fixtures.into_iter().map(|fixture| installation.change(fixture, true)))?;
     targets.extend(
         (has_dns && installation.root.is_none())
-            .then(|| Target::Loose(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())),
+            .then(|| Target::Standalone(Box::new(Resource::Daemon(DaemonSpec)), Vec::new())),
     );
     pipeline::plan_without_engine(workspace, targets).await
 }
@@ -178,7 +180,7 @@ fn add_shims(workspace: &mut Workspace) -> Result<()> {
     if !env_var("PATH").unwrap_or_default().split(':').any(|listed| listed == folder) {
         let help =
             format!("add this to your shell's profile: export PATH={}:$PATH", programs::spell(&[folder.to_string()]));
-        workspace.notices.push(Problem::info("not_on_path", format!("{folder} is not on your PATH")).help(help));
+        workspace.notices.push(Problem::info(Code::NotOnPath, format!("{folder} is not on your PATH")).help(help));
     }
     Ok(())
 }
@@ -253,7 +255,7 @@ fn in_order(changes: impl Iterator<Item = Result<SystemSpec>>) -> Result<Vec<Tar
         .map(|change| {
             change.map(|spec| {
                 let needs = previous.replace(spec.address()).into_iter().collect();
-                Target::Loose(Box::new(Resource::System(spec)), needs)
+                Target::Standalone(Box::new(Resource::System(spec)), needs)
             })
         })
         .collect()

@@ -2,7 +2,7 @@
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::desired::Target;
 use crate::format::text;
 use crate::host::programs::{self, Rights};
@@ -71,7 +71,7 @@ pub(super) fn targets(workspace: &mut Workspace, trust: Trust, only: Option<Stor
     if only != Some(Store::Browsers) {
         let system = in_system(&authority, trust)?;
         if system.is_none() && trust == Trust::Granted {
-            let notice = Problem::warning("no_trust_store", "found no system store for certificate authorities");
+            let notice = Problem::warning(Code::NoTrustStore, "found no system store for certificate authorities");
             workspace
                 .notices
                 .push(notice.help(format!("install the ca-certificates package, or add {} yourself", authority.path)));
@@ -87,15 +87,15 @@ pub(super) fn targets(workspace: &mut Workspace, trust: Trust, only: Option<Stor
         );
     } else if !databases.is_empty() {
         let notice =
-            Problem::warning("no_certutil", "browsers keep their own list, and `certutil` is needed to change it");
+            Problem::warning(Code::NoCertutil, "browsers keep their own list, and `certutil` is needed to change it");
         workspace.notices.push(notice.help("install libnss3-tools or nss-tools, and run this again"));
     }
     let own = (trust == Trust::Granted).then(|| CertificateSpec::authority(&workspace.config.tld(), &workspace.paths));
     let needs = Vec::from_iter(own.as_ref().map(Spec::address));
-    let own = own.map(|spec| Target::Loose(Box::new(Resource::Certificate(spec)), Vec::new()));
+    let own = own.map(|spec| Target::Standalone(Box::new(Resource::Certificate(spec)), Vec::new()));
     Ok(own
         .into_iter()
-        .chain(changes.into_iter().map(|spec| Target::Loose(Box::new(Resource::System(spec)), needs.clone())))
+        .chain(changes.into_iter().map(|spec| Target::Standalone(Box::new(Resource::System(spec)), needs.clone())))
         .collect())
 }
 

@@ -6,7 +6,7 @@ use tokio_util::sync::CancellationToken;
 use super::test_database;
 use super::toolchain::{Invocation, ready_container};
 use crate::base::secret::{self, Known};
-use crate::base::{ContainerName, Error, Problem, Result};
+use crate::base::{Code, ContainerName, Error, Problem, Result};
 use crate::desired::SiteGoal;
 use crate::engine::{Captured, Engine, Exec, Limits};
 use crate::host::files;
@@ -50,12 +50,12 @@ impl SitePhp {
 
 pub async fn site_php(workspace: &Workspace) -> Result<SitePhp> {
     let site = workspace.linked_site()?;
-    let version = site.php().ok_or_else(|| Problem::error("no_php", format!("{} is not a PHP site", site.name)))?;
+    let version = site.php().ok_or_else(|| Problem::error(Code::NoPhp, format!("{} is not a PHP site", site.name)))?;
     let (project, engine) = (workspace.read_project(&site.path)?, workspace.connect().await?);
     let invocation = Invocation { folder: site.path.clone(), ..Invocation::default() };
     let container = ready_container(&engine, version, &invocation).await?.ok_or_else(|| {
         let help = if site.stopped { "start the site first" } else { "apply the site's plan first" };
-        Problem::error("php_stopped", format!("PHP {version} is not running for {}", site.name)).help(help)
+        Problem::error(Code::PhpStopped, format!("PHP {version} is not running for {}", site.name)).help(help)
     })?;
     Ok(SitePhp { engine, container, project })
 }

@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde_yaml::Value;
 
 use super::{Connect, Layer, Planned, Workspace, pipeline};
-use crate::base::{ContainerName, ImageRef, PhpVersion, Problem, Result, SiteName, words};
+use crate::base::{Code, ContainerName, ImageRef, PhpVersion, Problem, Result, SiteName, words};
 use crate::desired::decide::{php_extensions, php_version};
 use crate::desired::{PhpGoal, Scope, Target};
 use crate::engine::Engine;
@@ -21,7 +21,7 @@ use crate::format::sites_file::{Runs, SiteEntry};
 use crate::format::text;
 use crate::host::files;
 use crate::reconcile;
-use crate::resource::Machine;
+use crate::resource::Observed;
 use crate::resource::model::ownership;
 
 const USER_INI: &str = "98-lerd-user.ini";
@@ -43,25 +43,25 @@ pub struct PhpRow {
 }
 
 /// The PHP images that lerd has built.
-async fn installed(engine: &Engine) -> Result<Machine> {
+async fn installed(engine: &Engine) -> Result<Observed> {
     let mut images = reconcile::images(engine, PhpVersion::SUPPORTED.into_iter().map(ImageRef::fpm)).await?;
     images.retain(|_, image| ownership::is_ours(&image.labels));
-    Ok(Machine { images, ..Machine::default() })
+    Ok(Observed { images, ..Observed::default() })
 }
 
 /// The version for commands in this folder. A project whose files are broken still gets one, to mend them with.
 pub async fn version_here(workspace: &Workspace, engine: Option<&Engine>) -> Result<PhpVersion> {
     let project = workspace.root().and_then(|root| workspace.read_project(root)).ok();
-    let settled = project.as_ref().and_then(php_version::pinned).or_else(|| workspace.site_here()?.php());
-    let Some(project) = project.filter(|project| settled.is_none() && project.composer.is_some()) else {
-        return Ok(settled.unwrap_or(workspace.config.php.default_version()));
+    let chosen = project.as_ref().and_then(php_version::pinned).or_else(|| workspace.site_here()?.php());
+    let Some(project) = project.filter(|project| chosen.is_none() && project.composer.is_some()) else {
+        return Ok(chosen.unwrap_or(workspace.config.php.default_version()));
     };
-    let machine = match engine {
+    let observed = match engine {
         Some(engine) => installed(engine).await?,
-        None => Machine::default(),
+        None => Observed::default(),
     };
     let inputs = Workspace::open(&project.root)?.inputs_for(Vec::new(), Scope::Site);
-    Ok(php_version::for_command(&project, &inputs, &machine).unwrap_or(workspace.config.php.default_version()))
+    Ok(php_version::for_command(&project, &inputs, &observed).unwrap_or(workspace.config.php.default_version()))
 }
 
 pub async fn version_or_here(workspace: &Workspace, typed: Option<PhpVersion>) -> Result<PhpVersion> {
@@ -136,7 +136,7 @@ pub async fn plan_running(
     let users = workspace.registry.sites.iter().filter(|site| site.is_served() && site.php() == Some(version));
     let users = words::list(users.map(|site| &site.name));
     if !is_wanted && !users.is_empty() {
-        let problem = Problem::error("php_in_use", format!("PHP {version} serves {users}"));
+        let problem = Problem::error(Code::PhpInUse, format!("PHP {version} serves {users}"));
         return Err(problem.help("stop those sites, or move them to another version").into());
     }
     if users.is_empty() {
@@ -178,13 +178,13 @@ pub fn set_extension(
     match (is_wanted, names.iter().any(|listed| listed.eq_ignore_ascii_case(&name))) {
         (true, true) => {}
         (true, false) if php_extensions::is_bundled(&name) => {
-            workspace.notices.push(Problem::info("bundled_extension", format!("{name} is in every image already")));
+            workspace.notices.push(Problem::info(Code::BundledExtension, format!("{name} is in every image already")));
             return Ok(vec![version]);
         }
         (true, false) => names.push(name),
         (false, true) => names.retain(|listed| !listed.eq_ignore_ascii_case(&name)),
         (false, false) => {
-            let problem = Problem::error("unknown_extension", format!("{name} was not added to PHP {version}"));
+            let problem = Problem::error(Code::UnknownExtension, format!("{name} was not added to PHP {version}"));
             return Err(problem.help("`lerd php:ext list` shows those that were").into());
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use camino::Utf8Path;
 
-use crate::base::{DatabaseName, Problem};
+use crate::base::{Code, DatabaseName, Problem};
 use crate::desired::DatabaseKeys;
 use crate::format::dotenv::Dotenv;
 use crate::host::{env_var, files};
@@ -101,11 +101,11 @@ fn setting(project: &Project, configuration: Option<&Utf8Path>) -> TestSetting {
     let Some((value, shown)) = twin else { return setting };
     setting.variables.insert(keys.name.into(), value);
     setting.notice = Some(if own.get(keys.name).is_some_and(|variable| variable.is_forced) {
-        Problem::warning("test_database", "PHPUnit's settings force the tests onto the development database")
+        Problem::warning(Code::TestDatabase, "PHPUnit's settings force the tests onto the development database")
             .help(format!("change {} there, or remove it", keys.name))
     } else {
         Problem::info(
-            "test_database",
+            Code::TestDatabase,
             format!("the tests' settings name no database of their own, so they get {shown}"),
         )
     });

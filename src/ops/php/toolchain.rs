@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{ContainerName, Digest, PhpVersion, Problem, Result};
+use crate::base::{Code, ContainerName, Digest, PhpVersion, Problem, Result};
 use crate::desired::build::containers::php;
 use crate::desired::{Scope, mounts};
 use crate::engine::{Attachment, ContainerInfo, ContainerRequest, Engine, Exec, Mount, State};
@@ -151,7 +151,7 @@ pub async fn run_in_new_container(
 pub fn console(workspace: &Workspace, folder: &Utf8Path) -> Result<String> {
     let project = workspace.read_project(workspace.root()?)?;
     let console = project.framework.console.as_ref().ok_or_else(|| {
-        Problem::error("no_console", format!("{} has no console command", project.framework.label()))
+        Problem::error(Code::NoConsole, format!("{} has no console command", project.framework.label()))
             .help("run its script with `lerd php`, or set `console` in the framework's definition")
     })?;
     Ok(if folder == project.root { console.clone() } else { project.root.join(console).into() })
@@ -179,7 +179,7 @@ pub fn test_command(workspace: &Workspace, folder: &Utf8Path) -> Result<Vec<Stri
     let runner =
         runner.or_else(|| Some(root.join("bin/phpunit")).filter(|path| path.is_file()).map(|path| command_for(&path)));
     let problem = || {
-        Problem::error("no_tests", "this project has neither Pest nor PHPUnit")
+        Problem::error(Code::NoTests, "this project has neither Pest nor PHPUnit")
             .help("install one with `lerd composer require --dev`")
     };
     Ok(runner.ok_or_else(problem)?)

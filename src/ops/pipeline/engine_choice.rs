@@ -1,6 +1,6 @@
 //! Chooses the engine. The services' data belongs to one, so lerd never goes to another by itself.
 
-use crate::base::{Error, Problem, Result};
+use crate::base::{Code, Error, Problem, Result};
 use crate::engine::Engine;
 use crate::format::config::Config;
 use crate::format::engine_record::EngineRecord;
@@ -32,7 +32,7 @@ pub async fn connect(config: &Config, paths: &Paths) -> Result<Engine> {
     let message =
         format!("lerd's data belongs to {} at {}, and {} is another engine", record.name, record.host, other.host);
     let help = "start that one, and point DOCKER_HOST and `engine.host` at no other; or have the data change engines with `lerd engine move`";
-    Err(Problem::error("other_engine", [vec![message], reasons].concat().join("\n")).help(help).into())
+    Err(Problem::error(Code::OtherEngine, [vec![message], reasons].concat().join("\n")).help(help).into())
 }
 
 pub async fn is_recorded(engine: &Engine, record: &EngineRecord) -> Result<bool> {
@@ -66,7 +66,7 @@ fn elsewhere(engine: &Engine) -> Error {
     let message =
         format!("lerd has made containers, but not in the engine at {}, so another may have its data", engine.host);
     let help = "start the engine that has them; if they are gone for good, run `lerd engine move --force`";
-    Problem::error("other_engine", message).help(help).into()
+    Problem::error(Code::OtherEngine, message).help(help).into()
 }
 
 /// The first apply gives the data to its engine.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures_util::{StreamExt, stream};
 
 use super::planned::Planned;
-use crate::base::{ContainerName, Level, Problem, ProcessName, words};
+use crate::base::{Code, ContainerName, Level, Problem, ProcessName, words};
 use crate::desired::{self, Serving, SiteView};
 use crate::format::health::{Health, Page};
 use crate::format::sites_file::{Backend, SiteEntry};
@@ -79,7 +79,7 @@ impl Planned {
             Level::Error => "`lerd logs` shows more; `health` in .lerd.yaml says what is asked for",
             _ => "`lerd logs` shows more; `health: false` in .lerd.yaml turns this check off",
         };
-        Some((entry, Problem::warning("unhealthy", message).help(help).with_level(level)))
+        Some((entry, Problem::warning(Code::Unhealthy, message).help(help).with_level(level)))
     }
 
     /// A front page often only leads to another, such as the login.

@@ -15,13 +15,13 @@ mod scratch;
 use tokio_util::sync::CancellationToken;
 
 use super::{Connect, Goal, Planned, Selector, Workspace};
-use crate::base::{Level, Problem, Result};
+use crate::base::{Code, Level, Problem, Result};
 use crate::desired::{self, Inputs, Scope, Target};
 use crate::engine::Engine;
 use crate::host::Paths;
 use crate::host::lock::Lock;
 use crate::plan::{self, Change, Plan};
-use crate::reconcile::{self, Applied, Event, journal};
+use crate::reconcile::{self, Applied, Event, inventory, journal};
 use crate::resource::EditSpec;
 use consent::Consent;
 
@@ -72,7 +72,7 @@ impl Planned {
             _ => match engine_choice::connect(&inputs.config, &inputs.paths).await {
                 Err(error)
                     if connect == Connect::Try
-                        && error.problems().iter().all(|problem| problem.code == "no_engine") =>
+                        && error.problems().iter().all(|problem| problem.code == Code::NoEngine) =>
                 {
                     notices.extend(error.into_problems().into_iter().map(|problem| problem.with_level(Level::Warning)));
                     None
@@ -80,32 +80,32 @@ impl Planned {
                 connected => Some(connected?),
             },
         };
-        let mut survey = reconcile::survey(&inputs, engine.as_ref()).await?;
-        let outline = desired::outline(&inputs, &survey.machine)?;
+        let mut inventory = inventory::take(&inputs, engine.as_ref()).await?;
+        let decisions = desired::decide(&inputs, &inventory.observed)?;
         // Without an engine, our own listeners cannot be told from those of others.
-        if engine.is_some() && outline.needs_port_table(&inputs, &survey.machine) {
-            survey.read_ports();
+        if engine.is_some() && decisions.needs_port_table(&inputs, &inventory.observed) {
+            inventory.read_ports();
         }
-        let machine = survey.machine;
-        let desired = desired::resolve(&outline, &inputs, &machine)?;
-        Ok(Planned { plan: Plan::empty(notices), inputs, desired, machine, engine, consent: Consent::default() })
+        let observed = inventory.observed;
+        let desired = desired::build(&decisions, &inputs, &observed)?;
+        Ok(Planned { plan: Plan::empty(notices), inputs, desired, observed, engine, consent: Consent::default() })
     }
 
     async fn compared(self) -> Result<Self> {
-        let Self { plan: Plan { mut notices, .. }, inputs, desired, mut machine, engine, consent } = self;
-        notices.extend(reconcile::observe(&desired, &mut machine, engine.as_ref(), &inputs.paths).await?);
-        let mut plan = plan::build(&desired, &machine, &inputs.paths).map_err(|error| {
-            let is_blocked = error.problems().iter().any(|problem| problem.code == "foreign_resource");
+        let Self { plan: Plan { mut notices, .. }, inputs, desired, mut observed, engine, consent } = self;
+        notices.extend(reconcile::observe(&desired, &mut observed, engine.as_ref(), &inputs.paths).await?);
+        let mut plan = plan::build(&desired, &observed, &inputs.paths).map_err(|error| {
+            let is_blocked = error.problems().iter().any(|problem| problem.code == Code::ForeignResource);
             // Its own advice, to remove each thing by hand, would be the long way round.
-            older_tool::advice(&inputs, &machine, is_blocked).filter(|_| is_blocked).map_or(error.clone(), |advice| {
+            older_tool::advice(&inputs, &observed, is_blocked).filter(|_| is_blocked).map_or(error.clone(), |advice| {
                 let names =
                     error.problems().iter().map(|problem| problem.message.as_str()).collect::<Vec<_>>().join("\n");
                 Problem { message: format!("{}\n{names}", advice.message), ..advice.with_level(Level::Error) }.into()
             })
         })?;
-        notices.extend(older_tool::advice(&inputs, &machine, false));
+        notices.extend(older_tool::advice(&inputs, &observed, false));
         plan.notices.splice(0..0, notices);
-        Ok(Planned { plan, inputs, desired, machine, engine, consent })
+        Ok(Planned { plan, inputs, desired, observed, engine, consent })
     }
 
     pub fn limited_to(self, targets: &[String]) -> Result<Self> {
@@ -113,7 +113,7 @@ impl Planned {
     }
 
     pub fn engine(&self) -> Result<&Engine> {
-        let problem = Problem::error("no_engine", "the machine could not be observed without a container engine");
+        let problem = Problem::error(Code::NoEngine, "the machine could not be observed without a container engine");
         self.engine.as_ref().ok_or(problem.help("start one; on a CI runner, `lerd plan --base REV` needs none").into())
     }
 

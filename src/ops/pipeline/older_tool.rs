@@ -2,12 +2,12 @@
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{ContainerName, PhpVersion, Problem};
+use crate::base::{Code, ContainerName, PhpVersion, Problem};
 use crate::desired::Inputs;
 use crate::engine::ContainerInfo;
 use crate::host::{Paths, files};
 use crate::resource::model::ownership::FILE_MARKER;
-use crate::resource::{Machine, container};
+use crate::resource::{Observed, container};
 
 /// Podman puts it on a container that systemd runs.
 const UNIT_LABEL: &str = "PODMAN_SYSTEMD_UNIT";
@@ -33,7 +33,7 @@ pub fn its_units(paths: &Paths) -> Vec<Utf8PathBuf> {
     [paths.quadlets(), paths.user_units()].iter().flat_map(|folder| its_files(folder, is_unit)).collect()
 }
 
-pub fn its_containers<'a>(inputs: &Inputs, machine: &'a Machine) -> Vec<&'a ContainerInfo> {
+pub fn its_containers<'a>(inputs: &Inputs, observed: &'a Observed) -> Vec<&'a ContainerInfo> {
     let is_known = |name: &ContainerName| {
         let rest = &*name.service();
         ["nginx", "dns"].contains(&rest)
@@ -43,7 +43,7 @@ pub fn its_containers<'a>(inputs: &Inputs, machine: &'a Machine) -> Vec<&'a Cont
     };
     let has_its_unit =
         |found: &ContainerInfo| found.labels.get(UNIT_LABEL).is_some_and(|unit| unit.starts_with("lerd-"));
-    machine
+    observed
         .containers
         .values()
         .filter(|found| !container::is_ours(found) && (has_its_unit(found) || is_known(&found.name)))
@@ -51,11 +51,11 @@ pub fn its_containers<'a>(inputs: &Inputs, machine: &'a Machine) -> Vec<&'a Cont
 }
 
 /// For a machine on which the Go tool has run. `is_blocked` says that something foreign is in a plan's way.
-pub fn advice(inputs: &Inputs, machine: &Machine, is_blocked: bool) -> Option<Problem> {
+pub fn advice(inputs: &Inputs, observed: &Observed, is_blocked: bool) -> Option<Problem> {
     let has_its_registry = inputs.registry.format_version == 0 && !inputs.registry.sites.is_empty();
     let has_run = !its_units(&inputs.paths).is_empty()
         || (is_blocked && has_its_registry)
-        || its_containers(inputs, machine).iter().any(|found| found.labels.contains_key(UNIT_LABEL));
-    let problem = Problem::warning("older_tool", "the Go tool of this name has set this machine up");
+        || its_containers(inputs, observed).iter().any(|found| found.labels.contains_key(UNIT_LABEL));
+    let problem = Problem::warning(Code::OlderTool, "the Go tool of this name has set this machine up");
     has_run.then(|| problem.help("`lerd adopt` takes over its sites, services and data"))
 }

@@ -1,11 +1,11 @@
 //! A plan, with all that it was made from.
 
 use super::consent::{Caller, Consent, Risk, Verdict, risks};
-use crate::base::{Problem, words};
+use crate::base::{Code, Problem, words};
 use crate::desired::{Desired, Inputs};
 use crate::engine::Engine;
 use crate::plan::{Change, Plan};
-use crate::resource::Machine;
+use crate::resource::Observed;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Connect {
@@ -20,7 +20,7 @@ pub struct Planned {
     pub plan: Plan,
     pub inputs: Inputs,
     pub desired: Desired,
-    pub machine: Machine,
+    pub observed: Observed,
     pub engine: Option<Engine>,
     pub consent: Consent,
 }
@@ -33,7 +33,7 @@ impl Planned {
     }
 
     fn verdicts_on(&self, change: &Change, caller: Caller) -> impl Iterator<Item = Verdict> + use<> {
-        let mut risks = risks(change, &self.machine.record);
+        let mut risks = risks(change, &self.observed.record);
         risks.retain(|risk| !self.consent.granted.contains(&(change.address.clone(), *risk)));
         risks.into_iter().map(move |risk| caller.verdict(risk))
     }
@@ -59,10 +59,10 @@ impl Planned {
         let (mut plan, held) = plan.holding_back(|change| self.leaves(change, caller));
         if !held.is_empty() {
             let notice = Problem::info(
-                "held_back",
-                format!("waiting for your word, with what needs them: {}", words::list(held)),
+                Code::HeldBack,
+                format!("Not applied yet: {}, and all that depends on that.", words::list(held)),
             );
-            plan.notices.push(notice.help("`lerd apply` shows them and asks"));
+            plan.notices.push(notice.help("Run `lerd apply`."));
         }
         Self { plan, ..self }
     }

@@ -9,11 +9,11 @@ use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::planned::{Connect, Planned};
-use crate::base::{Digest, Problem, Result, words};
+use crate::base::{Code, Digest, Problem, Result, words};
 use crate::desired::Scope;
 use crate::format::require_version;
 use crate::host::files::{self, Access};
-use crate::ops::{Demands, Goal, Selector, Workspace, pipeline};
+use crate::ops::{Goal, Selector, Strictness, Workspace, pipeline};
 use crate::plan::{Change, Report, ReportedChange};
 use crate::resource::Command;
 
@@ -25,7 +25,8 @@ struct SavedPlan {
     /// Where it was made.
     folder: Utf8PathBuf,
     all: bool,
-    demands: Demands,
+    #[serde(rename = "demands")]
+    strictness: Strictness,
     plan: Report,
     fingerprints: Fingerprints,
 }
@@ -67,9 +68,9 @@ impl Fingerprints {
             (!digests.is_empty()).then(|| (change.address.to_string(), salted(digests.as_bytes())))
         };
         let commands = changes.iter().filter_map(commands).collect();
-        let witness =
-            |change: &Change| salted(change.difference.witness.as_ref().map_or("", Digest::as_str).as_bytes());
-        let observed = changes.iter().map(|change| (change.address.to_string(), witness(change))).collect();
+        let observed_digest =
+            |change: &Change| salted(change.difference.observed_digest.as_ref().map_or("", Digest::as_str).as_bytes());
+        let observed = changes.iter().map(|change| (change.address.to_string(), observed_digest(change))).collect();
         Ok(Self { salt, declared, files, observed, commands })
     }
 }
@@ -80,10 +81,10 @@ pub fn seal(planned: &Planned, salt: &Digest) -> Result<Digest> {
     Ok(Digest::of(serde_json::to_vec(&content).unwrap_or_default()))
 }
 
-pub fn save(planned: &Planned, folder: &Utf8Path, demands: Demands, to: &Utf8Path) -> Result<()> {
+pub fn save(planned: &Planned, folder: &Utf8Path, strictness: Strictness, to: &Utf8Path) -> Result<()> {
     planned.engine()?;
     if to.metadata().is_ok_and(|found| found.len() > 0) && read(to).is_err() {
-        return Err(Problem::error("plan_file", format!("{to} exists and is not a saved plan"))
+        return Err(Problem::error(Code::PlanFile, format!("{to} exists and is not a saved plan"))
             .help("choose another name, or remove it")
             .into());
     }
@@ -92,7 +93,7 @@ pub fn save(planned: &Planned, folder: &Utf8Path, demands: Demands, to: &Utf8Pat
         saved_plan_version: VERSION,
         folder: workspace.root().unwrap_or(&workspace.paths.home).into(),
         all: planned.inputs.scope == Scope::Machine,
-        demands,
+        strictness,
         plan: planned.plan.report(),
         fingerprints: Fingerprints::of(planned, Digest::random()?.to_string())?,
     };
@@ -105,12 +106,12 @@ pub async fn reopen(file: &Utf8Path, folder: &Utf8Path, connect: Connect) -> Res
     let here = Workspace::open(folder)?;
     if !saved.all && matches!(here.nearest_selector(), Selector::Here) && here.root()? != saved.folder {
         let problem =
-            Problem::error("stale_plan", format!("{file} was made for {}, not for this project", saved.folder));
+            Problem::error(Code::StalePlan, format!("{file} was made for {}, not for this project", saved.folder));
         return Err(problem.help("make a plan here with `lerd plan --out`").into());
     }
     let selector = if saved.all { Selector::All } else { Selector::Here };
     let mut planned = pipeline::plan(Workspace::open(&saved.folder)?, &selector, Goal::AsDeclared, connect).await?;
-    planned.plan.notices = saved.demands.judge(planned.plan.notices, &planned.inputs)?;
+    planned.plan.notices = saved.strictness.judge(planned.plan.notices, &planned.inputs)?;
 
     // What has gone wrong elsewhere since was not reviewed, and is left for another plan.
     let is_reviewed = |change: &&Change| saved.fingerprints.observed.contains_key(&change.address.to_string());
@@ -125,13 +126,13 @@ pub async fn reopen(file: &Utf8Path, folder: &Utf8Path, connect: Connect) -> Res
     }
     let lines: Vec<String> = moved.into_iter().map(|(subject, how)| format!("{subject}: {how}")).collect();
     let problem =
-        Problem::error("stale_plan", format!("{file} is out of date, so nothing was changed\n{}", lines.join("\n")));
+        Problem::error(Code::StalePlan, format!("{file} is out of date, so nothing was changed\n{}", lines.join("\n")));
     Err(problem.help("make and review a new plan").into())
 }
 
 fn read(file: &Utf8Path) -> Result<SavedPlan> {
     let unreadable = |why: String| {
-        Problem::error("plan_file", format!("{file} is not a saved plan: {why}"))
+        Problem::error(Code::PlanFile, format!("{file} is not a saved plan: {why}"))
             .help("`lerd plan --out FILE` makes one")
     };
     let bytes = files::read(file)?.ok_or_else(|| unreadable("there is no such file".into()))?;

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 
-use crate::base::{PhpVersion, Problem, Result, words};
+use crate::base::{Code, PhpVersion, Problem, Result, words};
 use crate::desired::{PhpGoal, SiteGoal};
 use crate::format::manifest;
 use crate::ops::service::{self, Verb, updates};
@@ -203,12 +203,12 @@ impl ServiceAction {
             (Self::Update, tag) => return change(updates::Change::Update(tag)).await,
             (Self::Migrate, Some(tag)) => return change(updates::Change::Migrate(tag)).await,
             (Self::Migrate, None) => {
-                let problem = Problem::error("usage", "a migration needs a `tag`");
+                let problem = Problem::error(Code::Usage, "a migration needs a `tag`");
                 return Err(problem.help("a check for updates names the one on offer").into());
             }
             (_, Some(tag)) => {
                 let message = format!("the tag `{}` is only for an update or a migration", words::printable(tag));
-                return Err(Problem::error("usage", message).into());
+                return Err(Problem::error(Code::Usage, message).into());
             }
             (Self::Rollback, None) => return change(updates::Change::Rollback).await,
             (Self::Start, None) => Verb::Start,

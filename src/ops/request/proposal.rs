@@ -5,7 +5,7 @@
 use tokio_util::sync::CancellationToken;
 
 use super::intent::Intent;
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::ops::pipeline::events::Line;
 use crate::ops::pipeline::saved_plan;
 use crate::ops::{Caller, Connect, Planned, Verdict, lock_for_apply};
@@ -46,15 +46,15 @@ impl Proposer {
         let planned = approval.intent.plan(Connect::Require).await?;
         let plan = &planned.plan;
         if self.id(&planned)? != approval.plan_id {
-            let problem = Problem::error("stale_plan", "the plan is out of date, so nothing was changed");
+            let problem = Problem::error(Code::StalePlan, "the plan is out of date, so nothing was changed");
             return Err(problem.help("make and review a new plan").into());
         }
         if planned.has(Verdict::Confirm, self.caller) && !approval.allow_destroy {
-            let problem = Problem::error("needs_consent", "nothing was changed, because the plan discards data");
+            let problem = Problem::error(Code::NeedsConsent, "nothing was changed, because the plan discards data");
             return Err(problem.help("set `allow_destroy` to go ahead").into());
         }
         if planned.has(Verdict::Refuse, self.caller) {
-            let problem = Problem::error("needs_root", "nothing was changed, because the plan needs root");
+            let problem = Problem::error(Code::NeedsRoot, "nothing was changed, because the plan needs root");
             return Err(problem.help("apply it in a terminal").into());
         }
         report(Line::Plan { plan: plan.report() });

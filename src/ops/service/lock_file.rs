@@ -6,14 +6,14 @@ use camino::Utf8PathBuf;
 use futures_util::future::try_join_all;
 
 use super::updates;
-use crate::base::{ImageRef, Problem, Result, words};
+use crate::base::{Code, ImageRef, Problem, Result, words};
 use crate::desired::{self, Scope, Target};
 use crate::format::lock::{self, Lock, LockedImage};
 use crate::host::files::{self, Access};
 use crate::ops::Workspace;
 use crate::ops::pipeline::engine_choice;
 use crate::project::{Folder, Without};
-use crate::resource::{Field, Machine, Settings};
+use crate::resource::{Field, Observed, Settings};
 
 /// Which entries to look up again. New and changed images always are.
 pub enum Refresh {
@@ -35,7 +35,7 @@ pub async fn resolve(workspace: Workspace, refresh: &Refresh) -> Result<Relocked
     let old = match (files::read(&path)?.map(|bytes| Lock::read(&bytes)), refresh) {
         (Some(Ok((old, _))), _) => old.images,
         (Some(Err(error)), Refresh::Everything)
-            if error.problems().iter().all(|problem| problem.code != "newer_format") =>
+            if error.problems().iter().all(|problem| problem.code != Code::NewerFormat) =>
         {
             BTreeMap::new()
         }
@@ -44,11 +44,11 @@ pub async fn resolve(workspace: Workspace, refresh: &Refresh) -> Result<Relocked
     };
     let project = workspace.read_checkout(&root, &Without(&Folder(&root), &[lock::FILE.into()]))?;
     let inputs = workspace.inputs_for(vec![Target::Declared(Box::new(project))], Scope::Site);
-    let (wanted, left_out) = desired::outline(&inputs, &Machine::default())?.lockable();
+    let (wanted, left_out) = desired::decide(&inputs, &Observed::default())?.lockable();
     if let Refresh::Service(name) = refresh
         && !wanted.contains_key(name)
     {
-        let problem = Problem::error("unknown_service", format!("this project has no image named `{name}`"));
+        let problem = Problem::error(Code::UnknownService, format!("this project has no image named `{name}`"));
         return Err(problem.help(words::suggest(name, wanted.keys().map(String::as_str))).into());
     }
 

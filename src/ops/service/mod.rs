@@ -8,7 +8,7 @@ pub mod updates;
 use std::collections::BTreeSet;
 
 use super::{Connect, Planned, Workspace, pipeline};
-use crate::base::{Error, Level, Problem, Result, ServiceName, words};
+use crate::base::{Code, Error, Level, Problem, Result, ServiceName, words};
 use crate::catalog::{Lookup, ServiceFile, ServiceKind};
 use crate::desired::{self, ServiceGoal, Target};
 use crate::format::service::Service;
@@ -84,7 +84,7 @@ pub async fn plan(mut workspace: Workspace, name: &str, verb: Verb, connect: Con
                     "{name} is declared by {}, and stays off until `lerd service start {name}`",
                     words::list(users.iter().map(|site| &site.name))
                 );
-                workspace.notices.push(Problem::warning("service_in_use", message));
+                workspace.notices.push(Problem::warning(Code::ServiceInUse, message));
             }
             if verb == Verb::Purge { ServiceGoal::Purged } else { ServiceGoal::Removed }
         }
@@ -111,7 +111,7 @@ pub async fn plan_add(mut workspace: Workspace, label: &str, bytes: &[u8], conne
     let document = Document::parse::<Service>(label, bytes);
     let Some(name) = document.text("/name").map(ServiceName::new) else {
         Error::check(document.problems())?;
-        return Err(Problem::error("invalid_service", format!("{label} has no `name`"))
+        return Err(Problem::error(Code::InvalidService, format!("{label} has no `name`"))
             .help("add `name:` and `image:`")
             .into());
     };
@@ -160,7 +160,7 @@ pub async fn plan_preset(
             Ok(Some(image)) => workspace.set_service_keys(&workspace.service(&name)?, &[("image", &image)])?,
             Ok(None) => {}
             Err(error) => {
-                workspace.notices.push(Problem::info("registry", format!("using {}, since {error}", preset.image)))
+                workspace.notices.push(Problem::info(Code::Registry, format!("using {}, since {error}", preset.image)))
             }
         }
     }
@@ -174,7 +174,7 @@ async fn plan_defined(workspace: Workspace, name: ServiceName, connect: Connect)
         pipeline::plan_for(workspace, vec![Target::Service(name.clone(), ServiceGoal::Declared)], connect).await?;
     if !planned.desired.running.contains(&name.container()) {
         let notice = Problem::info(
-            "service_defined",
+            Code::ServiceDefined,
             format!("{name} runs once a site names it, or after `lerd service start {name}`"),
         );
         planned.plan.notices.push(notice);

@@ -42,7 +42,7 @@ pub async fn of_services(workspace: Workspace, also: Option<&str>) -> Result<Vec
     let seen = pipeline::plan_for(workspace, Vec::new(), Connect::Try).await?;
     let (inputs, catalog) = (&seen.inputs, &seen.inputs.catalog.services);
     let of_containers = seen
-        .machine
+        .observed
         .containers
         .values()
         .filter(|found| container::is_ours(found))
@@ -58,7 +58,7 @@ pub async fn of_services(workspace: Workspace, also: Option<&str>) -> Result<Vec
         let way_back = updates::way_back(&service, &inputs.config, &inputs.paths, seen.engine.as_ref()).await;
         let (found, own) = (seen.container_status(service.name.container()), &service.preset.service);
         // A link should follow a port that moved.
-        let actual = seen.machine.containers.get(&service.name.container());
+        let actual = seen.observed.containers.get(&service.name.container());
         let moved =
             service.ports().into_iter().filter_map(|(default, inner)| Some((default, actual?.host_port(inner)?)));
         let follow = |url: &String| {

@@ -21,11 +21,11 @@ impl<'a> Tag<'a> {
         let version = version.split('.').map(|number| number.parse().ok()).collect::<Option<_>>()?;
         let rest = variant.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect();
         let words: Vec<&str> = variant.split(|c: char| c.is_ascii_digit()).collect();
-        let mut outline = words.join("#");
-        while outline.contains("##") {
-            outline = outline.replace("##", "#");
+        let mut decisions = words.join("#");
+        while decisions.contains("##") {
+            decisions = decisions.replace("##", "#");
         }
-        Some(Self { version, rest, shape: (bare != text, outline), text })
+        Some(Self { version, rest, shape: (bare != text, decisions), text })
     }
 }
 

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::tags;
-use crate::base::{ImageRef, Problem, Result, ServiceName};
+use crate::base::{Code, ImageRef, Problem, Result, ServiceName};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::{ServiceGoal, Target};
 use crate::engine::Engine;
@@ -150,14 +150,14 @@ pub(super) async fn way_back(
     let (previous, last) =
         settings.map_or((&own.previous_image, &own.last_op), |settings| (&settings.previous_image, &settings.last_op));
     let Some(previous) = previous.as_ref().map(ImageRef::new) else {
-        return Err(Problem::error("no_rollback", format!("{name} has had no update to roll back")).into());
+        return Err(Problem::error(Code::NoRollback, format!("{name} has had no update to roll back")).into());
     };
     // Where the data cannot be seen, the record of the last change is all there is.
     if can_read_data(&previous, service, paths, engine).await?.unwrap_or(last.as_deref() != Some(MIGRATE)) {
         return Ok(previous);
     }
     let problem =
-        Problem::error("no_rollback", format!("{name} was migrated, and its old version cannot read the new data"));
+        Problem::error(Code::NoRollback, format!("{name} was migrated, and its old version cannot read the new data"));
     let help = format!(
         "the old data is kept as data/{name}.pre-migrate-* in lerd's data folder; docs/services.md has the way back"
     );
@@ -187,7 +187,8 @@ async fn can_read_data(
         Some(engine) => engine.image(image).await?,
         None => None,
     };
-    let stored = find_version::stored(&spec, engine, find_version::Look::Lightly(info.as_ref().map(|_| image))).await?;
+    let stored =
+        find_version::find_known(&spec, engine, find_version::Effort::Lightly(info.as_ref().map(|_| image))).await?;
     Ok(stored.map(|stored| stored.judge(&spec, info.as_ref()).is_ok()))
 }
 
@@ -201,7 +202,7 @@ pub async fn plan(
     let service = current.service(name)?;
     if let Some(binary) = service.binary() {
         let problem =
-            Problem::error("host_binary", format!("{name} is the program `{binary}`, which lerd does not update"));
+            Problem::error(Code::HostBinary, format!("{name} is the program `{binary}`, which lerd does not update"));
         return Err(problem.help(format!("update it yourself, then run `lerd service restart {name}`")).into());
     }
     let (engine, routes) = connect(&current).await?;
@@ -216,7 +217,7 @@ pub async fn plan(
         let image = version
             .filter(|image| image.with_tag("") == service.image.with_tag(""))
             .unwrap_or_else(|| service.image.with_tag(tag));
-        let invalid = || Problem::error("invalid_value", format!("`{}` cannot be a tag", tag.escape_debug()));
+        let invalid = || Problem::error(Code::InvalidValue, format!("`{}` cannot be a tag", tag.escape_debug()));
         image.parse::<oci_client::Reference>().map(|_| image).map_err(|_| invalid())
     };
     let image = match change {
@@ -225,7 +226,7 @@ pub async fn plan(
         }
         Change::Migrate(_) if service.preset.sql.is_none() => {
             let problem = Problem::error(
-                "no_migrator",
+                Code::NoMigrator,
                 format!("lerd can migrate only MySQL, MariaDB and PostgreSQL data, not that of {}", service.name),
             );
             return Err(problem
@@ -243,7 +244,7 @@ pub async fn plan(
         planned
             .plan
             .notices
-            .push(Problem::info("up_to_date", format!("{} is on {} already", service.name, image.short())));
+            .push(Problem::info(Code::UpToDate, format!("{} is on {} already", service.name, image.short())));
         return Ok(planned);
     }
     // A moving tag is remembered by its digest, or a rollback would go nowhere.

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::amend;
-use crate::base::{Domain, Problem, Result, SiteName, words};
+use super::overrides_here;
+use crate::base::{Code, Domain, Problem, Result, SiteName, words};
 use crate::format::manifest;
 use crate::ops::{Layer, Workspace, site};
 
@@ -30,7 +30,7 @@ pub fn make_primary(workspace: &mut Workspace, typed: &str, layer: Layer) -> Res
 pub fn add(workspace: &mut Workspace, typed: &str, layer: Layer) -> Result<()> {
     let domain = domain(workspace, typed)?;
     if let Some(other) = holder_of(workspace, &domain) {
-        let problem = Problem::error("domain_taken", format!("the site {other} has {domain}"));
+        let problem = Problem::error(Code::DomainTaken, format!("the site {other} has {domain}"));
         return Err(problem.help("choose another name, or remove it there first").into());
     }
     let mut domains = declared_domains(workspace)?;
@@ -45,11 +45,11 @@ pub fn remove(workspace: &mut Workspace, typed: &str, layer: Layer) -> Result<()
     let kept: Vec<String> =
         before.iter().filter(|name| Domain::under(name, &workspace.config.tld()) != domain).cloned().collect();
     if kept.len() == before.len() {
-        let problem = Problem::error("unknown_domain", format!("this site has no domain {domain}"));
+        let problem = Problem::error(Code::UnknownDomain, format!("this site has no domain {domain}"));
         return Err(problem.help(words::suggest(typed, before.iter().map(String::as_str))).into());
     }
     if kept.is_empty() {
-        let problem = Problem::error("last_domain", format!("{domain} is the site's only domain"));
+        let problem = Problem::error(Code::LastDomain, format!("{domain} is the site's only domain"));
         return Err(problem.help("add another first, or run `lerd unlink`").into());
     }
     set_domains(workspace, kept, layer)
@@ -97,7 +97,7 @@ fn set_domains(workspace: &mut Workspace, names: Vec<String>, layer: Layer) -> R
     site::require_main_checkout(workspace, "its domain")?;
     let Some(file) = workspace.manifest_for("domains", layer)? else {
         let domains = names.iter().map(|name| Domain::under(name, &workspace.config.tld())).collect();
-        return amend(workspace).map(|amendment| amendment.domains = Some(domains));
+        return overrides_here(workspace).map(|overrides| overrides.domains = Some(domains));
     };
     workspace.set_in_manifest(file, "domains", names)
 }

@@ -2,7 +2,7 @@
 
 use serde_yaml::Value;
 
-use crate::base::{PhpVersion, Problem, Result};
+use crate::base::{Code, PhpVersion, Problem, Result};
 use crate::catalog::ServiceDefinition;
 use crate::format::manifest::{self, Manifest, ServiceEntry};
 use crate::format::yaml::{edit, schema};
@@ -39,7 +39,7 @@ pub struct Choices {
     pub workers: Vec<String>,
 }
 
-/// What a plan would settle on today, so that taking every default changes nothing.
+/// What a plan would choose today, so that taking every default changes nothing.
 pub async fn detect_answers(workspace: Workspace) -> Result<(Answers, Choices)> {
     let root = workspace.root()?.to_owned();
     let project = workspace.read_project(&root)?;
@@ -101,7 +101,7 @@ pub fn write_manifest(workspace: &mut Workspace, answers: &Answers) -> Result<()
         Runtime::Container(Some(port)) => keys.push((&["container", "port"], port.into())),
         Runtime::Container(None) => {
             let problem = Problem::error(
-                "needs_port",
+                Code::NeedsPort,
                 "this project has a Containerfile.lerd, and lerd cannot tell its app's port",
             );
             return Err(problem.help("pass --port").into());

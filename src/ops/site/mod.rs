@@ -13,8 +13,8 @@ pub mod worktrees;
 use std::collections::BTreeSet;
 
 use super::{Connect, Goal, Layer, Planned, Selector, Workspace, pipeline};
-use crate::base::{Problem, Result, words};
-use crate::desired::{Amendment, Data, SiteGoal};
+use crate::base::{Code, Problem, Result, words};
+use crate::desired::{Data, SiteGoal, SiteOverrides};
 use crate::format::framework_check;
 use crate::resource::Kind;
 
@@ -22,16 +22,16 @@ pub async fn plan_here(workspace: Workspace, connect: Connect) -> Result<Planned
     pipeline::plan(workspace, &Selector::Here, Goal::AsDeclared, connect).await
 }
 
-pub(super) fn amend(workspace: &mut Workspace) -> Result<&mut Amendment> {
+pub(super) fn overrides_here(workspace: &mut Workspace) -> Result<&mut SiteOverrides> {
     let root = workspace.root()?.to_owned();
-    Ok(workspace.amendment.get_or_insert_with(|| Amendment { root, ..Amendment::default() }))
+    Ok(workspace.overrides.get_or_insert_with(|| SiteOverrides { root, ..SiteOverrides::default() }))
 }
 
 pub fn set_public_dir(workspace: &mut Workspace, folder: &str, layer: Layer) -> Result<()> {
     framework_check::check_path(folder).map_or(Ok(()), Err)?;
     match workspace.manifest_for("public_dir", layer)? {
         Some(file) => workspace.set_in_manifest(file, "public_dir", folder),
-        None => amend(workspace).map(|amendment| amendment.public_dir = Some(folder.into())),
+        None => overrides_here(workspace).map(|overrides| overrides.public_dir = Some(folder.into())),
     }
 }
 
@@ -39,7 +39,7 @@ pub fn set_secured(workspace: &mut Workspace, is_secured: bool, layer: Layer) ->
     require_main_checkout(workspace, "HTTPS")?;
     match workspace.manifest_for("secured", layer)? {
         Some(file) => workspace.set_in_manifest(file, "secured", is_secured),
-        None => amend(workspace).map(|amendment| amendment.secured = Some(is_secured)),
+        None => overrides_here(workspace).map(|overrides| overrides.secured = Some(is_secured)),
     }
 }
 
@@ -74,7 +74,7 @@ pub fn request_steps(workspace: &mut Workspace, names: &[String]) -> Result<()> 
     let known: Vec<String> =
         workspace.read_project(workspace.root()?)?.tasks.setup.iter().map(|step| step.name()).collect();
     if let Some(unknown) = names.iter().find(|name| !known.contains(name)) {
-        let problem = Problem::error("unknown_step", format!("this project has no setup step `{unknown}`"));
+        let problem = Problem::error(Code::UnknownStep, format!("this project has no setup step `{unknown}`"));
         let help = if known.is_empty() {
             "add one under `setup` in .lerd.yaml".into()
         } else {
@@ -88,7 +88,7 @@ pub fn request_steps(workspace: &mut Workspace, names: &[String]) -> Result<()> 
 
 pub(super) fn require_main_checkout(workspace: &Workspace, what: &str) -> Result<()> {
     let Some(parent) = workspace.parent_root(workspace.root()?) else { return Ok(()) };
-    Err(Problem::error("in_worktree", format!("a worktree has {what} from its site"))
+    Err(Problem::error(Code::InWorktree, format!("a worktree has {what} from its site"))
         .help(format!("run this in {parent}"))
         .into())
 }

@@ -2,7 +2,7 @@
 
 use camino::Utf8Path;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::desired::{Data, Scope, Target};
 use crate::format::manifest;
 use crate::host::files;
@@ -13,7 +13,7 @@ const KEY: &str = "parked_directories";
 pub async fn plan_park(mut workspace: Workspace, folder: &Utf8Path, connect: Connect) -> Result<Planned> {
     let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
     if !folder.is_dir() || folder.join(manifest::FILE).exists() || folder.join("composer.json").exists() {
-        let problem = Problem::error("not_parkable", format!("{folder} is not a folder of projects"));
+        let problem = Problem::error(Code::NotParkable, format!("{folder} is not a folder of projects"));
         return Err(problem.help("park the folder that holds your projects, or run `lerd link` in one").into());
     }
     if !workspace.parked_folders().contains(&folder) {
@@ -30,7 +30,7 @@ pub async fn plan_unpark(mut workspace: Workspace, folder: &Utf8Path, connect: C
     let mut parked = workspace.config.parked_directories.clone();
     parked.retain(|written| workspace.real_path(written) != folder);
     if parked.len() == workspace.config.parked_directories.len() {
-        return Err(Problem::error("not_parked", format!("{folder} is not parked"))
+        return Err(Problem::error(Code::NotParked, format!("{folder} is not parked"))
             .help("`lerd sites` lists the parked folders")
             .into());
     }

@@ -5,7 +5,7 @@ use std::os::fd::OwnedFd;
 
 use tokio::io::{AsyncBufReadExt, BufReader};
 
-use crate::base::{ContainerName, Domain, Problem, Result, words};
+use crate::base::{Code, ContainerName, Domain, Problem, Result, words};
 use crate::desired::build::site::share;
 use crate::desired::{Scope, SiteGoal};
 use crate::format::sites_file::SiteEntry;
@@ -60,7 +60,7 @@ impl Tunnel {
             .into_iter()
             .find(|tunnel| programs::find(tunnel.recipe().0).is_some());
         found.ok_or_else(|| {
-            Problem::error("no_tunnel", "found none of ngrok, cloudflared and expose")
+            Problem::error(Code::NoTunnel, "found none of ngrok, cloudflared and expose")
                 .help("install one, or pass --localhost-run or --serveo")
                 .into()
         })
@@ -69,7 +69,7 @@ impl Tunnel {
     pub fn command(self, port: &str) -> Result<String> {
         let (program, arguments, _) = self.recipe();
         let path = programs::find(program).ok_or_else(|| {
-            Problem::error("no_tunnel", format!("found no `{program}`")).help("install it, or choose another tunnel")
+            Problem::error(Code::NoTunnel, format!("found no `{program}`")).help("install it, or choose another tunnel")
         })?;
         Ok(format!("{} {}", programs::spell(&[path.into()]), words::fill(&arguments, |_| Some(port.into()))))
     }
@@ -106,12 +106,12 @@ pub async fn share(workspace: Workspace, tunnel: Tunnel, mut report: impl FnMut(
     if !site.is_served()
         || nginx::loaded_stamp(ports[0], site.domains.first().unwrap_or(&Domain::default())).await.is_none()
     {
-        return Err(Problem::error("not_served", format!("{} is not running", site.name))
+        return Err(Problem::error(Code::NotServed, format!("{} is not running", site.name))
             .help("run `lerd start`")
             .into());
     }
     let inputs = workspace.inputs_for(Vec::new(), Scope::Site);
-    let failure = |error: std::io::Error| Problem::error("io", format!("cannot start the tunnel: {error}"));
+    let failure = |error: std::io::Error| Problem::error(Code::Io, format!("cannot start the tunnel: {error}"));
     let listener = tokio::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).await.map_err(failure)?;
     let port = listener.local_addr().map_err(failure)?.port();
     let proxy = Proxy::new(share::of(&site, port, ports, &inputs));
@@ -137,7 +137,7 @@ pub async fn share(workspace: Workspace, tunnel: Tunnel, mut report: impl FnMut(
     };
     tokio::select! { () = proxy.clone().serve(listener) => {}, () = relay => {} }
     let code = group.wait().await;
-    Err(Problem::error("tunnel", format!("`{}` ended with exit code {code}", tunnel.recipe().0))
+    Err(Problem::error(Code::Tunnel, format!("`{}` ended with exit code {code}", tunnel.recipe().0))
         .help("its output is above")
         .into())
 }

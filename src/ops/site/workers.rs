@@ -6,10 +6,10 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::base::{ContainerName, Level, Problem, ProcessName, Result, SiteName, secret};
+use crate::base::{Code, ContainerName, Level, Problem, ProcessName, Result, SiteName, secret};
 use crate::engine::State;
 use crate::format::calendar::Calendar;
-use crate::format::daemon_files::{Phase, Vitals};
+use crate::format::daemon_files::{Phase, ProcessStatus};
 use crate::format::sites_file::Runs;
 use crate::host::{daemon_state, logs};
 use crate::ops::pipeline::consent::Risk;
@@ -81,7 +81,7 @@ pub async fn plan(mut workspace: Workspace, name: &str, verb: Verb, layer: Layer
     match workspace.manifest_for("workers", layer)? {
         Some(_) if verb == Verb::Stop && !is_listed => {}
         Some(file) => workspace.set_in_manifest(file, "workers", names)?,
-        None => site::amend(&mut workspace)?.workers = Some(names),
+        None => site::overrides_here(&mut workspace)?.workers = Some(names),
     }
     let mut planned = site::plan_here(workspace, connect).await?;
     let own: Vec<ContainerName> =
@@ -102,7 +102,7 @@ pub fn log(workspace: &Workspace, name: &str) -> Result<LogSource> {
         }
         None => {
             let problem =
-                Problem::error("unknown_worker", format!("{} runs no worker `{}`", site.name, name.escape_debug()));
+                Problem::error(Code::UnknownWorker, format!("{} runs no worker `{}`", site.name, name.escape_debug()));
             Err(problem.help("`lerd worker list` shows its workers").into())
         }
     }
@@ -158,7 +158,7 @@ impl Planned {
                     state,
                     on_host: runs.map_or(worker.host, |runs| runs == Runs::OnHost),
                     next_run: calendar.and_then(|text| {
-                        text.parse::<Calendar>().ok()?.next_after(self.machine.now, &jiff::tz::TimeZone::system())
+                        text.parse::<Calendar>().ok()?.next_after(self.observed.now, &jiff::tz::TimeZone::system())
                     }),
                     label: worker.label,
                     command: worker
@@ -176,17 +176,17 @@ impl Planned {
     }
 
     pub fn worker_state(&self, name: &ContainerName, runs: Runs, is_scheduled: bool) -> (WorkerState, Option<String>) {
-        let machine = &self.machine;
-        let process = machine.runtime.vitals.get(&**name).filter(|vitals| vitals.phase != Phase::Stopped).cloned();
-        let is_up = machine.containers.get(name).is_some_and(|found| found.state == State::Running);
+        let observed = &self.observed;
+        let process = observed.runtime.vitals.get(&**name).filter(|vitals| vitals.phase != Phase::Stopped).cloned();
+        let is_up = observed.containers.get(name).is_some_and(|found| found.state == State::Running);
         let vitals = match runs {
             Runs::OnHost => process,
-            _ if machine.engine.is_none() => return (WorkerState::Unknown, None),
+            _ if observed.engine.is_none() => return (WorkerState::Unknown, None),
             Runs::OnSchedule if process.is_none() => None,
-            _ => daemon_state::read::<Vitals>(&self.inputs.paths.worker_vitals(name)).filter(|_| is_up),
+            _ => daemon_state::read::<ProcessStatus>(&self.inputs.paths.worker_vitals(name)).filter(|_| is_up),
         };
         let Some(vitals) = vitals else { return (WorkerState::Stopped, None) };
-        match (vitals.failure(machine.now), vitals.phase, vitals.last_exit) {
+        match (vitals.failure(observed.now), vitals.phase, vitals.last_exit) {
             (Some(why), ..) => (WorkerState::Failing, Some(why)),
             (_, Phase::Stopped, _) => (WorkerState::Stopped, None),
             (_, Phase::Running | Phase::Waiting, _) => (WorkerState::Running, None),

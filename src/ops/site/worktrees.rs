@@ -5,7 +5,7 @@ use std::str::FromStr;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde_yaml::Value;
 
-use crate::base::{Digest, Problem, Result, SiteName, names};
+use crate::base::{Code, Digest, Problem, Result, SiteName, names};
 use crate::desired::{Data, Target};
 use crate::format::manifest;
 use crate::format::sites_file::SiteEntry;
@@ -14,7 +14,7 @@ use crate::ops::workspace::related_worktrees;
 use crate::ops::{Connect, Planned, Workspace, pipeline, site};
 use crate::project::Project;
 use crate::project::git::Repository;
-use crate::resource::{AssetsSpec, CheckoutRemoval, DatabaseSpec, JsInstallSpec, MigrateSpec};
+use crate::resource::{AppMigrations, AssetsSpec, CheckoutRemoval, DatabaseSpec, JavaScriptInstall};
 
 /// Flags of `git worktree add` that take the next word.
 const TAKES_VALUE: [&str; 3] = ["-b", "-B", "--reason"];
@@ -55,7 +55,7 @@ pub struct Offers {
 pub fn repository(workspace: &Workspace) -> Result<Repository> {
     let root = workspace.root()?;
     Repository::around(root).ok_or_else(|| {
-        Problem::error("git", format!("{root} is not in a git repository"))
+        Problem::error(Code::Git, format!("{root} is not in a git repository"))
             .help("run `git init` and commit first")
             .into()
     })
@@ -106,7 +106,7 @@ pub fn offers(workspace: &Workspace) -> Result<Offers> {
 pub fn set_branch_database(workspace: &mut Workspace, choice: &DatabaseChoice) -> Result<()> {
     let project = workspace.read_project(workspace.root()?)?;
     if project.worktree.is_none() {
-        return Err(Problem::error("not_a_worktree", format!("{} is not a worktree of a site", project.root))
+        return Err(Problem::error(Code::NotAWorktree, format!("{} is not a worktree of a site", project.root))
             .help("`lerd worktree add` makes one")
             .into());
     }
@@ -118,14 +118,14 @@ pub fn set_branch_database(workspace: &mut Workspace, choice: &DatabaseChoice) -
             .is_some_and(is_on_sqlite)
     {
         let notice =
-            Problem::warning("ignored_key", "SQLite is a file in each checkout, so it is neither shared nor cloned");
+            Problem::warning(Code::IgnoredKey, "SQLite is a file in each checkout, so it is neither shared nor cloned");
         workspace.notices.push(notice.help("`lerd db export` and `lerd db import` carry rows over"));
         return Ok(());
     }
     let has_own = holder_of_own_database(workspace, &project).is_some();
     let source = match choice {
         DatabaseChoice::Reuse if !has_own => {
-            return Err(Problem::error("unknown_database", "this branch has had no database of its own")
+            return Err(Problem::error(Code::UnknownDatabase, "this branch has had no database of its own")
                 .help("choose `empty` or `main`")
                 .into());
         }
@@ -135,14 +135,14 @@ pub fn set_branch_database(workspace: &mut Workspace, choice: &DatabaseChoice) -
         DatabaseChoice::Clone(source) if is_clone_source(workspace, source, &project) => Some(source.as_str()),
         DatabaseChoice::Clone(source) => {
             let problem = Problem::error(
-                "unknown_database",
+                Code::UnknownDatabase,
                 format!("no other worktree has the branch `{}`", source.escape_debug()),
             );
             return Err(problem.help("write shared, empty, main, reuse, or the branch of a worktree").into());
         }
     };
     workspace.set_in_manifest(manifest::LOCAL_FILE, "db_isolated", *choice != DatabaseChoice::Shared)?;
-    site::amend(workspace)?.resets_database = has_own && source.is_some();
+    site::overrides_here(workspace)?.resets_database = has_own && source.is_some();
     source.map_or(Ok(()), |source| workspace.set_in_manifest(manifest::LOCAL_FILE, "db_source", Value::from(source)))
 }
 
@@ -159,7 +159,7 @@ fn is_clone_source(workspace: &Workspace, source: &str, project: &Project) -> bo
 }
 
 pub fn request_build(workspace: &mut Workspace, script: &str) -> Result<()> {
-    site::amend(workspace).map(|amendment| amendment.build_script = Some(script.into()))
+    site::overrides_here(workspace).map(|overrides| overrides.build_script = Some(script.into()))
 }
 
 /// git's arguments with a folder beside the site's, where they name none. Also returns the checkout's folder.
@@ -179,7 +179,7 @@ pub fn complete_add(
         ([only], _) if repository.has_commit(&arguments[*only]) => (new_branch.unwrap_or(&arguments[*only]), *only),
         ([first, ..], _) => return Ok((arguments.clone(), folder.join(&arguments[*first]))),
         ([], None) => {
-            return Err(Problem::error("usage", "name a branch or a folder")
+            return Err(Problem::error(Code::Usage, "name a branch or a folder")
                 .help("for a new branch, write `lerd worktree add -b NAME`")
                 .into());
         }
@@ -251,7 +251,7 @@ pub async fn plan_removal(
 
 impl Planned {
     pub fn grant_migrations(&mut self) {
-        self.grant(|change| change.difference.has_step::<MigrateSpec>(), &[Risk::Migrations]);
+        self.grant(|change| change.difference.has_step::<AppMigrations>(), &[Risk::Migrations]);
     }
 
     /// Asking for a build is consent to the install before it.
@@ -267,7 +267,7 @@ impl Planned {
         self.grant(
             |change| {
                 named.contains(&change.address)
-                    && (change.difference.has_step::<AssetsSpec>() || change.difference.has_step::<JsInstallSpec>())
+                    && (change.difference.has_step::<AssetsSpec>() || change.difference.has_step::<JavaScriptInstall>())
             },
             &risks,
         );

@@ -6,7 +6,7 @@ use camino::Utf8PathBuf;
 use serde_yaml::Value;
 
 use super::Workspace;
-use crate::base::{Error, Problem, Result, ServiceName};
+use crate::base::{Code, Error, Problem, Result, ServiceName};
 use crate::catalog::{ServiceDefinition, ServiceFile, ServiceKind};
 use crate::format::config::Config;
 use crate::format::manifest::{self, Manifest};
@@ -80,7 +80,7 @@ impl Workspace {
         let name = format!("{}/{file}", root.file_name().unwrap_or_default());
         let path = root.join(file);
         if !files::real_path(&path).starts_with(root) {
-            let problem = Problem::error("invalid_path", format!("{path} is a link that leads out of the project"));
+            let problem = Problem::error(Code::InvalidPath, format!("{path} is a link that leads out of the project"));
             return Err(problem.help("edit it yourself, or replace the link with a file").into());
         }
         self.edit(path, &name, summary, |text| change(text).map(Some)).map(drop)
@@ -154,7 +154,7 @@ impl Workspace {
 
         match service.kind {
             ServiceKind::Inline => {
-                let problem = Problem::error("inline_service", format!("{name} is defined in a manifest"));
+                let problem = Problem::error(Code::InlineService, format!("{name} is defined in a manifest"));
                 Err(problem.help("change its `image` there, then run `lerd apply`").into())
             }
             ServiceKind::Custom => self.write_service(name, SUMMARY, |text| {

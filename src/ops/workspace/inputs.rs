@@ -56,7 +56,7 @@ impl Workspace {
 
     pub fn into_inputs_for(mut self, mut targets: Vec<Target>, scope: Scope) -> Result<(Inputs, Vec<Problem>)> {
         let former_paths = self.follow_moves(&mut targets)?;
-        let (targets, along) = self.with_families(targets)?;
+        let (targets, implied_worktrees) = self.with_worktrees(targets)?;
         let mut snippets = BTreeMap::new();
         for folder in ["custom.d", "http.d"] {
             let texts = self.texts_in(&self.paths.nginx().join(folder))?;
@@ -70,13 +70,23 @@ impl Workspace {
         }
         let notices = self.notices.clone();
         let env_files = self.env_files_beside(&targets);
-        Ok((Inputs { snippets, ini_files, along, former_paths, env_files, ..self.inputs_for(targets, scope) }, notices))
+        Ok((
+            Inputs {
+                snippets,
+                ini_files,
+                implied_worktrees,
+                former_paths,
+                env_files,
+                ..self.inputs_for(targets, scope)
+            },
+            notices,
+        ))
     }
 
     pub fn inputs_for(self, targets: Vec<Target>, scope: Scope) -> Inputs {
         Inputs {
             existing_folders: self.existing_folders(&targets),
-            vanished: self
+            missing_folders: self
                 .registry
                 .sites
                 .iter()
@@ -102,11 +112,11 @@ impl Workspace {
             registry: self.registry,
             catalog: self.catalog,
             snippets: BTreeMap::new(),
-            along: BTreeSet::new(),
+            implied_worktrees: BTreeSet::new(),
             former_paths: BTreeMap::new(),
             env_files: BTreeMap::new(),
             ini_files: BTreeMap::new(),
-            amendment: self.amendment,
+            overrides: self.overrides,
             requested_steps: self.requested_steps,
             targets,
             scope,
@@ -163,7 +173,7 @@ impl Workspace {
 
     fn existing_folders(&self, targets: &[Target]) -> BTreeSet<Utf8PathBuf> {
         let declared = targets.iter().filter_map(Target::project).flat_map(|project| {
-            [mounts::folder_for(&project.root, &self.paths)].into_iter().chain(project.surroundings.repository.clone())
+            [mounts::folder_for(&project.root, &self.paths)].into_iter().chain(project.outside_paths.repository.clone())
         });
         let folders = self
             .registry

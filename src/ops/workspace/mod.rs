@@ -11,9 +11,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8Path;
 
 use super::pipeline::engine_choice;
-use crate::base::{Error, Level, Problem, Result, ServiceName, words};
+use crate::base::{Code, Error, Level, Problem, Result, ServiceName, words};
 use crate::catalog::{Catalog, Definition, Frameworks, ServiceDefinition, ServiceFile, Source};
-use crate::desired::Amendment;
+use crate::desired::SiteOverrides;
 use crate::engine::Engine;
 use crate::format::Document;
 use crate::format::config::Config;
@@ -45,7 +45,7 @@ pub struct Workspace {
     pub lists: BTreeMap<List, BTreeSet<ServiceName>>,
     /// Changes to declarations that are yet to be applied. The other fields reflect them.
     pub edits: Vec<EditSpec>,
-    pub amendment: Option<Amendment>,
+    pub overrides: Option<SiteOverrides>,
     pub requested_steps: BTreeSet<String>,
     pub restarted_workers: BTreeSet<String>,
     pub skips_dump: bool,
@@ -103,7 +103,7 @@ impl Workspace {
             root,
             lists,
             edits: Vec::new(),
-            amendment: None,
+            overrides: None,
             requested_steps: BTreeSet::new(),
             restarted_workers: BTreeSet::new(),
             skips_dump: false,
@@ -125,7 +125,7 @@ impl Workspace {
             root,
             lists: BTreeMap::new(),
             edits: Vec::new(),
-            amendment: None,
+            overrides: None,
             requested_steps: BTreeSet::new(),
             restarted_workers: BTreeSet::new(),
             skips_dump: false,
@@ -153,7 +153,7 @@ impl Workspace {
     pub fn root(&self) -> Result<&Utf8Path> {
         match &self.root {
             Some(Root::Marked(root) | Root::Unmarked(root)) => Ok(root),
-            None => Err(Problem::error("no_project", "this folder cannot be a project")
+            None => Err(Problem::error(Code::NoProject, "this folder cannot be a project")
                 .help("run lerd in a project's folder, or pass --all")
                 .into()),
         }
@@ -171,11 +171,11 @@ impl Workspace {
 
     pub fn read_project(&self, root: &Utf8Path) -> Result<Project> {
         if !root.is_dir() {
-            return Err(Problem::error("folder_missing", format!("{root} is gone")).into());
+            return Err(Problem::error(Code::FolderMissing, format!("{root} is gone")).into());
         }
         if root.as_str().contains(char::is_control) {
             let problem = Problem::error(
-                "invalid_path",
+                Code::InvalidPath,
                 format!("the path {} holds a control character", root.as_str().escape_debug()),
             );
             return Err(problem.help("rename the folder").into());
@@ -194,7 +194,7 @@ impl Workspace {
         };
         project.image.as_mut().map(|image| image.fingerprint(root, &root.join(&project.env.name))).transpose()?;
 
-        project.look_around(&self.paths);
+        project.find_outside_paths(&self.paths);
         // With no time of birth, a later folder may get the same identity.
         project.folder_identity = files::folder_identity(root).filter(|identity| !identity.ends_with("-0"));
         Ok(project)
@@ -206,7 +206,7 @@ impl Workspace {
 
     pub fn site_named(&self, name: &str) -> Result<&SiteEntry> {
         self.registry.sites.iter().find(|site| *site.name == *name).ok_or_else(|| {
-            let problem = Problem::error("unknown_site", format!("there is no site `{name}`"));
+            let problem = Problem::error(Code::UnknownSite, format!("there is no site `{name}`"));
             let names = self.registry.sites.iter().map(|site| &*site.name);
             Error::from(if self.registry.sites.is_empty() {
                 problem
@@ -235,7 +235,9 @@ impl Workspace {
     pub fn linked_site(&self) -> Result<&SiteEntry> {
         let root = self.root()?;
         let problem = || {
-            Problem::error("unknown_site", format!("{root} is not a linked site")).help("run `lerd link` there").into()
+            Problem::error(Code::UnknownSite, format!("{root} is not a linked site"))
+                .help("run `lerd link` there")
+                .into()
         };
         self.site_here().ok_or_else(problem)
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use camino::Utf8PathBuf;
 
 use super::Workspace;
-use crate::base::{Problem, Result, SiteName};
+use crate::base::{Code, Problem, Result, SiteName};
 use crate::desired::Target;
 use crate::format::record::Record;
 use crate::format::sites_file::SiteEntry;
@@ -38,8 +38,9 @@ impl Workspace {
                 let old = std::mem::replace(&mut entry.path, project.root.clone());
                 let message =
                     format!("the site {} has moved here from {old}, and keeps its address and data", entry.name);
-                self.notices.retain(|notice| !(notice.code == "site_skipped" && notice.message.contains(old.as_str())));
-                self.notices.push(Problem::info("site_moved", message));
+                self.notices
+                    .retain(|notice| !(notice.code == Code::SiteSkipped && notice.message.contains(old.as_str())));
+                self.notices.push(Problem::info(Code::SiteMoved, message));
                 moved_to.push(&project.root);
                 former.insert(entry.name.clone(), old);
             }

@@ -35,18 +35,18 @@ impl Workspace {
     }
 
     /// Adds what goes with each target. Also returns the roots of the worktrees that came along.
-    pub(super) fn with_families(&mut self, targets: Vec<Target>) -> Result<(Vec<Target>, BTreeSet<Utf8PathBuf>)> {
-        let (mut all, mut along, mut branches) = (Vec::new(), BTreeSet::new(), Vec::new());
+    pub(super) fn with_worktrees(&mut self, targets: Vec<Target>) -> Result<(Vec<Target>, BTreeSet<Utf8PathBuf>)> {
+        let (mut all, mut implied_worktrees, mut branches) = (Vec::new(), BTreeSet::new(), Vec::new());
         let mut planned: BTreeSet<Utf8PathBuf> =
             targets.iter().filter_map(Target::project).map(|project| project.root.clone()).collect();
-        let mut families = BTreeSet::new();
+        let mut main_checkouts = BTreeSet::new();
         for target in targets {
             match &target {
                 Target::Declared(project) => {
                     let parent = project.worktree.as_ref().map(|worktree| &worktree.parent_root);
-                    families.insert(parent.unwrap_or(&project.root).clone());
+                    main_checkouts.insert(parent.unwrap_or(&project.root).clone());
                     let Some(parent) = parent else {
-                        along.extend(self.live_worktrees(&project.root).into_iter().filter(|root| {
+                        implied_worktrees.extend(self.live_worktrees(&project.root).into_iter().filter(|root| {
                             self.entry_at(root).is_none_or(|entry| !entry.ignored) && planned.insert(root.clone())
                         }));
                         all.push(target);
@@ -73,7 +73,7 @@ impl Workspace {
             all.push(target);
         }
         // Before the rest, so that a branch which has moved to another folder finds its name and its database.
-        for (root, parent) in families.iter().filter_map(|root| Some((root, self.entry_at(root)?))) {
+        for (root, parent) in main_checkouts.iter().filter_map(|root| Some((root, self.entry_at(root)?))) {
             let live = self.live_worktrees(root);
             let is_gone = |worktree: &&SiteEntry| {
                 worktree.is_removed() || !(live.contains(&worktree.path) || planned.contains(&worktree.path))
@@ -90,8 +90,8 @@ impl Workspace {
             all.extend(retired);
         }
         all.extend(branches);
-        all.extend(self.declared(&Vec::from_iter(along.clone())));
-        Ok((all, along))
+        all.extend(self.declared(&Vec::from_iter(implied_worktrees.clone())));
+        Ok((all, implied_worktrees))
     }
 
     fn live_worktrees(&self, site_root: &Utf8Path) -> Vec<Utf8PathBuf> {
@@ -100,7 +100,7 @@ impl Workspace {
     }
 }
 
-/// Its database outlives it.
+/// The target for a worktree that is gone. One with a database of its own keeps its entry, and so its rows.
 pub fn retirement(worktree: &SiteEntry) -> Target {
     match worktree.own_database() {
         Some(_) => Target::Registered(worktree.name.clone(), SiteGoal::Removed),

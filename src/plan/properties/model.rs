@@ -18,7 +18,7 @@ use crate::resource::bucket::BucketState;
 use crate::resource::container::network;
 use crate::resource::model::ownership;
 use crate::resource::web::vhost::LoadedStamp;
-use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Machine, Pending, Resource, Spec};
+use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Observed, Pending, Resource, Spec};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Mishap {
@@ -47,7 +47,7 @@ impl Mishap {
 
 #[derive(Clone, Debug, Default)]
 pub struct Model {
-    machine: Machine,
+    observed: Observed,
     config: String,
     registry: Registry,
     /// Each project's files, by its folder.
@@ -65,9 +65,9 @@ fn nth<T>(mut items: impl ExactSizeIterator<Item = T>, pick: usize) -> Option<T>
 
 impl Model {
     pub fn new(taken_ports: &[u16]) -> Self {
-        let mut machine = Machine { engine: Some(Privilege::Root), ..Machine::default() };
-        machine.ports.holders = taken_ports.iter().map(|port| (*port, "another program".into())).collect();
-        Self { machine, ..Self::default() }
+        let mut observed = Observed { engine: Some(Privilege::Root), ..Observed::default() };
+        observed.ports.holders = taken_ports.iter().map(|port| (*port, "another program".into())).collect();
+        Self { observed, ..Self::default() }
     }
 
     pub fn declare(&mut self, folder: &str, manifest: &str) {
@@ -103,7 +103,7 @@ impl Model {
             user: User::default(),
             has_dns: false,
             node: Default::default(),
-            along: Default::default(),
+            implied_worktrees: Default::default(),
             former_paths: BTreeMap::new(),
             env_files: self
                 .registry
@@ -120,32 +120,32 @@ impl Model {
             catalog,
             snippets: BTreeMap::new(),
             ini_files: BTreeMap::new(),
-            amendment: None,
+            overrides: None,
             requested_steps: BTreeSet::new(),
             scope: Scope::Site,
-            vanished: BTreeSet::new(),
-            with_data: self.machine.databases.keys().cloned().collect(),
+            missing_folders: BTreeSet::new(),
+            with_data: self.observed.databases.keys().cloned().collect(),
             lists: BTreeMap::new(),
             edits: Vec::new(),
         }
     }
 
     pub fn plan(&self, folders: &[&str]) -> (Plan, Desired) {
-        let (inputs, mut machine) = (self.inputs(folders), self.machine.clone());
-        let running = self.machine.containers.values().filter(|container| container.state == State::Running);
-        machine
+        let (inputs, mut observed) = (self.inputs(folders), self.observed.clone());
+        let running = self.observed.containers.values().filter(|container| container.state == State::Running);
+        observed
             .ports
             .holders
             .extend(running.flat_map(|container| &container.ports).map(|port| (port.host, "ours".into())));
-        let desired = desired::resolve(&desired::outline(&inputs, &machine).unwrap(), &inputs, &machine).unwrap();
+        let desired = desired::build(&desired::decide(&inputs, &observed).unwrap(), &inputs, &observed).unwrap();
         for resource in desired.graph.resources() {
             match resource {
                 Resource::Database(DatabaseSpec::OnServer { server, .. }) => {
-                    machine.databases.entry(server.service.clone()).or_default();
+                    observed.databases.entry(server.service.clone()).or_default();
                 }
                 Resource::Migrate(task) => {
                     let is_migrated = self.migrated.contains(&task.database.address());
-                    machine.findings.entry(task.address()).or_default().set(if is_migrated {
+                    observed.findings.entry(task.address()).or_default().set(if is_migrated {
                         Pending { loaders: Loaders::Same, ..Pending::default() }
                     } else {
                         Pending::everything(task)
@@ -154,28 +154,28 @@ impl Model {
                 _ => {}
             }
         }
-        (plan::build(&desired, &machine, &paths()).unwrap(), desired)
+        (plan::build(&desired, &observed, &paths()).unwrap(), desired)
     }
 
     pub fn apply(&mut self, folders: &[&str]) {
         let (plan, desired) = self.plan(folders);
-        self.machine.record.digests.extend(plan.settled);
+        self.observed.record.digests.extend(plan.unchanged_records);
         for change in plan.changes {
             let name = &change.address.name;
             match (change.difference.action, change.address.kind) {
-                (Action::Stop, _) => self.machine.containers.get_mut(name.as_str()).unwrap().state = State::Stopped,
+                (Action::Stop, _) => self.observed.containers.get_mut(name.as_str()).unwrap().state = State::Stopped,
                 (Action::Delete, Kind::Vhost) => {
-                    drop(self.machine.files.remove(&paths().vhosts().join(format!("{name}.conf"))))
+                    drop(self.observed.files.remove(&paths().vhosts().join(format!("{name}.conf"))))
                 }
                 _ => self.realise(desired.graph.get(&change.address).unwrap()),
             }
-            self.machine.record.digests.remove(&change.address.to_string());
-            self.machine.record.digests.extend(change.records);
+            self.observed.record.digests.remove(&change.address.to_string());
+            self.observed.record.digests.extend(change.records);
         }
     }
 
     fn realise(&mut self, resource: &Resource) {
-        let machine = &mut self.machine;
+        let observed = &mut self.observed;
         match resource {
             Resource::Site(site) => {
                 self.registry.sites.retain(|entry| entry.name != site.entry.name);
@@ -184,26 +184,26 @@ impl Model {
             Resource::MovedPorts(ports) => {
                 self.config = config::with_moved_ports("", self.config.as_bytes(), &ports.after).unwrap()
             }
-            Resource::File(file) => drop(machine.files.insert(file.path.clone(), file.content.clone().into())),
+            Resource::File(file) => drop(observed.files.insert(file.path.clone(), file.content.clone().into())),
             Resource::Vhost(vhost) => {
-                machine.files.insert(vhost.file.path.clone(), vhost.file.content.clone().into());
-                machine.findings.entry(vhost.address()).or_default().set(LoadedStamp(vhost.stamp.clone()));
+                observed.files.insert(vhost.file.path.clone(), vhost.file.content.clone().into());
+                observed.findings.entry(vhost.address()).or_default().set(LoadedStamp(vhost.stamp.clone()));
             }
-            Resource::Network(_) => machine.network = Some(NetworkInfo::default()),
+            Resource::Network(_) => observed.network = Some(NetworkInfo::default()),
             Resource::Image(image) => {
                 let mut info =
                     ImageInfo { id: image.reference.to_string(), labels: ownership::labels(), ..ImageInfo::default() };
                 if let ImageSource::Recipe { labels, .. } = &image.source {
                     info.labels.extend(labels.clone());
                 }
-                machine.images.insert(image.reference.clone(), info);
+                observed.images.insert(image.reference.clone(), info);
             }
             Resource::Container(spec) => {
                 let container = ContainerInfo {
                     name: spec.name.clone(),
                     state: State::Running,
                     image: spec.image.clone(),
-                    image_id: machine.images[&spec.image].id.clone(),
+                    image_id: observed.images[&spec.image].id.clone(),
                     labels: [
                         ("sh.lerd.spec".into(), spec.digest().to_string()),
                         ("sh.lerd.options".into(), spec.settings().remove("options").unwrap_or_default()),
@@ -218,17 +218,19 @@ impl Model {
                     restart_policy: "unless-stopped".into(),
                     ..ContainerInfo::default()
                 };
-                machine.containers.insert(spec.name.clone(), container);
+                observed.containers.insert(spec.name.clone(), container);
             }
-            Resource::Database(DatabaseSpec::Sqlite { path, .. }) => drop(machine.present.insert(path.clone())),
+            Resource::Database(DatabaseSpec::Sqlite { path, .. }) => drop(observed.existing_paths.insert(path.clone())),
             Resource::Database(DatabaseSpec::OnServer { server, name }) => {
-                machine.databases.entry(server.service.clone()).or_default().insert(name.clone());
+                observed.databases.entry(server.service.clone()).or_default().insert(name.clone());
             }
             Resource::Copy(copy) => {
                 self.migrated.extend(self.migrated.contains(&copy.source().address()).then(|| copy.address()));
                 self.realise(&Resource::Database(copy.target()));
             }
-            Resource::Bucket(bucket) => machine.findings.entry(bucket.address()).or_default().set(BucketState::Present),
+            Resource::Bucket(bucket) => {
+                observed.findings.entry(bucket.address()).or_default().set(BucketState::Present)
+            }
             Resource::SiteInit(_)
             | Resource::Edit(_)
             | Resource::Setup(_)
@@ -247,7 +249,7 @@ impl Model {
                 project.insert(".env".into(), String::from_utf8(file.bytes()).unwrap());
             }
             Resource::Install(install) => {
-                machine.files.extend(install.reads().into_iter().map(|path| (path, Vec::new())))
+                observed.files.extend(install.reads().into_iter().map(|path| (path, Vec::new())))
             }
             Resource::Migrate(task) => drop(self.migrated.insert(task.database.address())),
         }
@@ -255,19 +257,19 @@ impl Model {
 
     /// `pick` chooses the victim.
     pub fn suffer(&mut self, mishap: Mishap, pick: usize) {
-        let machine = &mut self.machine;
-        let container: Option<ContainerName> = nth(machine.containers.keys(), pick).cloned();
-        let file = nth(machine.files.keys(), pick).cloned();
-        match (mishap, container.as_ref().and_then(|name| machine.containers.get_mut(name)), file) {
+        let observed = &mut self.observed;
+        let container: Option<ContainerName> = nth(observed.containers.keys(), pick).cloned();
+        let file = nth(observed.files.keys(), pick).cloned();
+        match (mishap, container.as_ref().and_then(|name| observed.containers.get_mut(name)), file) {
             (Mishap::ContainerStopped, Some(container), _) => container.state = State::Stopped,
             (Mishap::ContainerAltered, Some(container), _) => container.restart_policy = "no".into(),
-            (Mishap::ContainerRemoved, ..) => machine.containers.retain(|name, _| Some(name) != container.as_ref()),
+            (Mishap::ContainerRemoved, ..) => observed.containers.retain(|name, _| Some(name) != container.as_ref()),
             (Mishap::ImageMoved, ..) => {
-                nth(machine.images.values_mut(), pick).into_iter().for_each(|image| image.id.push('2'))
+                nth(observed.images.values_mut(), pick).into_iter().for_each(|image| image.id.push('2'))
             }
-            (Mishap::FileEdited, _, Some(path)) => machine.files.entry(path).or_default().extend(b"# edited"),
-            (Mishap::FileRemoved, _, Some(path)) => drop(machine.files.remove(&path)),
-            (Mishap::DatabaseDropped, ..) => drop(nth(machine.databases.values_mut(), pick).map(BTreeSet::pop_first)),
+            (Mishap::FileEdited, _, Some(path)) => observed.files.entry(path).or_default().extend(b"# edited"),
+            (Mishap::FileRemoved, _, Some(path)) => drop(observed.files.remove(&path)),
+            (Mishap::DatabaseDropped, ..) => drop(nth(observed.databases.values_mut(), pick).map(BTreeSet::pop_first)),
             (Mishap::MigrationsRolledBack, ..) => self.migrated.clear(),
             _ => {}
         }

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::spec::{IMAGE_LABEL, OPTIONS_LABEL, RESTART_POLICY, SPEC_LABEL, env_settings, mount_settings};
 use super::steps::{ID_PART, Launch, folder_part};
-use super::{ContainerSpec, ContainerStep, Order, Probe, WorkerRole, is_ours, network};
-use crate::base::{ContainerName, Digest, ImageRef, Problem, Result, words};
+use super::{ContainerSpec, ContainerStep, Forced, Probe, WorkerRole, is_ours, network};
+use crate::base::{Code, ContainerName, Digest, ImageRef, Problem, Result, words};
 use crate::engine::{ContainerInfo, ImageInfo, Mount, State};
 use crate::resource::model::ownership;
-use crate::resource::service_data::version::Stored;
+use crate::resource::service_data::version::DataVersion;
 use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec};
 use crate::sql_tools::Move;
 
@@ -16,15 +16,15 @@ use crate::sql_tools::Move;
 const ENGINE_ENV: [&str; 4] = ["container", "HOME", "HOSTNAME", "TERM"];
 
 pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
-    let actual = with.machine.containers.get(&spec.name);
+    let actual = with.observed.containers.get(&spec.name);
     if actual.is_some_and(|actual| !is_ours(actual)) {
         let help = format!("stop and remove it (`podman rm -f {0}` or `docker rm -f {0}`), or rename it", spec.name);
         return Err(ownership::foreign(&format!("the container {}", spec.name), &help));
     }
     let ordered =
         |action, summary: &str, launch| Difference::new(action, Reason::Declared, summary, step(spec, launch));
-    let difference = match (spec.order, migration(spec, with), actual) {
-        (Some(Order::Reset), ..) => {
+    let difference = match (spec.forced, migration(spec, with), actual) {
+        (Some(Forced::Reset), ..) => {
             Some(Difference { destructive: true, ..ordered(Action::Replace, &set_aside_summary(spec), Launch::Reset) })
         }
         (_, Err(error), _) => return Err(error),
@@ -40,15 +40,15 @@ pub(super) fn compare(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Opt
         }
         (order, _, Some(actual)) => match (order, compare_existing(spec, actual, with)) {
             (_, Some(found)) if found.action == Action::Replace => Some(found),
-            (Some(Order::Reinstall), _) => {
+            (Some(Forced::Reinstall), _) => {
                 Some(ordered(Action::Replace, "reinstall it; its data stays", Launch::Replace))
             }
             (Some(_), _) => Some(ordered(Action::Update, "restart it", Launch::Restart)),
             (None, found) => found,
         },
     };
-    let witness = actual.map(|actual| Digest::of(&actual.id));
-    Ok(difference.map(|difference| Difference { witness, ..difference }))
+    let observed_digest = actual.map(|actual| Digest::of(&actual.id));
+    Ok(difference.map(|difference| Difference { observed_digest, ..difference }))
 }
 
 fn step(spec: &ContainerSpec, launch: Launch) -> ContainerStep {
@@ -57,8 +57,8 @@ fn step(spec: &ContainerSpec, launch: Launch) -> ContainerStep {
 
 /// The move of its data that the declared image needs, if any.
 fn migration(spec: &ContainerSpec, with: &Comparison<'_>) -> Result<Option<Difference>> {
-    let Some(stored) = with.found::<Stored>() else { return Ok(None) };
-    let (needed, release) = stored.judge(spec, with.machine.images.get(&spec.image))?;
+    let Some(stored) = with.found::<DataVersion>() else { return Ok(None) };
+    let (needed, release) = stored.judge(spec, with.observed.images.get(&spec.image))?;
     let last_image = stored.last_run.as_ref().map(|last| &*last.image);
     let fields =
         vec![Field::changed("data", &stored.release, &release), Field::new("image", last_image, Some(&spec.image))];
@@ -75,9 +75,9 @@ fn compare_existing(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
     let is_known = spec.as_applied.is_none();
     let fields = if is_known { differing_fields(spec, actual, with) } else { Vec::new() };
     let replaced_folders = replaced_folders(spec, with);
-    let unready = with.machine.unready.get(&spec.name);
-    let has_crashed =
-        actual.restart_count > 0 && (unready.is_some() || (actual.state == State::Stopped && actual.exit_code != 0));
+    let probe_failures = with.observed.probe_failures.get(&spec.name);
+    let has_crashed = actual.restart_count > 0
+        && (probe_failures.is_some() || (actual.state == State::Stopped && actual.exit_code != 0));
     let state = |before: &str| vec![Field::changed("state", before, State::Running)];
 
     let difference = if !fields.is_empty() {
@@ -97,7 +97,7 @@ fn compare_existing(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
     } else if !replaced_folders.is_empty() && actual.state != State::Stopped {
         let summary = "restart it, as it still sees a folder that was replaced";
         Difference::new(Action::Update, Reason::Drift, summary, step(Launch::Restart)).with_fields(replaced_folders)
-    } else if let (Some(why), Probe::Vitals(_)) = (unready, &spec.probe) {
+    } else if let (Some(why), Probe::ProcessStatus(_)) = (probe_failures, &spec.probe) {
         Difference::new(Action::Update, Reason::Drift, format!("restart it, as {why}"), step(Launch::Restart))
             .with_fields(state("failing"))
     } else if is_known && (actual.state == State::Restarting || has_crashed) {
@@ -108,7 +108,7 @@ fn compare_existing(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
         let reason = if actual.state == State::Paused { Reason::Drift } else { with.reason_for_change() };
         Difference::new(Action::Start, reason, summary(spec), step(Launch::Start))
             .with_fields(state(&actual.state.to_string()))
-    } else if let Some(why) = unready {
+    } else if let Some(why) = probe_failures {
         let wait = Difference::new(
             Action::Start,
             Reason::Drift,
@@ -156,7 +156,7 @@ fn summary(spec: &ContainerSpec) -> String {
 
 fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Comparison<'_>) -> Vec<Field> {
     let is_refetched = with.upstream.iter().any(|(address, _)| address.kind == Kind::Image);
-    let wanted_image = with.machine.images.get(&spec.image).filter(|_| !is_refetched);
+    let wanted_image = with.observed.images.get(&spec.image).filter(|_| !is_refetched);
     // What the image supplies can be told apart only while the image is the same.
     let image = wanted_image.filter(|image| image.id == actual.image_id);
     let mut fields = Vec::new();
@@ -209,7 +209,7 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
     check("network", network_state(actual, with).into(), network::NAME.into());
 
     // Engine settings can add to any container. On one that lerd made, additions are no one's edit.
-    let is_original = with.machine.record.digests.get(&with.address.part(ID_PART)) == Some(&Digest::of(&actual.id))
+    let is_original = with.observed.record.digests.get(&with.address.part(ID_PART)) == Some(&Digest::of(&actual.id))
         && with.recorded() == Some(with.digest);
     let mut env = actual.env.clone();
     env.retain(|key, value| spec.env.contains_key(key) || (!is_original && is_added(key, value, image)));
@@ -223,9 +223,9 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
 /// A mount keeps the folder that it began with, also after that is deleted and cloned anew.
 fn replaced_folders(spec: &ContainerSpec, with: &Comparison<'_>) -> Vec<Field> {
     let is_replaced = |mount: &&Mount| {
-        let recorded = with.machine.record.digests.get(&with.address.part(&folder_part(&mount.source)));
+        let recorded = with.observed.record.digests.get(&with.address.part(&folder_part(&mount.source)));
         recorded
-            .is_some_and(|recorded| Some(recorded) != with.machine.folders.get(&mount.source).map(Digest::of).as_ref())
+            .is_some_and(|recorded| Some(recorded) != with.observed.folders.get(&mount.source).map(Digest::of).as_ref())
     };
     let field =
         |mount: &Mount| Field::changed(&format!("mounts.{}", mount.target), "(a removed folder)", &mount.source);
@@ -245,7 +245,7 @@ fn is_added(key: &str, value: &str, image: Option<&ImageInfo>) -> bool {
 }
 
 fn network_state(actual: &ContainerInfo, with: &Comparison<'_>) -> &'static str {
-    match (actual.networks.get(network::NAME), &with.machine.network) {
+    match (actual.networks.get(network::NAME), &with.observed.network) {
         (None, _) => "(disconnected)",
         (Some(id), Some(network)) if id.is_empty() || id == network::NAME || *id == network.id => network::NAME,
         (Some(_), _) => "(a removed network)",
@@ -266,6 +266,6 @@ fn format_notice(spec: &ContainerSpec, actual: &ContainerInfo) -> Option<Problem
             previous.short(),
             spec.image.short()
         );
-        Problem::warning("data_format", message).help("check that the new image can read it")
+        Problem::warning(Code::DataFormat, message).help("check that the new image can read it")
     })
 }

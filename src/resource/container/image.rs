@@ -61,7 +61,7 @@ impl Spec for ImageSpec {
             ImageSource::Registry => "pull",
             ImageSource::Recipe { summary, .. } => summary,
         };
-        let Some(image) = with.machine.images.get(&self.reference) else {
+        let Some(image) = with.observed.images.get(&self.reference) else {
             let create = Difference::new(Action::Create, with.reason_for_engine_absence(), summary, step);
             return Ok(Some(create.with_fields(Field::created(&self.settings()))));
         };

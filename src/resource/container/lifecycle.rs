@@ -48,7 +48,7 @@ pub(super) async fn start(spec: &ContainerSpec, context: &Context<'_>) -> Result
             if let (Some((folder, _)), State::Stopped) = (spec.sql_data(), container.state) {
                 in_use::require_no_server_on(&folder.path).await?;
             }
-            if let Probe::Vitals(path) = &spec.probe {
+            if let Probe::ProcessStatus(path) = &spec.probe {
                 worker::prepare(path)?;
             }
             engine.start_container(name).await?
@@ -82,7 +82,7 @@ pub(in crate::resource) async fn remove(name: &ContainerName, context: &Context<
 /// Looks again, since the name may have passed to another container after the plan.
 pub(super) async fn our_container(name: &ContainerName, context: &Context<'_>) -> Result<Option<ContainerInfo>> {
     match context.engine.container(name).await? {
-        Some(container) if !is_ours(&container) && temporary_container::helped_container(&container).is_none() => {
+        Some(container) if !is_ours(&container) && temporary_container::owner_of(&container).is_none() => {
             Err(ownership::foreign(&format!("the container {name}"), "rename or remove it"))
         }
         found => Ok(found),

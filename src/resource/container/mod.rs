@@ -20,7 +20,7 @@ pub use compare::{purge, removal, stoppage};
 pub use observe::running;
 pub use probe::Probe;
 pub use request::host_entry;
-pub use spec::{ContainerSpec, HOST_NAME, Order, has_our_label, is_disposable, is_ours, is_worker};
+pub use spec::{ContainerSpec, Forced, HOST_NAME, has_our_label, is_disposable, is_ours, is_worker};
 pub use steps::ContainerStep;
 pub use worker::WorkerRole;
 
@@ -69,9 +69,8 @@ mod tests {
     use camino::Utf8PathBuf;
 
     use super::*;
-    use crate::engine::Mount;
     use crate::base::{ContainerName, ImageRef};
-    use crate::engine::Published;
+    use crate::engine::{Mount, Published};
 
     /// A change here would make every existing container look changed.
     #[test]

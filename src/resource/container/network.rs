@@ -32,7 +32,7 @@ impl Spec for NetworkSpec {
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let step = NetworkStep::Create;
         let create = Difference::new(Action::Create, with.reason_for_engine_absence(), "bridge network", step);
-        Ok(with.machine.network.is_none().then(|| create.with_fields(Field::created(&self.settings()))))
+        Ok(with.observed.network.is_none().then(|| create.with_fields(Field::created(&self.settings()))))
     }
 }
 

@@ -31,7 +31,7 @@ pub enum Probe {
     },
     Exec(Vec<String>),
     /// A worker, by the file in which it reports on its command.
-    Vitals(Utf8PathBuf),
+    ProcessStatus(Utf8PathBuf),
     /// For a service that names no probe: it must stay up for a moment.
     Running,
 }
@@ -47,7 +47,7 @@ impl Probe {
         let published = |port: &u16| host_port(*port).ok_or_else(|| format!("port {port} is not published"));
         match self {
             Self::Running => Ok(()),
-            Self::Vitals(path) => worker::failure(path).map_or(Ok(()), Err),
+            Self::ProcessStatus(path) => worker::failure(path).map_or(Ok(()), Err),
             Self::Tcp { port, expect, .. } if expect.is_empty() => {
                 net::is_listening(published(port)?).await.map_err(|error| error.to_string())
             }
@@ -80,7 +80,9 @@ impl Probe {
             Self::Sql { .. } => "a login to succeed".into(),
             Self::Http { path, .. } => format!("an answer to GET {path}"),
             Self::Tcp { expect, .. } if !expect.is_empty() => format!("the answer {expect}"),
-            Self::Tcp { .. } | Self::Exec(_) | Self::Vitals(_) | Self::Running => "it to take connections".into(),
+            Self::Tcp { .. } | Self::Exec(_) | Self::ProcessStatus(_) | Self::Running => {
+                "it to take connections".into()
+            }
         }
     }
 }

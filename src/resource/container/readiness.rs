@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::{ContainerSpec, Probe, worker};
-use crate::base::{ContainerName, Problem, Result};
+use crate::base::{Code, ContainerName, Problem, Result};
 use crate::engine::{Engine, State};
 use crate::resource::{Context, service_data};
 
@@ -22,10 +22,10 @@ pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<
     let started = Instant::now();
     let mut checked = started;
     let mut first_count = None;
-    if let Probe::Vitals(path) = &spec.probe
+    if let Probe::ProcessStatus(path) = &spec.probe
         && let Some(why) = worker::trial(path).await
     {
-        return Err(with_log(Problem::error("not_ready", format!("{name} is failing: {why}")), name, engine)
+        return Err(with_log(Problem::error(Code::NotReady, format!("{name} is failing: {why}")), name, engine)
             .await
             .into());
     }
@@ -39,7 +39,7 @@ pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<
     let failure = loop {
         let Err(why) = spec.probe.attempt(engine, name, host_port).await else { return Ok(()) };
         if why.contains("password authentication failed") || why.contains("Access denied") {
-            let problem = Problem::error("not_ready", format!("{name} refuses lerd's login: {why}"));
+            let problem = Problem::error(Code::NotReady, format!("{name} refuses lerd's login: {why}"));
             return Err(problem
                 .help("set that password back, or put the new one in the service's `environment`")
                 .into());
@@ -47,7 +47,7 @@ pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<
         (context.progress)(&format!("waiting for {}", spec.probe.goal()));
         if started.elapsed() >= spec.ready_timeout {
             break Problem::error(
-                "not_ready",
+                Code::NotReady,
                 format!("{name} was not ready after {} s: {why}", spec.ready_timeout.as_secs()),
             );
         }
@@ -66,7 +66,7 @@ pub(super) async fn wait(spec: &ContainerSpec, context: &Context<'_>) -> Result<
 }
 
 fn exited(name: &ContainerName) -> Problem {
-    Problem::error("not_ready", format!("{name} exited before it was ready"))
+    Problem::error(Code::NotReady, format!("{name} exited before it was ready"))
 }
 
 async fn with_log(failure: Problem, name: &ContainerName, engine: &Engine) -> Problem {

@@ -9,7 +9,7 @@ use crate::engine::{ContainerRequest, Engine, Privilege};
 use crate::host::files::{self, Access};
 use crate::resource::Spec;
 use crate::resource::model::ownership;
-use crate::resource::service_data::temporary_container::Helper;
+use crate::resource::service_data::temporary_container::TemporaryContainer;
 
 /// Podman 4 forgets a container's own time-out, and a service's definition may be gone by then.
 pub(super) const STOP_TIMEOUT_LABEL: &str = "sh.lerd.stop-timeout";
@@ -71,8 +71,14 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
     match &spec.data {
         Some(_) if is_podman => request.chown_mounts = needs_chown,
         Some(data) if !image.user.is_empty() => {
-            Helper::remove_all(spec, engine).await?;
-            Helper::chore(spec, &data.path, &["chown", "-R", &image.user, data.target.as_str()], engine).await?;
+            TemporaryContainer::remove_all(spec, engine).await?;
+            TemporaryContainer::run_command(
+                spec,
+                &data.path,
+                &["chown", "-R", &image.user, data.target.as_str()],
+                engine,
+            )
+            .await?;
         }
         _ => {}
     }
@@ -85,7 +91,7 @@ pub async fn host_entry(engine: &Engine) -> Result<Vec<String>> {
     Ok(Vec::from_iter(gateway.map(|address| format!("{HOST_NAME}:{address}"))))
 }
 
-/// Changes when the service's data is set aside, so that it gets new volumes too.
+/// Changes when the service's data is archived, so that it gets new volumes too.
 fn generation(spec: &ContainerSpec) -> Result<String> {
     let path = spec.markers.join("volumes-v1");
     if let Some(known) = files::read(&path)? {

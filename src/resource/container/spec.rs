@@ -56,7 +56,7 @@ pub struct ContainerSpec {
     pub chown_data: bool,
     pub init: bool,
     /// What a command asks of it, beyond being as declared.
-    pub order: Option<Order>,
+    pub forced: Option<Forced>,
     /// Removed, and not just stopped, once no site has it.
     pub is_disposable: bool,
     /// Where its command starts, unless the image says.
@@ -67,16 +67,17 @@ pub struct ContainerSpec {
     pub reaches_host: bool,
     /// Whether any of its users may listen on a port below 1024.
     pub binds_low_ports: bool,
-    /// The digest of the declaration that the container has, where that is not at hand. It is then only started.
+    /// Set where lerd no longer has the container's declaration, to the digest in its label. Such a container is
+    /// started as it is, and never replaced.
     pub as_applied: Option<Digest>,
     pub worker: Option<WorkerRole>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
+pub enum Forced {
     Restart,
     Reinstall,
-    /// Reinstall it with its data set aside.
+    /// Reinstall the service, with its data archived.
     Reset,
 }
 
@@ -124,7 +125,7 @@ impl ContainerSpec {
             userns: None,
             chown_data: false,
             init: false,
-            order: None,
+            forced: None,
             is_disposable: false,
             working_dir: None,
             aliases: BTreeSet::new(),
@@ -200,7 +201,7 @@ impl ContainerSpec {
         Self {
             command: vec![command.text.clone()],
             commands: vec![command],
-            probe: Probe::Vitals(paths.worker_vitals(&self.name)),
+            probe: Probe::ProcessStatus(paths.worker_vitals(&self.name)),
             worker: Some(role),
             stop_timeout: STOP_TIMEOUT,
             is_disposable: true,

@@ -5,8 +5,8 @@ use camino::Utf8Path;
 
 use super::ContainerSpec;
 use super::lifecycle::{create, our_container, remove, start, stop};
-use crate::base::{ContainerName, Digest, Problem, Result};
-use crate::resource::service_data::find_version::{self, Look};
+use crate::base::{Code, ContainerName, Digest, Problem, Result};
+use crate::resource::service_data::find_version::{self, Effort};
 use crate::resource::service_data::{archive, in_use, upgrade};
 use crate::resource::{Context, Outcome, Step};
 use crate::sql_tools::Move;
@@ -22,7 +22,7 @@ pub enum ContainerStep {
     },
     Stop(ContainerName),
     Remove(ContainerName),
-    /// Removes it and sets its data aside.
+    /// Removes the container and archives its data.
     Purge(Box<ContainerSpec>),
 }
 
@@ -34,7 +34,7 @@ pub enum Launch {
     Restart,
     /// With its data moved to the new image's release.
     Migrate,
-    /// With its data set aside.
+    /// With its data archived.
     Reset,
 }
 
@@ -45,7 +45,7 @@ impl Step for ContainerStep {
             Self::Launch { spec, launch } => bring_up(spec, *launch, context).await,
             Self::Stop(name) => stop(name, context).await.map(|()| Outcome::default()),
             Self::Remove(name) => remove(name, context).await.map(|()| Outcome::default()),
-            Self::Purge(spec) => archive::set_aside(spec, context).await.map(Outcome::noting),
+            Self::Purge(spec) => archive::archive(spec, context).await.map(Outcome::noting),
         }
     }
 
@@ -62,26 +62,26 @@ pub(super) fn folder_part(path: &Utf8Path) -> String {
 async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -> Result<Outcome> {
     let mut notes = Vec::from_iter(upgrade::finish_leftovers(spec, context).await?);
     let present = our_container(&spec.name, context).await?;
-    // Another engine's server may be on the data, which must then be neither read nor set aside.
+    // Another engine's server may be on the data, which must then be neither read nor archived.
     if let (Some((folder, _)), None) = (spec.sql_data(), &present) {
         in_use::require_no_server_on(&folder.path).await?;
     }
     let mut volumes = present.unwrap_or_default().volumes;
     if launch == Launch::Reset {
-        notes.push(archive::set_aside(spec, context).await?);
+        notes.push(archive::archive(spec, context).await?);
         volumes.clear();
-    } else if let Some(stored) = find_version::before_start(spec, context.engine, Look::Closely).await? {
+    } else if let Some(stored) = find_version::before_start(spec, context.engine, Effort::Closely).await? {
         // The plan may have had only the tag to go by. Now the image is here.
         let (needed, release) = stored.judge(spec, context.engine.image(&spec.image).await?.as_ref())?;
         if needed == Move::Upgrade && launch != Launch::Migrate {
             let message = format!("{} turned out to be {release}, and its data is of {}", spec.image, stored.release);
-            return Err(Problem::error("data_version", message).help("plan again to see the migration").into());
+            return Err(Problem::error(Code::DataVersion, message).help("plan again to see the migration").into());
         }
         if needed == Move::Upgrade {
             notes.push(upgrade::upgrade(spec, &stored, context).await?);
         }
     }
-    for rival in spec.worker.iter().flat_map(|role| &role.rivals) {
+    for rival in spec.worker.iter().flat_map(|role| &role.conflicts) {
         stop(rival, context).await?;
     }
     match launch {

@@ -6,7 +6,7 @@ use camino::Utf8Path;
 use jiff::Timestamp;
 
 use crate::base::{ContainerName, Result};
-use crate::format::daemon_files::Vitals;
+use crate::format::daemon_files::ProcessStatus;
 use crate::host::poll::eventually;
 use crate::host::{daemon_state, files};
 use crate::resource::model::port_wait::TRIAL;
@@ -22,7 +22,7 @@ pub struct WorkerRole {
     pub mode: &'static str,
 
     /// Workers that must have stopped before this one starts.
-    pub rivals: Vec<ContainerName>,
+    pub conflicts: Vec<ContainerName>,
 }
 
 impl WorkerRole {
@@ -41,7 +41,7 @@ pub(super) fn prepare(vitals: &Utf8Path) -> Result<()> {
 }
 
 pub(super) fn failure(vitals: &Utf8Path) -> Option<String> {
-    daemon_state::read::<Vitals>(vitals)?.failure(Timestamp::now())
+    daemon_state::read::<ProcessStatus>(vitals)?.failure(Timestamp::now())
 }
 
 /// Watches a worker's first moments. Returns why it fails, if it does.

@@ -6,15 +6,15 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
 use super::spec::{DatabaseSpec, Server};
-use crate::base::{DatabaseName, Problem, Result, words};
+use crate::base::{Code, DatabaseName, Problem, Result, words};
 use crate::database::Connection;
 use crate::host::files::{self, Access};
-use crate::resource::model::write_lock::Fence;
+use crate::resource::model::write_lock::WriteLock;
 use crate::resource::{
     Action, Address, Comparison, Context, Difference, Field, Findings, Observer, Outcome, Reason, Settings, Spec, Step,
 };
 use crate::sql_tools::Client;
-use crate::sql_tools::dumping::dump;
+use crate::sql_tools::dumping::dump_to_file;
 
 #[derive(Clone, Debug)]
 pub struct CopySpec {
@@ -53,17 +53,17 @@ impl Spec for CopySpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let (source, machine) = (self.source(), with.machine);
-        if source.exists(machine) == Some(false) {
+        let (source, observed) = (self.source(), with.observed);
+        if source.exists(observed) == Some(false) {
             return self.target().compare(with);
         }
-        if with.found::<TargetHasTables>().is_some() && !machine.files.contains_key(&self.marker) {
+        if with.found::<TargetHasTables>().is_some() && !observed.files.contains_key(&self.marker) {
             return Err(self.not_empty().into());
         }
         let summary = format!("copy and compare its rows from {}, which keeps them", self.from.0.service);
         let copy = Difference::new(Action::Migrate, Reason::Declared, summary, self.clone());
         let fields = vec![Field::changed("location", source.address().name, &with.address.name)];
-        Ok(Some(Difference { conditional: source.exists(machine).is_none(), ..copy.with_fields(fields) }))
+        Ok(Some(Difference { conditional: source.exists(observed).is_none(), ..copy.with_fields(fields) }))
     }
 }
 
@@ -85,17 +85,17 @@ impl CopySpec {
 
     fn not_empty(&self) -> Problem {
         let (server, name) = &self.to;
-        Problem::error("target_not_empty", format!("{name} on {} already has tables, so nothing is copied into it", server.service))
+        Problem::error(Code::TargetNotEmpty, format!("{name} on {} already has tables, so nothing is copied into it", server.service))
             .help(format!("set another `db.database`, or drop it in `lerd db shell -s {}`; to use it as it is, point the env file at it", server.service))
     }
 
     async fn copy(&self, context: &Context<'_>) -> Result<Outcome> {
         let Context { engine, progress, paths, .. } = *context;
         let ((old, old_name), (new, new_name)) = (&self.from, &self.to);
-        let (mut fence, mut connection) =
+        let (mut write_lock, mut connection) =
             (Connection::open(&old.sql, old.port).await?, Connection::open(&new.sql, new.port).await?);
         let exists = connection.databases().await?.contains(new_name);
-        if !fence.databases().await?.contains(old_name) {
+        if !write_lock.databases().await?.contains(old_name) {
             return connection.create_database(new_name).await.map(|()| Outcome::default());
         }
         let containers = [old, new].map(|server| server.service.container());
@@ -109,16 +109,16 @@ impl CopySpec {
                 return Err(self.not_empty().into());
             }
             progress("saving an earlier attempt");
-            dump(target, new_name, &self.target().backup_path("sql", paths)).await?;
+            dump_to_file(target, new_name, &self.target().backup_path("sql", paths)).await?;
         }
         files::write(&self.marker, b"{\"format_version\": 1}\n", Access::Shared)?;
 
         progress("stopping writers");
-        fence.block_writes(old_name).await?;
-        let before = source.census(old_name).await?;
+        write_lock.block_writes(old_name).await?;
+        let before = source.row_counts(old_name).await?;
         progress("dumping");
         let path = self.source().backup_path("sql", paths);
-        let broken = dump(source, old_name, &path).await?;
+        let broken = dump_to_file(source, old_name, &path).await?;
         progress("restoring");
         if has_tables {
             connection.drop_database(new_name).await?;
@@ -130,14 +130,14 @@ impl CopySpec {
             .await?;
         target.query(None, &source.settings_script(old_name, new_name).await?).await?;
         progress("comparing tables and rows");
-        before.require_equal(&target.census(new_name).await?, old_name)?;
+        before.require_equal(&target.row_counts(new_name).await?, old_name)?;
         connection.close().await;
         let note = format!(
             "copied and compared {}; the dump is {}",
             words::count(before.tables(), "table"),
             paths.display(&path)
         );
-        let fence = Fence { connection: fence, database: old_name.clone(), marker: self.marker.clone() };
-        Ok(Outcome { fence: Some(fence), ..Outcome::noting(broken.after(note)) })
+        let write_lock = WriteLock { connection: write_lock, database: old_name.clone(), marker: self.marker.clone() };
+        Ok(Outcome { write_lock: Some(write_lock), ..Outcome::noting(broken.after(note)) })
     }
 }

@@ -11,7 +11,7 @@ use indicatif::HumanBytes;
 
 use super::pg_restore::{self, Archive};
 use super::spec::DatabaseSpec;
-use crate::base::{Error, ImageRef, Problem, Result};
+use crate::base::{Code, Error, ImageRef, Problem, Result};
 use crate::database::dump::Selection;
 use crate::database::dump::unpack::{self, Format, Member};
 use crate::database::sqlite_dump;
@@ -28,7 +28,7 @@ pub struct DumpFile {
 }
 
 /// What the user gives an import.
-pub struct Offer<'a> {
+pub struct DumpSource<'a> {
     /// `None` for standard input.
     pub path: Option<Utf8PathBuf>,
     /// Where it holds several: a database's name, or a part of a file's.
@@ -38,7 +38,7 @@ pub struct Offer<'a> {
 }
 
 impl DumpFile {
-    pub async fn prepare(offer: Offer<'_>, database: &DatabaseSpec, context: &Context<'_>) -> Result<Self> {
+    pub async fn prepare(offer: DumpSource<'_>, database: &DatabaseSpec, context: &Context<'_>) -> Result<Self> {
         // Not in the system's temporary folder, which may be in memory.
         let folder = &context.paths.backups();
         files::create_folder(folder)?;
@@ -146,7 +146,7 @@ fn cannot_unpack(error: io::Error) -> Error {
 }
 
 fn refusal(message: &str, help: &str) -> Error {
-    Problem::error("import", message).help(help).into()
+    Problem::error(Code::Import, message).help(help).into()
 }
 
 /// Reports each megabyte that passes.

@@ -14,15 +14,15 @@ use async_trait::async_trait;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Machine, Outcome, Reason, Settings,
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Observed, Outcome, Reason, Settings,
     Spec, Step,
 };
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::database::{Connection, sqlite};
 use crate::host::Paths;
 use crate::host::files::{self, Access};
 use crate::sql_tools::{Client, dumping};
-use snapshot::Shelf;
+use snapshot::SnapshotFolder;
 
 #[derive(Clone, Debug)]
 pub enum DatabaseStep {
@@ -56,7 +56,7 @@ impl Spec for DatabaseSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let (reason, summary) = match self.exists(with.machine) {
+        let (reason, summary) = match self.exists(with.observed) {
             Some(true) => return Ok(None),
             Some(false) => (with.reason_for_absence(), "an empty database"),
             None => (Reason::Unobserved, "an empty database, unless it exists"),
@@ -68,8 +68,8 @@ impl Spec for DatabaseSpec {
 }
 
 impl DatabaseSpec {
-    pub fn purge(&self, machine: &Machine, paths: &Paths) -> Option<Difference> {
-        let exists = self.exists(machine);
+    pub fn purge(&self, observed: &Observed, paths: &Paths) -> Option<Difference> {
+        let exists = self.exists(observed);
         let summary = format!("drop it, after saving a copy in {}", paths.display(&paths.backups()));
         let step = DatabaseStep::Purge(self.clone());
         let delete = Difference::new(Action::Delete, Reason::Orphaned, summary, step);
@@ -78,18 +78,18 @@ impl DatabaseSpec {
 
     /// The warning for one that has vanished. A database for tests is not missed, unless it has a snapshot.
     pub fn loss(&self, paths: &Paths) -> Result<Option<Problem>> {
-        let (address, newest) = (self.address(), Shelf::of(self, paths).newest()?);
+        let (address, newest) = (self.address(), SnapshotFolder::of(self, paths).newest()?);
         let gone = format!("{address} is gone since the last apply, and an empty one takes its place");
         Ok(match newest {
             Some(snapshot) => {
                 let message = format!("{gone}; its newest snapshot is {}, from {:.0}", snapshot.name, snapshot.created);
                 Some(
-                    Problem::warning("data_gone", message)
+                    Problem::warning(Code::DataGone, message)
                         .help(format!("after the apply, `lerd db restore {}` brings those rows back", snapshot.name)),
                 )
             }
             None if address.name.ends_with("_testing") || address.name.ends_with("_test") => None,
-            None => Some(Problem::warning("data_gone", format!("{gone}; it has no snapshot"))),
+            None => Some(Problem::warning(Code::DataGone, format!("{gone}; it has no snapshot"))),
         })
     }
 }
@@ -103,7 +103,7 @@ impl Step for DatabaseStep {
                 return Ok(Outcome::default());
             }
             (Self::Create(_) | Self::Ensure(_), DatabaseSpec::Sqlite { path, .. }) => {
-                spec.note_birth(context.paths)?;
+                spec.note_creation(context.paths)?;
                 files::write(path, b"", Access::Shared)?;
                 Outcome::default()
             }
@@ -115,7 +115,7 @@ impl Step for DatabaseStep {
                 let exists = connection.databases().await?.contains(name);
                 let outcome = match self {
                     Self::Create(_) | Self::Ensure(_) if !exists => {
-                        spec.note_birth(context.paths)?;
+                        spec.note_creation(context.paths)?;
                         connection.create_database(name).await?;
                         let loss = if matches!(self, Self::Ensure(_)) { spec.loss(context.paths)? } else { None };
                         Outcome { warnings: Vec::from_iter(loss), ..Outcome::default() }
@@ -125,9 +125,9 @@ impl Step for DatabaseStep {
                         let backup = spec.backup_path("sql", context.paths);
                         let client =
                             Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
-                        let dumped = context.unless_interrupted(dumping::dump(client, name, &backup)).await;
+                        let dumped = context.unless_interrupted(dumping::dump_to_file(client, name, &backup)).await;
                         dumped.map_err(|error| {
-                            error.and(Problem::info("data_kept", format!("{name} was kept")).into())
+                            error.and(Problem::info(Code::DataKept, format!("{name} was kept")).into())
                         })?;
                         connection.drop_database(name).await?;
                         Outcome::noting(format!("saved as {}", context.paths.display(&backup)))

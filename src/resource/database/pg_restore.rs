@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 
 use super::spec::DatabaseSpec;
-use crate::base::{ContainerName, Digest, ImageRef, Problem, Result};
+use crate::base::{Code, ContainerName, Digest, ImageRef, Problem, Result};
 use crate::database::dump::unpack::{Format, POSTGRES_CONTENTS_FILE};
 use crate::engine::{ContainerRequest, Exec};
 use crate::format::service::Dialect;
@@ -43,7 +43,7 @@ pub(super) async fn to_sql(
     let server = match database {
         DatabaseSpec::OnServer { server, .. } if server.sql.dialect == Dialect::Postgres => server,
         _ => {
-            let problem = Problem::error("import", "this is an archive of PostgreSQL, and the server is not");
+            let problem = Problem::error(Code::Import, "this is an archive of PostgreSQL, and the server is not");
             return Err(problem.help("choose another with --service").into());
         }
     };
@@ -77,7 +77,7 @@ async fn image_of(needed: u32, images: &[ImageRef], context: &Context<'_>) -> Re
         }
     }
     let problem = || {
-        Problem::error("import", format!("only PostgreSQL {needed} or later reads this archive"))
+        Problem::error(Code::Import, format!("only PostgreSQL {needed} or later reads this archive"))
             .help("convert it with such a `pg_restore -f -`, and pipe that in")
     };
     let image = fit.first().ok_or_else(problem)?;

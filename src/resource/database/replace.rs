@@ -7,9 +7,9 @@ use async_trait::async_trait;
 use flate2::bufread::MultiGzDecoder;
 
 use super::dump_file::DumpFile;
-use super::snapshot::{self, Cause, Shelf, Snapshot};
+use super::snapshot::{self, Cause, Snapshot, SnapshotFolder};
 use super::spec::DatabaseSpec;
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::database::{Connection, sqlite};
 use crate::host::files::{self, Access, Draft};
 use crate::resource::{Action, Context, Difference, Field, Outcome, Reason, Step};
@@ -34,7 +34,7 @@ pub async fn restoration(database: &DatabaseSpec, snapshot: Snapshot, context: &
     let is_too_new = made_by.move_to(&server) == Move::Downgrade && server.engine != Product::Sqlite;
     if is_too_new || made_by.engine != server.engine || snapshot.is_of_a_later_format() {
         let message = format!("the snapshot {} is of {made_by}, and the server is {server}", snapshot.name);
-        return Err(Problem::error("data_version", message)
+        return Err(Problem::error(Code::DataVersion, message)
             .help("`lerd db import` loads its file without this check")
             .into());
     }
@@ -59,11 +59,11 @@ fn difference(database: &DatabaseSpec, content: Content, what: &str, field: Fiel
 #[async_trait(?Send)]
 impl Step for Replacement {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        let (database, shelf) = (&self.database, Shelf::of(&self.database, context.paths));
+        let (database, snapshots_folder) = (&self.database, SnapshotFolder::of(&self.database, context.paths));
         let cause = match &self.content {
             Content::Snapshot(snapshot) => {
                 (context.progress)("checking the snapshot");
-                let file = shelf.folder.join(&snapshot.file);
+                let file = snapshots_folder.folder.join(&snapshot.file);
                 if snapshot.engine != Product::Sqlite {
                     io::copy(&mut unpacked(&file)?, &mut io::sink())
                         .map_err(|error| files::failure("read", &file, &error))?;
@@ -90,7 +90,7 @@ impl Step for Replacement {
         if let Content::Snapshot(restored) = &self.content {
             let mut resolved = restored.clone();
             resolved.kept_for.clear();
-            shelf.save(&resolved)?;
+            snapshots_folder.save(&resolved)?;
         }
         let kept = old.map(|old| old.broken_views.after(format!("what it held is the snapshot {}", old.name)));
         Ok(Outcome {
@@ -104,15 +104,16 @@ impl Replacement {
     async fn put_back(&self, old: Snapshot, settings: &str, context: &Context<'_>) -> Problem {
         let (name, uninterrupted) = (old.name.clone(), Context { interrupt: &Default::default(), ..*context });
         match self.fill(&Content::Snapshot(old), settings, &uninterrupted).await {
-            Ok(_) => Problem::info("data_kept", "the database is back as it was"),
-            Err(error) => Problem::warning("restore", format!("the database could not be put back: {error}"))
+            Ok(_) => Problem::info(Code::DataKept, "the database is back as it was"),
+            Err(error) => Problem::warning(Code::Restore, format!("the database could not be put back: {error}"))
                 .help(format!("`lerd db restore {name}` brings back what it held")),
         }
     }
 
     /// Empties the database and loads `content`. `settings` is a script that gives it its old ones. Returns notes.
     async fn fill(&self, content: &Content, settings: &str, context: &Context<'_>) -> Result<Vec<String>> {
-        let file_of = |snapshot: &Snapshot| Shelf::of(&self.database, context.paths).folder.join(&snapshot.file);
+        let file_of =
+            |snapshot: &Snapshot| SnapshotFolder::of(&self.database, context.paths).folder.join(&snapshot.file);
         let (server, name) = match (&self.database, content) {
             (DatabaseSpec::OnServer { server, name }, _) => (server, name),
             (DatabaseSpec::Sqlite { path, .. }, Content::Snapshot(snapshot)) => {

@@ -53,7 +53,7 @@ pub enum Cause {
 
 /// The snapshots of one database, which need not exist any more.
 #[derive(Clone, Debug)]
-pub struct Shelf {
+pub struct SnapshotFolder {
     /// The database's address without its kind, such as `postgres.shop`.
     pub database: String,
     pub folder: Utf8PathBuf,
@@ -65,7 +65,7 @@ impl Snapshot {
     }
 }
 
-impl Shelf {
+impl SnapshotFolder {
     pub fn of(database: &DatabaseSpec, paths: &Paths) -> Self {
         Self::named(database.address().name, paths)
     }
@@ -135,10 +135,11 @@ pub async fn take(
     migrations: Option<&Column>,
     context: &Context<'_>,
 ) -> Result<Snapshot> {
-    let (shelf, name) = (Shelf::of(database, context.paths), name.map_or_else(files::timestamp, Into::into));
+    let (snapshots_folder, name) =
+        (SnapshotFolder::of(database, context.paths), name.map_or_else(files::timestamp, Into::into));
     let release = release(database, context).await?;
     let file = format!("{name}.{}", if release.engine == Product::Sqlite { "sqlite" } else { "sql.gz" });
-    let (path, created) = (shelf.folder.join(&file), Timestamp::now());
+    let (path, created) = (snapshots_folder.folder.join(&file), Timestamp::now());
     let mut draft = Draft::new(&path, Access::Private)?;
     let (broken_views, definers) = match database {
         DatabaseSpec::Sqlite { path, .. } => {
@@ -171,9 +172,9 @@ pub async fn take(
         && let Ok(applied) = database.values(column).await
     {
         let lines: String = applied.iter().flat_map(|name| [name, "\n"]).collect();
-        files::write(&shelf.migrations_file(&snapshot), lines.as_bytes(), Access::Private)?;
+        files::write(&snapshots_folder.migrations_file(&snapshot), lines.as_bytes(), Access::Private)?;
     }
-    shelf.save(&snapshot).map(|()| snapshot)
+    snapshots_folder.save(&snapshot).map(|()| snapshot)
 }
 
 pub(super) async fn release(database: &DatabaseSpec, context: &Context<'_>) -> Result<Release> {

@@ -11,7 +11,7 @@ use crate::database::{Column, Connection, sqlite};
 use crate::format::service::Sql;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
-use crate::resource::{Machine, Spec};
+use crate::resource::{Observed, Spec};
 
 #[derive(Clone, Debug)]
 pub struct Server {
@@ -39,21 +39,21 @@ pub enum DatabaseSpec {
 
 /// Written just before a database is made empty, so that what filled the last one runs again.
 #[derive(Serialize, Deserialize)]
-struct Birth {
+struct Created {
     format_version: u32,
     time: Timestamp,
 }
 
-pub fn birth_time(marker: &[u8]) -> Option<Timestamp> {
-    serde_json::from_slice::<Birth>(marker).ok().map(|birth| birth.time)
+pub fn created_time(marker: &[u8]) -> Option<Timestamp> {
+    serde_json::from_slice::<Created>(marker).ok().map(|birth| birth.time)
 }
 
 impl DatabaseSpec {
     /// `None` where its server could not be asked.
-    pub fn exists(&self, machine: &Machine) -> Option<bool> {
+    pub fn exists(&self, observed: &Observed) -> Option<bool> {
         match self {
-            Self::OnServer { server, name } => Some(machine.databases.get(&server.service)?.contains(name)),
-            Self::Sqlite { path, .. } => Some(machine.present.contains(path)),
+            Self::OnServer { server, name } => Some(observed.databases.get(&server.service)?.contains(name)),
+            Self::Sqlite { path, .. } => Some(observed.existing_paths.contains(path)),
         }
     }
 
@@ -89,13 +89,13 @@ impl DatabaseSpec {
         paths.backups().join(format!("{}.{}.{extension}", self.address().name.replace('/', "_"), files::timestamp()))
     }
 
-    pub fn birth_marker(&self, paths: &Paths) -> Utf8PathBuf {
+    pub fn created_marker(&self, paths: &Paths) -> Utf8PathBuf {
         self.marker(paths).with_extension("born")
     }
 
-    pub(super) fn note_birth(&self, paths: &Paths) -> Result<()> {
-        let birth = serde_json::to_vec(&Birth { format_version: 1, time: Timestamp::now() }).unwrap_or_default();
-        files::write(&self.birth_marker(paths), &birth, Access::Shared)
+    pub(super) fn note_creation(&self, paths: &Paths) -> Result<()> {
+        let birth = serde_json::to_vec(&Created { format_version: 1, time: Timestamp::now() }).unwrap_or_default();
+        files::write(&self.created_marker(paths), &birth, Access::Shared)
     }
 
     /// Where tasks note what they did to this database.

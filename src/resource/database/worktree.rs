@@ -6,15 +6,15 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
 use super::spec::{DatabaseSpec, Server};
-use crate::base::{DatabaseName, Problem, Result};
+use crate::base::{Code, DatabaseName, Problem, Result};
 use crate::database::Connection;
 use crate::host::files::{self, Access};
 use crate::resource::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Settings, Spec, Step};
 use crate::sql_tools::Client;
-use crate::sql_tools::dumping::dump;
+use crate::sql_tools::dumping::dump_to_file;
 
 #[derive(Clone, Debug)]
-pub struct BranchSpec {
+pub struct WorktreeDatabase {
     pub server: Server,
     pub name: DatabaseName,
     pub source: Option<DatabaseName>,
@@ -24,7 +24,7 @@ pub struct BranchSpec {
     pub marker: Utf8PathBuf,
 }
 
-impl Spec for BranchSpec {
+impl Spec for WorktreeDatabase {
     fn address(&self) -> Address {
         self.target().address()
     }
@@ -39,11 +39,11 @@ impl Spec for BranchSpec {
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let content = self.source.as_ref().map_or("an empty database".into(), |source| format!("a clone of {source}"));
-        let exists = self.target().exists(with.machine);
+        let exists = self.target().exists(with.observed);
         let (action, reason, summary) = match exists {
             Some(false) => (Action::Create, with.reason_for_absence(), content),
             _ if self.is_reset => (Action::Replace, Reason::Declared, format!("dump it, then make it {content}")),
-            _ if with.machine.files.contains_key(&self.marker) => {
+            _ if with.observed.files.contains_key(&self.marker) => {
                 (Action::Create, Reason::Missing, format!("{content}, as the last try was cut short"))
             }
             None => (Action::Create, Reason::Unobserved, format!("{content}, unless it exists")),
@@ -57,7 +57,7 @@ impl Spec for BranchSpec {
 }
 
 #[async_trait(?Send)]
-impl Step for BranchSpec {
+impl Step for WorktreeDatabase {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         let mut connection = Connection::open(&self.server.sql, self.server.port).await?;
         let outcome = context.unless_interrupted(self.make(&mut connection, context)).await;
@@ -66,7 +66,7 @@ impl Step for BranchSpec {
     }
 }
 
-impl BranchSpec {
+impl WorktreeDatabase {
     pub fn target(&self) -> DatabaseSpec {
         self.named(&self.name)
     }
@@ -76,7 +76,7 @@ impl BranchSpec {
     }
 
     /// The databases whose rows it will have: the first that exists.
-    pub fn forebears(&self) -> Vec<DatabaseSpec> {
+    pub fn source_candidates(&self) -> Vec<DatabaseSpec> {
         (!self.is_reset).then_some(&self.name).into_iter().chain(&self.source).map(|name| self.named(name)).collect()
     }
 
@@ -87,7 +87,7 @@ impl BranchSpec {
             return Ok(Outcome::default());
         }
         if let Some(source) = self.source.as_ref().filter(|source| !existing.contains(*source)) {
-            let problem = Problem::error("unknown_database", format!("there is no database {source} to clone"));
+            let problem = Problem::error(Code::UnknownDatabase, format!("there is no database {source} to clone"));
             return Err(problem.help("apply its own checkout first, or run `lerd worktree db empty`").into());
         }
         let client = Client { engine, container: &self.server.service.container(), sql: &self.server.sql };
@@ -95,11 +95,11 @@ impl BranchSpec {
         if existing.contains(name) && connection.size(name).await?.is_some() {
             progress("dumping what it holds");
             let backup = self.target().backup_path("sql", paths);
-            dump(client, name, &backup).await?;
+            dump_to_file(client, name, &backup).await?;
             outcome = Outcome::noting(format!("what it held is saved as {}", paths.display(&backup)));
         }
         files::write(&self.marker, b"{\"format_version\": 1}\n", Access::Shared)?;
-        self.target().note_birth(paths)?;
+        self.target().note_creation(paths)?;
         files::remove(&self.target().marker(paths))?;
         connection.drop_database(name).await?;
         match &self.source {

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::format::text;
 use crate::host::files::{self, Access};
 use crate::resource::model::ownership;
@@ -55,7 +55,7 @@ impl Spec for EditSpec {
 impl Step for EditSpec {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         if files::read(&self.path)?.map(|bytes| text::decode(&bytes)) != self.before {
-            return Err(Problem::error("stale_plan", format!("{} changed after the plan was made", self.path))
+            return Err(Problem::error(Code::StalePlan, format!("{} changed after the plan was made", self.path))
                 .help("run the command again")
                 .into());
         }

@@ -5,7 +5,7 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use camino::Utf8PathBuf;
 
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::format::dotenv::Dotenv;
 use crate::format::env_value::EnvValue;
 use crate::format::framework::KeyGeneration;
@@ -61,7 +61,7 @@ impl Spec for EnvSpec {
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         let current = self.files.current.as_ref();
-        let recorded = |key: &str| with.machine.record.digests.get(&with.address.part(key));
+        let recorded = |key: &str| with.observed.record.digests.get(&with.address.part(key));
         let changes = self.changes(current);
         if changes.is_empty() && current.is_some() {
             return Ok(None);
@@ -97,7 +97,7 @@ impl Spec for EnvSpec {
         Ok(Some(Difference {
             fields: fields.collect(),
             notices,
-            witness: Some(Digest::of_parts(old_values)),
+            observed_digest: Some(Digest::of_parts(old_values)),
             ..Difference::new(action, if has_drifted { Reason::Drift } else { reason }, summary, step)
         }))
     }
@@ -122,13 +122,16 @@ impl EnvSpec {
         let name = &self.files.name;
         let backup = backup.map(|path| {
             Problem::info(
-                "env_backup",
+                Code::EnvBackup,
                 format!("{name} has values that lerd did not write; apply first copies it to {path}"),
             )
         });
         let hidden = self.config_cache.as_ref().map(|cache| {
-            Problem::warning("config_cached", format!("{cache} exists, so the app will not see the changes to {name}"))
-                .help("remove it; in Laravel, `php artisan config:clear` does")
+            Problem::warning(
+                Code::ConfigCached,
+                format!("{cache} exists, so the app will not see the changes to {name}"),
+            )
+            .help("remove it; in Laravel, `php artisan config:clear` does")
         });
         [backup, hidden].into_iter().flatten().collect()
     }
@@ -150,7 +153,7 @@ impl Step for EnvStep {
                 .collect::<Vec<Vec<_>>>()
         };
         if current.as_ref().map(shown) != spec.files.current.as_ref().map(shown) {
-            return Err(Problem::error("stale_plan", format!("{name} changed after the plan was made"))
+            return Err(Problem::error(Code::StalePlan, format!("{name} changed after the plan was made"))
                 .help("run apply again")
                 .into());
         }
@@ -184,6 +187,6 @@ impl EnvStep {
 fn generate_key(rule: &KeyGeneration) -> Result<EnvValue> {
     let mut bytes = [0; 32];
     getrandom::fill(&mut bytes)
-        .map_err(|error| Problem::error("random", format!("cannot generate {}: {error}", rule.env_key)))?;
+        .map_err(|error| Problem::error(Code::Random, format!("cannot generate {}: {error}", rule.env_key)))?;
     Ok(EnvValue::Text(format!("{}{}", rule.fallback_prefix, STANDARD.encode(bytes))))
 }

@@ -56,7 +56,7 @@ impl FileSpec {
         step: impl Step,
     ) -> Result<Option<Difference>> {
         let summary = &self.summary;
-        let Some(current) = with.machine.files.get(&self.path) else {
+        let Some(current) = with.observed.files.get(&self.path) else {
             let difference = Difference::new(Action::Create, with.reason_for_absence(), summary, step);
             return Ok(Some(difference.with_fields(Field::created(settings)).with_diff(&self.name, "", &self.content)));
         };

@@ -36,12 +36,12 @@ impl Spec for MovedPortsSpec {
         if self.before == self.after {
             return Ok(None);
         }
-        let current = with.machine.files.get(&self.path).map_or(&[][..], Vec::as_slice);
+        let current = with.observed.files.get(&self.path).map_or(&[][..], Vec::as_slice);
         let edited = config::with_moved_ports(self.path.as_str(), current, &self.after)?;
         let action = if current.is_empty() { Action::Create } else { Action::Update };
         let is_displaced = |(name, ports): (&ContainerName, _)| {
             self.before.get(name) != Some(ports)
-                && with.machine.containers.get(name).is_some_and(|found| found.state == State::Stopped)
+                && with.observed.containers.get(name).is_some_and(|found| found.state == State::Stopped)
         };
         let reason = if self.after.iter().any(is_displaced) { Reason::Drift } else { Reason::Missing };
         let difference = Difference::new(action, reason, "remember moved ports", self.clone())

@@ -13,11 +13,11 @@ pub const KEPT_TAG: &str = "before-adopt";
 const STOP_TIMEOUT: u32 = 120;
 
 #[derive(Clone, Debug)]
-pub enum Handover {
+pub enum AdoptionStep {
     /// Removed and not just stopped: a restart would put a second server on the same data.
     Container(ContainerName),
     Image(ImageRef),
-    /// Each from its path to its copy's. A copy that is there already stays, as it is the older.
+    /// Copies or moves files, each given as its path and that of its copy. A copy from an earlier adoption stays.
     Keep {
         copied: Vec<(Utf8PathBuf, Utf8PathBuf)>,
         moved: Vec<(Utf8PathBuf, Utf8PathBuf)>,
@@ -25,7 +25,7 @@ pub enum Handover {
 }
 
 #[async_trait(?Send)]
-impl Step for Handover {
+impl Step for AdoptionStep {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         match self {
             Self::Container(name) => {

@@ -7,8 +7,8 @@ use async_trait::async_trait;
 use camino::Utf8Path;
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::base::{Problem, ProcessName, Result};
-use crate::format::daemon_files::Presence;
+use crate::base::{Code, Problem, ProcessName, Result};
+use crate::format::daemon_files::DaemonInfo;
 use crate::host::files::{self, Access};
 use crate::host::poll::eventually;
 use crate::host::programs::{self, Rights};
@@ -42,7 +42,7 @@ impl Spec for DaemonSpec {
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         const SUMMARY: &str = "lerd's daemon, on the host";
-        Ok(match &with.machine.runtime.daemon {
+        Ok(match &with.observed.runtime.daemon {
             None => Some(
                 Difference::new(Action::Start, with.reason_for_absence(), SUMMARY, DaemonStep::Start)
                     .with_fields(vec![Field::changed("state", "stopped", "running")]),
@@ -77,7 +77,7 @@ impl Step for DaemonStep {
         eventually(PATIENCE, async || daemon_state::daemon(paths).is_some()).await;
         let Some(running) = daemon_state::daemon(paths) else {
             let message = format!("the daemon did not start\nIts last log lines:\n{}", logs::last_lines(&log, 10));
-            return Err(Problem::error("daemon", message).help("run `lerd daemon` to see why").into());
+            return Err(Problem::error(Code::Daemon, message).help("run `lerd daemon` to see why").into());
         };
         Ok(Outcome { note: running.dns_error, ..Outcome::default() })
     }
@@ -99,10 +99,10 @@ fn launch(log: &Utf8Path, paths: &Paths) -> Result<()> {
 }
 
 /// systemd does not restart a unit that exits with 0, so a signal does for both kinds.
-async fn stop(running: &Presence, paths: &Paths) -> Result<()> {
+async fn stop(running: &DaemonInfo, paths: &Paths) -> Result<()> {
     let _ = Pid::from_raw(running.pid.max(0)).map(|pid| kill_process(pid, Signal::TERM));
     if eventually(PATIENCE, async || daemon_state::daemon(paths).as_ref() != Some(running)).await {
         return Ok(());
     }
-    Err(Problem::error("daemon", "the daemon does not stop").help(format!("run `kill -9 {}`", running.pid)).into())
+    Err(Problem::error(Code::Daemon, "the daemon does not stop").help(format!("run `kill -9 {}`", running.pid)).into())
 }

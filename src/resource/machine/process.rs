@@ -6,14 +6,14 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 
 use super::daemon::DaemonSpec;
-use crate::base::{Digest, Error, Problem, ProcessName, Result, words};
-use crate::format::daemon_files::{Declaration, Job, Phase, Vitals};
+use crate::base::{Code, Digest, Error, Problem, ProcessName, Result, words};
+use crate::format::daemon_files::{Declaration, Job, Phase, ProcessStatus};
 use crate::host::poll::eventually;
 use crate::host::process::group_exists;
 use crate::host::{Paths, daemon_state, env_var, files, logs, shims};
 use crate::resource::model::port_wait::TRIAL;
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Machine, Outcome, PortWait, Reason,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Observed, Outcome, PortWait, Reason,
     Settings, Spec, Step,
 };
 
@@ -57,19 +57,19 @@ impl ProcessSpec {
     }
 
     /// With another program on its port, it would seem ready and never be.
-    fn require_ports(&self, machine: &Machine) -> Result<()> {
+    fn require_ports(&self, observed: &Observed) -> Result<()> {
         let mut bound = self
             .job
             .ports
             .iter()
             .filter(|_| self.job.command.is_some())
             .chain(self.job.share.as_ref().map(|share| &share.port));
-        let holder = |port: &u16| Some((*port, machine.ports.holders.get(port)?));
+        let holder = |port: &u16| Some((*port, observed.ports.holders.get(port)?));
         let Some((port, holder)) = bound.find_map(holder) else {
             return Ok(());
         };
         let problem =
-            Problem::error("port_conflict", format!("{} needs port {port}, but {holder} listens there", self.role));
+            Problem::error(Code::PortConflict, format!("{} needs port {port}, but {holder} listens there", self.role));
         Err(problem.help("stop that program, or choose another port").into())
     }
 }
@@ -88,9 +88,9 @@ impl Spec for ProcessSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let Machine { runtime, now, listening, .. } = with.machine;
+        let Observed { runtime, now, listening, .. } = with.observed;
         if !runtime.is_enabled(&self.name) {
-            self.require_ports(with.machine)?;
+            self.require_ports(with.observed)?;
         }
         let launch = ProcessStep::Launch(Box::new(self.clone()));
         let state = |before: &str| vec![Field::changed("state", before, "running")];
@@ -197,9 +197,11 @@ async fn stop(name: &ProcessName, paths: &Paths) -> Result<()> {
     let Some(declaration) = daemon_state::read::<Declaration>(&paths.declaration(name)) else { return Ok(()) };
     daemon_state::write(&paths.declaration(name), &Declaration { enabled: false, ..declaration })?;
     let has_ended = async || {
-        daemon_state::read::<Vitals>(&paths.vitals(name)).is_none_or(|vitals| match daemon_state::daemon(paths) {
-            Some(_) => vitals.phase == Phase::Stopped,
-            None => !vitals.group.is_some_and(|(id, boot)| group_exists(id, &boot)),
+        daemon_state::read::<ProcessStatus>(&paths.vitals(name)).is_none_or(|vitals| {
+            match daemon_state::daemon(paths) {
+                Some(_) => vitals.phase == Phase::Stopped,
+                None => !vitals.group.is_some_and(|(id, boot)| group_exists(id, &boot)),
+            }
         })
     };
     if eventually(PATIENCE, has_ended).await { Ok(()) } else { Err(failure(name, "does not stop", paths)) }
@@ -209,7 +211,7 @@ async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<Outcom
     let (name, job, paths) = (&spec.name, &spec.job, context.paths);
     let generation = daemon_state::read::<Declaration>(&paths.declaration(name)).unwrap_or_default().generation;
     let vitals = || {
-        daemon_state::read::<Vitals>(&paths.vitals(name))
+        daemon_state::read::<ProcessStatus>(&paths.vitals(name))
             .filter(|vitals| vitals.generation == generation && vitals.phase != Phase::Stopped)
     };
     if !eventually(PATIENCE, async || vitals().is_some()).await {
@@ -238,5 +240,5 @@ async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<Outcom
 
 fn failure(name: &ProcessName, what: &str, paths: &Paths) -> Error {
     let lines = logs::last_lines(&paths.log(name), 15);
-    Problem::error("not_ready", format!("{name} {what}\nIts last log lines:\n{}", lines.trim_end())).into()
+    Problem::error(Code::NotReady, format!("{name} {what}\nIts last log lines:\n{}", lines.trim_end())).into()
 }

@@ -23,8 +23,8 @@ pub struct Difference {
     pub conditional: bool,
     pub destructive: bool,
     pub notices: Vec<Problem>,
-    /// Stands for observed facts that the fields mask or leave out.
-    pub witness: Option<Digest>,
+    /// A digest of the observed facts that the fields mask or leave out, so that a saved plan notices their change.
+    pub observed_digest: Option<Digest>,
     /// Stands for something of the project's that needs approval as a whole, such as a service that it defines.
     pub definition: Option<Digest>,
     pub step: Arc<dyn Step>,
@@ -41,7 +41,7 @@ impl Difference {
             conditional: reason == Reason::Unobserved,
             destructive: false,
             notices: Vec::new(),
-            witness: None,
+            observed_digest: None,
             definition: None,
             commands: Vec::new(),
             step: Arc::new(step),
@@ -54,7 +54,7 @@ impl Difference {
 
     pub fn with_diff(self, name: &str, before: &str, after: &str) -> Self {
         let diff = Some(FileChange { name: name.into(), before: before.into(), after: after.into() });
-        Self { diff, witness: Some(Digest::of(before)), ..self }
+        Self { diff, observed_digest: Some(Digest::of(before)), ..self }
     }
 
     /// The step, if it is a `T`.

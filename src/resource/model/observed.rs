@@ -17,7 +17,7 @@ use crate::host::daemon_state::Runtime;
 use crate::host::ports::PortTable;
 
 #[derive(Clone, Debug, Default)]
-pub struct Machine {
+pub struct Observed {
     /// `None` where no engine was asked or reached. Its resources are then unknown, not absent.
     pub engine: Option<Privilege>,
     pub network: Option<NetworkInfo>,
@@ -28,7 +28,7 @@ pub struct Machine {
     /// The loopback ports that something listens on. Read only where a host process may need one.
     pub listening: BTreeSet<u16>,
     /// Why a running container failed its probe.
-    pub unready: BTreeMap<ContainerName, String>,
+    pub probe_failures: BTreeMap<ContainerName, String>,
     /// A server whose databases could not be seen has no entry.
     pub databases: BTreeMap<ServiceName, BTreeSet<DatabaseName>>,
 
@@ -43,7 +43,7 @@ pub struct Machine {
     /// What tells each mounted folder from a later one of its name. A missing folder has no entry.
     pub folders: BTreeMap<Utf8PathBuf, String>,
     /// Paths that exist, where their content does not matter.
-    pub present: BTreeSet<Utf8PathBuf>,
+    pub existing_paths: BTreeSet<Utf8PathBuf>,
 
     /// The permission bits of each file that was read.
     pub modes: BTreeMap<Utf8PathBuf, u32>,
@@ -52,7 +52,7 @@ pub struct Machine {
     pub record: Record,
 }
 
-impl Machine {
+impl Observed {
     /// What the resource at `address` has noted of type `T`. `None` where that could not be seen.
     pub fn found<T: Any>(&self, address: &Address) -> Option<&T> {
         self.findings.get(address)?.get()
@@ -61,7 +61,7 @@ impl Machine {
 
 /// What one resource is compared with.
 pub struct Comparison<'a> {
-    pub machine: &'a Machine,
+    pub observed: &'a Observed,
     pub address: &'a Address,
     /// Of the declaration as it is now.
     pub digest: &'a Digest,
@@ -72,11 +72,11 @@ pub struct Comparison<'a> {
 impl Comparison<'_> {
     /// What this resource has noted of type `T`. `None` where that could not be seen.
     pub fn found<T: Any>(&self) -> Option<&T> {
-        self.machine.found(self.address)
+        self.observed.found(self.address)
     }
 
     pub fn recorded(&self) -> Option<&Digest> {
-        self.machine.record.digests.get(&self.address.to_string())
+        self.observed.record.digests.get(&self.address.to_string())
     }
 
     /// Why a resource that exists is not as declared.
@@ -90,6 +90,6 @@ impl Comparison<'_> {
 
     /// The same, for something that only the engine can show.
     pub fn reason_for_engine_absence(&self) -> Reason {
-        self.machine.engine.map_or(Reason::Unobserved, |_| self.reason_for_absence())
+        self.observed.engine.map_or(Reason::Unobserved, |_| self.reason_for_absence())
     }
 }

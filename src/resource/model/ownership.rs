@@ -1,6 +1,6 @@
 //! How lerd tells its own things from those of others.
 
-use crate::base::{Error, Problem};
+use crate::base::{Code, Error, Problem};
 use crate::engine::Labels;
 
 const MANAGED_LABEL: &str = "sh.lerd.managed";
@@ -16,5 +16,7 @@ pub fn is_ours(labels: &Labels) -> bool {
 }
 
 pub fn foreign(what: &str, help: &str) -> Error {
-    Problem::error("foreign_resource", format!("{what} is in the way, and this lerd did not make it")).help(help).into()
+    Problem::error(Code::ForeignResource, format!("{what} is in the way, and this lerd did not make it"))
+        .help(help)
+        .into()
 }

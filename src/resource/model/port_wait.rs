@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use crate::base::{Problem, ProcessName, Result, words};
-use crate::format::daemon_files::{Phase, Vitals};
+use crate::base::{Code, Problem, ProcessName, Result, words};
+use crate::format::daemon_files::{Phase, ProcessStatus};
 use crate::host::{Paths, daemon_state, logs, net, ports, process};
 
 /// A dev server may compile before it listens.
@@ -29,7 +29,7 @@ pub struct PortWait {
 impl PortWait {
     pub async fn run(&self, paths: &Paths) -> Result<()> {
         let running = || {
-            let vitals = daemon_state::read::<Vitals>(&paths.vitals(&self.name))
+            let vitals = daemon_state::read::<ProcessStatus>(&paths.vitals(&self.name))
                 .filter(|vitals| vitals.generation == self.generation);
             vitals.filter(|vitals| vitals.phase == Phase::Running && vitals.short_runs == 0)?.group.map(|(id, _)| id)
         };
@@ -59,7 +59,7 @@ impl PortWait {
         };
         let lines = logs::last_lines(&paths.log(&self.name), 15);
         let message = format!("{} is failing: {why}\nIts last log lines:\n{}", self.name, lines.trim_end());
-        Err(Problem::error("not_ready", message)
+        Err(Problem::error(Code::NotReady, message)
             .help("have its command use that port, or declare the one that it uses")
             .into())
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::address::{Address, Kind};
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::host::files;
 
 #[derive(Clone, Debug, Default)]
@@ -36,7 +36,7 @@ impl ProjectFiles {
     }
 
     pub fn notices(&self, address: &Address) -> impl Iterator<Item = Problem> {
-        let code = if address.kind == Kind::Env { "env_link" } else { "outside_link" };
+        let code = if address.kind == Kind::Env { Code::EnvLink } else { Code::OutsideLink };
         self.outside().map(move |(path, target)| {
             let name = path.strip_prefix(&self.root).unwrap_or(path);
             Problem::warning(code, format!("{name} is a link, so {address} uses {target}, outside the project"))
@@ -48,7 +48,7 @@ impl ProjectFiles {
         let now = Self::observe(&self.root, self.targets.keys().cloned());
         match now.outside().find(|(path, target)| self.targets.get(*path) != Some(&Some((*target).clone()))) {
             Some((path, target)) => {
-                let problem = Problem::error("stale_plan", format!("{path} has become a link to {target}"));
+                let problem = Problem::error(Code::StalePlan, format!("{path} has become a link to {target}"));
                 Err(problem.help("plan again").into())
             }
             None => Ok(()),

@@ -10,14 +10,14 @@ use super::command::Command;
 use super::difference::Difference;
 use super::field::Settings;
 use super::findings::Findings;
-use super::observed::{Comparison, Machine};
+use super::observed::{Comparison, Observed};
 use super::servers::Servers;
 use crate::base::{Digest, Result};
 use crate::host::Paths;
 
 /// What a resource may use to put questions to servers.
 pub struct Observer<'a> {
-    pub machine: &'a Machine,
+    pub observed: &'a Observed,
     pub servers: &'a Servers<'a>,
     /// Looks up another resource of the same plan.
     pub declared: &'a dyn Fn(&Address) -> Option<&'a dyn Spec>,

@@ -11,8 +11,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::address::Address;
 use super::port_wait::PortWait;
-use super::write_lock::Fence;
-use crate::base::{Digest, Problem, Result};
+use super::write_lock::WriteLock;
+use crate::base::{Code, Digest, Problem, Result};
 use crate::engine::Engine;
 use crate::host::Paths;
 
@@ -54,7 +54,7 @@ pub struct Outcome {
     /// Digests for the record, by part of the resource.
     pub parts: Vec<(String, Digest)>,
     /// To be released when the apply ends.
-    pub fence: Option<Fence>,
+    pub write_lock: Option<WriteLock>,
     /// What is left of the step. It changes nothing, so it waits until the apply lock is free again.
     pub port_wait: Option<PortWait>,
 }
@@ -69,7 +69,7 @@ impl Context<'_> {
     /// For work that leaves nothing half done when it is dropped.
     pub async fn unless_interrupted<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let finished = self.interrupt.run_until_cancelled(work).await;
-        finished.unwrap_or_else(|| Err(Problem::error("interrupted", "interrupted").into()))
+        finished.unwrap_or_else(|| Err(Problem::error(Code::Interrupted, "interrupted").into()))
     }
 }
 

@@ -7,13 +7,13 @@ use crate::database::Connection;
 use crate::host::files;
 
 /// Holds off the old database's writers until the site has been pointed at the new one.
-pub struct Fence {
+pub struct WriteLock {
     pub connection: Connection,
     pub database: DatabaseName,
     pub marker: Utf8PathBuf,
 }
 
-impl Fence {
+impl WriteLock {
     pub async fn release(mut self, has_switched: bool) -> Result<()> {
         if has_switched {
             // The old server may have been stopped by now.

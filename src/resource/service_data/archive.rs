@@ -2,9 +2,9 @@
 
 use camino::Utf8PathBuf;
 
-use super::temporary_container::{self, Helper};
+use super::temporary_container::{self, TemporaryContainer};
 use super::{find_version, upgrade};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::engine::State;
 use crate::host::files;
 use crate::resource::container::lifecycle;
@@ -12,12 +12,12 @@ use crate::resource::{ContainerSpec, Context};
 use crate::sql_tools::{BrokenViews, Client};
 
 /// Leaves the service with no container and no data. Returns a note that says where it went.
-pub async fn set_aside(spec: &ContainerSpec, context: &Context<'_>) -> Result<String> {
+pub async fn archive(spec: &ContainerSpec, context: &Context<'_>) -> Result<String> {
     let Context { engine, paths, .. } = *context;
     let mut notes = Vec::new();
     if let Some((dump, broken)) = dump(spec, context)
         .await
-        .map_err(|error| error.and(Problem::info("data_kept", "the data was left as it is").into()))?
+        .map_err(|error| error.and(Problem::info(Code::DataKept, "the data was left as it is").into()))?
     {
         notes.push(broken.after(format!("the dump is {}", paths.display(&dump))));
     }
@@ -30,14 +30,14 @@ pub async fn set_aside(spec: &ContainerSpec, context: &Context<'_>) -> Result<St
         files::rename(&spec.markers, &spec.markers.with_extension(format!("{}.tasks", &suffix[1..])))?;
     }
     if let Some(data) = spec.data.as_ref().filter(|data| data.path.exists()) {
-        let aside = Utf8PathBuf::from(format!("{}{suffix}", data.path));
-        files::rename(&data.path, &aside)?;
-        notes.push(format!("the old data is {}", paths.display(&aside)));
+        let moved_away = Utf8PathBuf::from(format!("{}{suffix}", data.path));
+        files::rename(&data.path, &moved_away)?;
+        notes.push(format!("the old data is {}", paths.display(&moved_away)));
     }
     Ok(notes.join("; "))
 }
 
-/// From the running server, so that a failure leaves it running; else from a helper.
+/// From the running server, so that a failure leaves it running; else from a temporary one.
 async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf8PathBuf, BrokenViews)>> {
     let engine = context.engine;
     let Some((data, sql)) = spec.sql_data().filter(|(data, _)| data.path.exists() && !data.skips_dump) else {
@@ -50,11 +50,12 @@ async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf
     {
         return context.unless_interrupted(upgrade::dump_all(server, data, context)).await.map(Some);
     }
-    Helper::remove_all(spec, engine).await?;
+    TemporaryContainer::remove_all(spec, engine).await?;
     if engine.image(&spec.image).await?.is_none() {
         context.unless_interrupted(engine.pull(&spec.image, |_| {})).await?;
     }
-    let Some(stored) = find_version::stored(spec, Some(engine), find_version::Look::Lightly(Some(&spec.image))).await?
+    let Some(stored) =
+        find_version::find_known(spec, Some(engine), find_version::Effort::Lightly(Some(&spec.image))).await?
     else {
         return Ok(None);
     };
@@ -64,5 +65,5 @@ async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf
         upgrade::dump_all(Client { engine, container: &old.name, sql }, data, context).await
     };
     let dumped = context.unless_interrupted(work).await;
-    Helper::remove_all(spec, engine).await.and(dumped).map(Some)
+    TemporaryContainer::remove_all(spec, engine).await.and(dumped).map(Some)
 }

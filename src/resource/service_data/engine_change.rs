@@ -4,7 +4,7 @@ use async_trait::async_trait;
 
 use super::DataFolder;
 use super::in_use::require_free;
-use super::temporary_container::Helper;
+use super::temporary_container::TemporaryContainer;
 use crate::base::{ContainerName, ImageRef, Result};
 use crate::resource::container::Probe;
 use crate::resource::{ContainerSpec, Context, Outcome, Step};
@@ -27,8 +27,9 @@ impl Step for DataRelease {
                 data,
                 ..ContainerSpec::new(ContainerName::new("lerd-data"), image.clone(), Probe::Running, root.clone())
             };
-            Helper::remove_all(&spec, context.engine).await?;
-            Helper::chore(&spec, &root, &["chown", "-R", "-h", owner, "/data"], context.engine).await?;
+            TemporaryContainer::remove_all(&spec, context.engine).await?;
+            TemporaryContainer::run_command(&spec, &root, &["chown", "-R", "-h", owner, "/data"], context.engine)
+                .await?;
         }
         Ok(Outcome::default())
     }

@@ -5,16 +5,16 @@ use std::io::ErrorKind;
 use camino::Utf8PathBuf;
 
 use super::DataFolder;
-use super::temporary_container::Helper;
-use super::version::{LastRun, Stored};
-use crate::base::{ContainerName, ImageRef, Problem, Result};
+use super::temporary_container::TemporaryContainer;
+use super::version::{DataVersion, LastRun};
+use crate::base::{Code, ContainerName, ImageRef, Problem, Result};
 use crate::engine::{ContainerInfo, Engine};
 use crate::host::files::{self, Access};
 use crate::resource::ContainerSpec;
 use crate::sql_tools::Release;
 
-/// The files that tell, the most exact first.
-const TELLTALES: [&str; 7] = [
+/// The files that tell a data folder's release, the most exact first.
+const VERSION_FILES: [&str; 7] = [
     "PG_VERSION",
     "mariadb_upgrade_info",
     "mysql_upgrade_history",
@@ -26,7 +26,7 @@ const TELLTALES: [&str; 7] = [
 
 /// How far to go to see a folder that belongs to the server's user, where the server has no container.
 #[derive(Clone, Copy)]
-pub enum Look<'a> {
+pub enum Effort<'a> {
     /// The note of the last run will do. Without one, a container is made from this image to read
     /// through, never started, and removed.
     Lightly(Option<&'a ImageRef>),
@@ -45,28 +45,34 @@ enum Evidence {
 
 enum Found {
     Nothing,
-    Known(Stored),
-    Unknown { has_lost_its_telltale: bool },
+    Known(DataVersion),
+    Unknown { has_lost_its_version_file: bool },
 }
 
 /// `None` where there is no data, or where its release cannot be told.
-pub async fn stored(spec: &ContainerSpec, engine: Option<&Engine>, look: Look<'_>) -> Result<Option<Stored>> {
+pub async fn find_known(
+    spec: &ContainerSpec,
+    engine: Option<&Engine>,
+    look: Effort<'_>,
+) -> Result<Option<DataVersion>> {
     Ok(if let Found::Known(stored) = find(spec, engine, look).await? { Some(stored) } else { None })
 }
 
 /// `None` where there is nothing to compare the image with. Data of an unknown release is an error,
 /// since the wrong server can damage it, unless this very image has been running on it.
-pub async fn before_start(spec: &ContainerSpec, engine: &Engine, look: Look<'_>) -> Result<Option<Stored>> {
-    let (data, has_lost_its_telltale) = match (find(spec, Some(engine), look).await?, &spec.data) {
+pub async fn before_start(spec: &ContainerSpec, engine: &Engine, look: Effort<'_>) -> Result<Option<DataVersion>> {
+    let (data, has_lost_its_version_file) = match (find(spec, Some(engine), look).await?, &spec.data) {
         (Found::Known(stored), _) => return Ok(Some(stored)),
-        (Found::Unknown { has_lost_its_telltale }, Some(data)) => (data, has_lost_its_telltale),
+        (Found::Unknown { has_lost_its_version_file }, Some(data)) => (data, has_lost_its_version_file),
         _ => return Ok(None),
     };
     let (container, image) = (
         engine.container(&spec.name).await?.filter(|found| has_mounted(found, data)),
         engine.image(&spec.image).await?,
     );
-    if !has_lost_its_telltale && container.zip(image).is_some_and(|(container, image)| container.image_id == image.id) {
+    if !has_lost_its_version_file
+        && container.zip(image).is_some_and(|(container, image)| container.image_id == image.id)
+    {
         return Ok(None);
     }
     let service = spec.name.service();
@@ -76,10 +82,10 @@ pub async fn before_start(spec: &ContainerSpec, engine: &Engine, look: Look<'_>)
         "if you know the release, set `services.{service}.data_version` in config.yaml; \
          `lerd service reinstall {service} --reset-data` keeps the folder under another name and starts anew"
     );
-    Err(Problem::error("data_version", message).help(help).into())
+    Err(Problem::error(Code::DataVersion, message).help(help).into())
 }
 
-async fn find(spec: &ContainerSpec, engine: Option<&Engine>, look: Look<'_>) -> Result<Found> {
+async fn find(spec: &ContainerSpec, engine: Option<&Engine>, look: Effort<'_>) -> Result<Found> {
     let Some((data, sql)) = spec.sql_data().filter(|(data, _)| data.path.exists()) else { return Ok(Found::Nothing) };
     let last_run = files::read(&last_run_path(spec))?.and_then(|bytes| serde_json::from_slice::<LastRun>(&bytes).ok());
     let last_run = last_run.filter(|last| Some(&last.folder) == files::folder_identity(&data.path).as_ref());
@@ -101,8 +107,12 @@ async fn find(spec: &ContainerSpec, engine: Option<&Engine>, look: Look<'_>) -> 
         Evidence::Silent => vec![noted(|last| last.is_inferred), stated],
     };
     Ok(match candidates.into_iter().flatten().find(|release| !release.version.is_empty()) {
-        Some(release) => Found::Known(Stored { last_run: last_run.filter(|last| last.release == release), release }),
-        None => Found::Unknown { has_lost_its_telltale: is_silent && last_run.is_some_and(|last| !last.is_inferred) },
+        Some(release) => {
+            Found::Known(DataVersion { last_run: last_run.filter(|last| last.release == release), release })
+        }
+        None => {
+            Found::Unknown { has_lost_its_version_file: is_silent && last_run.is_some_and(|last| !last.is_inferred) }
+        }
     })
 }
 
@@ -111,7 +121,7 @@ async fn evidence(
     data: &DataFolder,
     last_run: Option<&LastRun>,
     engine: Option<&Engine>,
-    look: Look<'_>,
+    look: Effort<'_>,
 ) -> Result<Evidence> {
     if let Ok(evidence) = read_directly(spec, data) {
         return Ok(evidence);
@@ -122,12 +132,12 @@ async fn evidence(
         return read_through(&spec.name, spec, data, engine).await;
     }
     let image = match (look, last_run) {
-        (Look::Lightly(_), Some(last)) => return Ok(Evidence::Tells(last.release.clone())),
-        (Look::Lightly(image), None) => image,
-        (Look::Closely, _) => Some(&spec.image),
+        (Effort::Lightly(_), Some(last)) => return Ok(Evidence::Tells(last.release.clone())),
+        (Effort::Lightly(image), None) => image,
+        (Effort::Closely, _) => Some(&spec.image),
     };
     let Some((engine, image)) = engine.zip(image) else { return Ok(Evidence::Empty) };
-    let probe = Helper::create_probe(spec, image, engine).await?;
+    let probe = TemporaryContainer::create_probe(spec, image, engine).await?;
     let evidence = read_through(&probe.name, spec, data, engine).await;
     engine.discard_container(&probe.name).await.and(evidence)
 }
@@ -139,7 +149,7 @@ fn has_mounted(container: &ContainerInfo, data: &DataFolder) -> bool {
 /// Notes that the container which now runs can read its data.
 pub(in crate::resource) async fn remember(spec: &ContainerSpec, image_id: &str, engine: &Engine) -> Result<()> {
     let Some((data, sql)) = spec.sql_data() else { return Ok(()) };
-    let (release, is_inferred) = match evidence(spec, data, None, Some(engine), Look::Lightly(None)).await? {
+    let (release, is_inferred) = match evidence(spec, data, None, Some(engine), Effort::Lightly(None)).await? {
         Evidence::Tells(release) if !release.version.is_empty() => (release, false),
         _ => (Release::of_image(sql.dialect, &spec.image, engine.image(&spec.image).await?.as_ref()), true),
     };
@@ -159,17 +169,17 @@ fn last_run_path(spec: &ContainerSpec) -> Utf8PathBuf {
     spec.markers.join("last-run.json")
 }
 
-/// Each telltale's name, and its path inside the data folder.
-fn telltales(spec: &ContainerSpec, data: &DataFolder) -> impl Iterator<Item = (&'static str, Utf8PathBuf)> {
+/// Each version file's name, and its path inside the data folder.
+fn version_files(spec: &ContainerSpec, data: &DataFolder) -> impl Iterator<Item = (&'static str, Utf8PathBuf)> {
     let cluster = spec.env.get("PGDATA").and_then(|path| camino::Utf8Path::new(path).strip_prefix(&data.target).ok());
     let inner = cluster.map(Utf8PathBuf::from).unwrap_or_default();
-    TELLTALES.into_iter().map(move |name| (name, inner.join(name)))
+    VERSION_FILES.into_iter().map(move |name| (name, inner.join(name)))
 }
 
 fn read_directly(spec: &ContainerSpec, data: &DataFolder) -> std::io::Result<Evidence> {
-    for (name, path) in telltales(spec, data) {
+    for (name, path) in version_files(spec, data) {
         match std::fs::read(data.path.join(path)) {
-            Ok(content) => return Ok(Evidence::Tells(Release::from_telltale(name, &content))),
+            Ok(content) => return Ok(Evidence::Tells(Release::from_version_file(name, &content))),
             Err(error) if error.kind() == ErrorKind::NotFound => {}
             Err(error) => return Err(error),
         }
@@ -184,9 +194,9 @@ async fn read_through(
     data: &DataFolder,
     engine: &Engine,
 ) -> Result<Evidence> {
-    for (name, path) in telltales(spec, data) {
+    for (name, path) in version_files(spec, data) {
         if let Some(content) = engine.read_file(container, data.target.join(path).as_str()).await? {
-            return Ok(Evidence::Tells(Release::from_telltale(name, &content)));
+            return Ok(Evidence::Tells(Release::from_version_file(name, &content)));
         }
     }
     Ok(if engine.has_files(container, data.target.as_str()).await? { Evidence::Silent } else { Evidence::Empty })

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use camino::Utf8Path;
 
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::host::mounts;
 use crate::host::poll::eventually;
 
@@ -24,5 +24,5 @@ pub(super) async fn require_free(folder: &Utf8Path, is_meant: impl Fn(&str) -> b
     }
     let Some(holder) = mounts::holders(folder, is_meant).pop_first() else { return Ok(()) };
     let message = format!("{} (process {}) is running on the data in {folder}", holder.program, holder.pid);
-    Err(Problem::error("data_in_use", message).help("stop its container, in the engine that runs it").into())
+    Err(Problem::error(Code::DataInUse, message).help("stop its container, in the engine that runs it").into())
 }

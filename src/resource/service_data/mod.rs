@@ -24,7 +24,7 @@ pub struct DataFolder {
     pub known_images: Vec<ImageRef>,
     /// The release that wrote the data, by the user's word.
     pub stated_version: Option<String>,
-    /// The user wants it set aside without a dump.
+    /// Whether the user wants the folder archived without a dump.
     pub skips_dump: bool,
 }
 

@@ -6,16 +6,16 @@ use camino::Utf8Path;
 use tokio::time::{Instant, sleep};
 
 use super::in_use;
-use super::version::Stored;
-use crate::base::{ContainerName, Digest, ImageRef, Problem, Result};
+use super::version::DataVersion;
+use crate::base::{Code, ContainerName, Digest, ImageRef, Problem, Result};
 use crate::engine::{ContainerInfo, ContainerRequest, Engine, Mount, State};
 use crate::format::service::{Dialect, Sql};
 use crate::resource::model::ownership;
 use crate::resource::{ContainerSpec, Context};
 use crate::sql_tools::{Client, Move, Release};
 
-/// Holds the name of the container that a helper works for.
-const HELPER_LABEL: &str = "sh.lerd.helps";
+/// Holds the name of the container that a temporary one works for.
+const OWNER_LABEL: &str = "sh.lerd.helps";
 const STOP_TIMEOUT: u32 = 120;
 /// Recovery after a crash can take a while.
 const START_TIMEOUT: Duration = Duration::from_secs(600);
@@ -29,15 +29,15 @@ pub enum Role {
     /// The server that it moves to.
     New,
     /// One command, as root.
-    Chore,
+    OneCommand,
 }
 
-pub struct Helper {
+pub struct TemporaryContainer {
     pub name: ContainerName,
 }
 
-pub fn helped_container(container: &ContainerInfo) -> Option<ContainerName> {
-    container.labels.get(HELPER_LABEL).map(ContainerName::new)
+pub fn owner_of(container: &ContainerInfo) -> Option<ContainerName> {
+    container.labels.get(OWNER_LABEL).map(ContainerName::new)
 }
 
 impl Role {
@@ -46,7 +46,7 @@ impl Role {
         let role = match self {
             Self::Old => "old",
             Self::New => "new",
-            Self::Chore => "chore",
+            Self::OneCommand => "chore",
         };
         ContainerName::new(format!("{}.{role}", spec.name).to_lowercase())
     }
@@ -54,7 +54,7 @@ impl Role {
 
 fn request(name: ContainerName, spec: &ContainerSpec, image: &ImageRef, folder: &Utf8Path) -> ContainerRequest {
     let mut labels = ownership::labels();
-    labels.insert(HELPER_LABEL.into(), spec.name.to_string());
+    labels.insert(OWNER_LABEL.into(), spec.name.to_string());
     let mounts =
         spec.data.iter().map(|data| Mount { source: folder.into(), target: data.target.clone(), read_only: false });
     ContainerRequest {
@@ -67,7 +67,7 @@ fn request(name: ContainerName, spec: &ContainerSpec, image: &ImageRef, folder: 
     }
 }
 
-impl Helper {
+impl TemporaryContainer {
     pub(super) async fn create_probe(spec: &ContainerSpec, image: &ImageRef, engine: &Engine) -> Result<Self> {
         // Plans take no lock, so two may probe at once.
         let name = ContainerName::new(format!(
@@ -85,11 +85,11 @@ impl Helper {
         Ok(Self { name })
     }
 
-    /// A killed lerd leaves its helpers running, and two servers must never share a folder.
+    /// A killed lerd leaves its temporary containers running, and two servers must never share a folder.
     pub async fn remove_all(spec: &ContainerSpec, engine: &Engine) -> Result<()> {
-        for role in [Role::Old, Role::New, Role::Chore] {
+        for role in [Role::Old, Role::New, Role::OneCommand] {
             if let Some(found) =
-                engine.container(&role.container(spec)).await?.filter(|found| helped_container(found).is_some())
+                engine.container(&role.container(spec)).await?.filter(|found| owner_of(found).is_some())
             {
                 Self { name: found.name }.remove(engine).await?;
             }
@@ -104,8 +104,8 @@ impl Helper {
     }
 
     /// Runs `command` with `folder` mounted where the service has its data.
-    pub async fn chore(spec: &ContainerSpec, folder: &Utf8Path, command: &[&str], engine: &Engine) -> Result<()> {
-        let name = Role::Chore.container(spec);
+    pub async fn run_command(spec: &ContainerSpec, folder: &Utf8Path, command: &[&str], engine: &Engine) -> Result<()> {
+        let name = Role::OneCommand.container(spec);
         let entrypoint = Some(command.iter().map(|word| (*word).into()).collect());
         engine
             .create_container(ContainerRequest {
@@ -176,7 +176,7 @@ impl Helper {
 
 async fn failed(name: &ContainerName, what: &str, engine: &Engine) -> Problem {
     Problem::error(
-        "helper",
+        Code::Helper,
         format!(
             "{what}\nIts last log lines:\n{}",
             super::without_advice_to_delete(&engine.last_log_lines(name, 15).await)
@@ -186,7 +186,7 @@ async fn failed(name: &ContainerName, what: &str, engine: &Engine) -> Problem {
 
 /// An image of the release that wrote the data: one that is here, else one that can be pulled.
 pub(super) async fn image_for(
-    stored: &Stored,
+    stored: &DataVersion,
     spec: &ContainerSpec,
     sql: &Sql,
     context: &Context<'_>,
@@ -215,8 +215,9 @@ pub(super) async fn image_for(
             to_pull = to_pull.or(Some(candidate));
         }
     }
-    let image = to_pull
-        .ok_or_else(|| Problem::error("data_version", format!("found no image of {release} to read the data with")))?;
+    let image = to_pull.ok_or_else(|| {
+        Problem::error(Code::DataVersion, format!("found no image of {release} to read the data with"))
+    })?;
     (context.progress)(&format!("pulling {image}, to read the old data"));
     engine.pull(&image, |_| {}).await.map(|()| image)
 }

@@ -10,15 +10,15 @@ use std::os::unix::fs::MetadataExt;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::DataFolder;
-use super::temporary_container::{self, Helper, Role};
-use super::version::Stored;
-use crate::base::{ImageRef, Problem, Result, words};
+use super::temporary_container::{self, Role, TemporaryContainer};
+use super::version::DataVersion;
+use crate::base::{Code, ImageRef, Problem, Result, words};
 use crate::database::quoted;
 use crate::format::service::{Dialect, Sql};
 use crate::host::files::{self, Access, Draft};
 use crate::resource::container::lifecycle;
 use crate::resource::{ContainerSpec, Context};
-use crate::sql_tools::row_counts::Census;
+use crate::sql_tools::row_counts::RowCounts;
 use crate::sql_tools::{BrokenViews, Client};
 
 /// A staging folder's name ends in its own inode number. After the exchange the name holds the
@@ -26,11 +26,11 @@ use crate::sql_tools::{BrokenViews, Client};
 const STAGING: &str = ".migrating-";
 
 /// Leaves the service's container removed and its folder holding the new data. Returns a note.
-pub async fn upgrade(spec: &ContainerSpec, stored: &Stored, context: &Context<'_>) -> Result<String> {
+pub async fn upgrade(spec: &ContainerSpec, stored: &DataVersion, context: &Context<'_>) -> Result<String> {
     let Some((data, sql)) = spec.sql_data() else { return Ok(String::new()) };
     let old_image = context.unless_interrupted(temporary_container::image_for(stored, spec, sql, context)).await?;
     let built = context.unless_interrupted(build(spec, data, sql, &old_image, context)).await;
-    let switched = match Helper::remove_all(spec, context.engine).await.and(built) {
+    let switched = match TemporaryContainer::remove_all(spec, context.engine).await.and(built) {
         Ok((staging, note)) => {
             (context.progress)("switching");
             files::exchange(&data.path, &staging).map(|()| note)
@@ -48,9 +48,9 @@ async fn back_to_old(spec: &ContainerSpec, image: ImageRef, context: &Context<'_
     (context.progress)("going back to the old server");
     let uninterrupted = Context { interrupt: &Default::default(), ..*context };
     match lifecycle::ensure_running(&ContainerSpec { image, ..spec.clone() }, &uninterrupted).await {
-        Ok(()) => Problem::info("data_kept", format!("{} runs its old version on its old data", spec.name)),
+        Ok(()) => Problem::info(Code::DataKept, format!("{} runs its old version on its old data", spec.name)),
         Err(error) => Problem::warning(
-            "not_ready",
+            Code::NotReady,
             format!("the old data is as it was, but its server did not start again: {error}"),
         ),
     }
@@ -71,9 +71,9 @@ async fn build(
     let databases = source.own_databases().await?;
     source.require_space(&databases, context.paths).await?;
     progress("counting rows");
-    let mut counted: Vec<Census> = Vec::new();
+    let mut counted: Vec<RowCounts> = Vec::new();
     for database in &databases {
-        counted.push(source.census(database).await?);
+        counted.push(source.row_counts(database).await?);
     }
     progress("dumping");
     let (dump, broken) = dump_all(source, data, context).await?;
@@ -81,15 +81,15 @@ async fn build(
 
     progress("starting the new version");
     let staging = staging_folder(&data.path)?;
-    let new = Helper::serve(Role::New, spec, &spec.image, &staging, sql, context).await?;
+    let new = TemporaryContainer::serve(Role::New, spec, &spec.image, &staging, sql, context).await?;
     let target = Client { engine, container: &new.name, sql };
     progress("restoring");
     restore(target, &dump).await?;
     progress("comparing tables and rows");
     for (database, before) in databases.iter().zip(&counted) {
-        before.require_equal(&target.census(database).await?, database)?;
+        before.require_equal(&target.row_counts(database).await?, database)?;
     }
-    let tables = words::count(counted.iter().map(Census::tables).sum(), "table");
+    let tables = words::count(counted.iter().map(RowCounts::tables).sum(), "table");
     Ok((staging, broken.after(format!("moved and compared {tables}; the dump is {}", paths.display(&dump)))))
 }
 
@@ -100,9 +100,9 @@ pub(super) async fn take_over(
     sql: &Sql,
     image: &ImageRef,
     context: &Context<'_>,
-) -> Result<Helper> {
+) -> Result<TemporaryContainer> {
     lifecycle::remove(&spec.name, context).await?;
-    Helper::serve(Role::Old, spec, image, &data.path, sql, context).await
+    TemporaryContainer::serve(Role::Old, spec, image, &data.path, sql, context).await
 }
 
 pub(super) async fn dump_all(
@@ -156,16 +156,22 @@ fn inode(folder: &Utf8Path) -> Result<u64> {
     Ok(folder.metadata().map_err(|error| files::failure("look at", folder, &error))?.ino())
 }
 
-/// Clears what a move left: half-built data goes, and old data gets its lasting name, which is noted.
+/// Tidies up after an upgrade that was cut short. A staging folder with a half-built copy is deleted.
+/// One that holds the old data is renamed instead, and the returned note says where it is.
 pub async fn finish_leftovers(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<String>> {
     let Some((data, _)) = spec.sql_data() else { return Ok(None) };
-    Helper::remove_all(spec, context.engine).await?;
+    TemporaryContainer::remove_all(spec, context.engine).await?;
     let (root, mut note) = (context.paths.service_data_root(), None);
     for folder in files::list_folders(&root)?.into_iter().map(|name| root.join(name)) {
         let Some(number) = folder.as_str().strip_prefix(&format!("{}{STAGING}", data.path)) else { continue };
         if number == inode(&folder)?.to_string() {
-            Helper::chore(spec, &folder, &["find", data.target.as_str(), "-mindepth", "1", "-delete"], context.engine)
-                .await?;
+            TemporaryContainer::run_command(
+                spec,
+                &folder,
+                &["find", data.target.as_str(), "-mindepth", "1", "-delete"],
+                context.engine,
+            )
+            .await?;
             std::fs::remove_dir(&folder).map_err(|error| files::failure("remove", &folder, &error))?;
         } else {
             let kept = Utf8PathBuf::from(format!("{}.pre-migrate-{}", data.path, files::timestamp()));

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{ImageRef, Problem, Result};
+use crate::base::{Code, ImageRef, Problem, Result};
 use crate::engine::ImageInfo;
 use crate::resource::ContainerSpec;
 use crate::sql_tools::{Move, Release};
 
 #[derive(Clone, Debug)]
-pub struct Stored {
+pub struct DataVersion {
     pub release: Release,
     /// The last image to have run on this data.
     pub last_run: Option<LastRun>,
@@ -27,7 +27,7 @@ pub struct LastRun {
     pub image_id: String,
 }
 
-impl Stored {
+impl DataVersion {
     /// What running `spec` would do to this data. A move that cannot be made is an error.
     pub fn judge(&self, spec: &ContainerSpec, image: Option<&ImageInfo>) -> Result<(Move, Release)> {
         let Some((data, sql)) = spec.sql_data() else { return Ok((Move::None, self.release.clone())) };
@@ -45,7 +45,7 @@ impl Stored {
                     data.path, self.release, spec.image
                 );
                 let help = "go back to the image that wrote it, or use another service and move the data with `lerd db export` and `lerd db import`";
-                Err(Problem::error("data_version", message).help(help).into())
+                Err(Problem::error(Code::DataVersion, message).help(help).into())
             }
         }
     }
@@ -67,7 +67,7 @@ mod tests {
             ("mysql_upgrade_history", history, "MySQL 9.1"),
             ("aria_log_control", "\u{1}\u{2}", "MariaDB"),
         ] {
-            assert_eq!(Release::from_telltale(name, content.as_bytes()).to_string(), release);
+            assert_eq!(Release::from_version_file(name, content.as_bytes()).to_string(), release);
         }
     }
 

@@ -69,7 +69,7 @@ impl Spec for AssetsSpec {
         resource::settings([
             ("command", self.command.text.clone()),
             ("script", self.script.clone()),
-            self.runner.venue.setting(),
+            self.runner.location.setting(),
         ])
     }
 

@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 use serde::{Deserialize, Serialize};
 
-use super::copy_dependencies::Seed;
+use super::copy_dependencies::CopyDependencies;
 use super::runner::{OnInterrupt, Runner};
 use crate::base::{Digest, Result};
 use crate::host::files::{self, Access};
@@ -20,7 +20,7 @@ const COMMAND: &str = "composer install --no-interaction --no-progress --no-ansi
 pub const COMPOSER_HOME: &str = "/var/lib/composer";
 
 #[derive(Clone, Debug)]
-pub struct InstallSpec {
+pub struct ComposerInstall {
     runner: Runner,
     command: Command,
     vendor_dir: String,
@@ -55,7 +55,7 @@ impl Marker {
     }
 }
 
-impl Spec for InstallSpec {
+impl Spec for ComposerInstall {
     fn address(&self) -> Address {
         self.runner.address("composer")
     }
@@ -84,9 +84,11 @@ impl Spec for InstallSpec {
         if let Some(from) = self.seed.clone() {
             let finished = Finished { input: self.input.clone(), packages: self.locked.clone() };
             let marker = (self.marker(), Marker::bytes(Some(finished)));
-            return Ok(Some(Seed { from, to: self.runner.root.join(&self.vendor_dir), marker }.difference(with)));
+            return Ok(Some(
+                CopyDependencies { from, to: self.runner.root.join(&self.vendor_dir), marker }.difference(with),
+            ));
         }
-        let files = &with.machine.files;
+        let files = &with.observed.files;
         let installed = files.get(&self.installed_list()).and_then(|bytes| packages(bytes));
         let matches_lock = self.locked.is_some() && installed == self.locked;
         let marker = files.get(&self.marker()).and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok());
@@ -96,7 +98,7 @@ impl Spec for InstallSpec {
             _ if !files.contains_key(&self.autoloader()) => {
                 (with.reason_for_absence(), format!("{}/ is missing", self.vendor_dir))
             }
-            _ if self.folders.iter().any(|folder| !with.machine.present.contains(folder)) && matches_lock => {
+            _ if self.folders.iter().any(|folder| !with.observed.existing_paths.contains(folder)) && matches_lock => {
                 (Reason::Drift, differs)
             }
             None if matches_lock || self.locked.is_none() => return Ok(None),
@@ -113,7 +115,7 @@ impl Spec for InstallSpec {
 }
 
 #[async_trait(?Send)]
-impl Step for InstallSpec {
+impl Step for ComposerInstall {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         self.mark(None)?;
         let agent = AgentLoan::open(&context.paths.composer_home(), COMPOSER_HOME, &context.paths.home);
@@ -133,7 +135,7 @@ impl Step for InstallSpec {
     }
 }
 
-impl InstallSpec {
+impl ComposerInstall {
     pub fn new(runner: Runner, composer: &Composer, seed: Option<Utf8PathBuf>) -> Self {
         let locked = composer.locked.as_ref().map(Packages::digest);
         let libraries = composer.locked.iter().flat_map(Packages::libraries);

@@ -13,7 +13,7 @@ use crate::host::files::{self, Access};
 use crate::resource::{Action, Comparison, Context, Difference, Field, Outcome, Step};
 
 #[derive(Clone, Debug)]
-pub struct Seed {
+pub struct CopyDependencies {
     pub from: Utf8PathBuf,
     pub to: Utf8PathBuf,
     /// The path and content of the file that says that the install is whole.
@@ -21,7 +21,7 @@ pub struct Seed {
 }
 
 #[async_trait(?Send)]
-impl Step for Seed {
+impl Step for CopyDependencies {
     async fn run(&self, _: &Context<'_>) -> Result<Outcome> {
         let (from, to) = (self.from.clone(), self.to.clone());
         let copied = tokio::task::spawn_blocking(move || {
@@ -42,7 +42,7 @@ impl Step for Seed {
     }
 }
 
-impl Seed {
+impl CopyDependencies {
     pub(super) fn difference(self, with: &Comparison<'_>) -> Difference {
         let (summary, fields) = (
             format!("copy {}, as the lock files match", self.from),

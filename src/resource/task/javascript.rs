@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use super::copy_dependencies::Seed;
+use super::copy_dependencies::CopyDependencies;
 use super::runner::{OnInterrupt, Runner};
 use crate::base::{Digest, Result};
 use crate::host::files::{self, Access};
@@ -17,7 +17,7 @@ use crate::resource::{
 const SET_ASIDE: &str = ".lerd-previous-node_modules";
 
 #[derive(Clone, Debug)]
-pub struct JsInstallSpec {
+pub struct JavaScriptInstall {
     pub runner: Runner,
     pub command: Command,
     pub javascript: JavaScript,
@@ -42,7 +42,7 @@ impl Marker {
     }
 }
 
-impl Spec for JsInstallSpec {
+impl Spec for JavaScriptInstall {
     fn address(&self) -> Address {
         self.runner.address("javascript")
     }
@@ -52,7 +52,7 @@ impl Spec for JsInstallSpec {
         resource::settings([
             ("command", self.javascript.install.into()),
             (file, digest.prefix(12).into()),
-            self.runner.venue.setting(),
+            self.runner.location.setting(),
         ])
     }
 
@@ -73,16 +73,16 @@ impl Spec for JsInstallSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let ((file, digest), machine) = (&self.javascript.input, with.machine);
+        let ((file, digest), observed) = (&self.javascript.input, with.observed);
         if let Some(from) = self.seed.clone() {
             let marker = (self.marker(), Marker::bytes(digest, Vec::new()));
-            return Ok(Some(Seed { from, to: self.modules(), marker }.difference(with)));
+            return Ok(Some(CopyDependencies { from, to: self.modules(), marker }.difference(with)));
         }
-        let is_there = |name: &String| machine.present.contains(&self.modules().join(name));
-        let marker = machine.files.get(&self.marker()).and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok());
+        let is_there = |name: &String| observed.existing_paths.contains(&self.modules().join(name));
+        let marker = observed.files.get(&self.marker()).and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok());
         let is_installed_by_hand = || {
             let is_as_locked = match self.list_and_lock() {
-                Some([list, lock]) => (machine.files.get(&list).zip(machine.files.get(&lock)))
+                Some([list, lock]) => (observed.files.get(&list).zip(observed.files.get(&lock)))
                     .is_some_and(|(list, lock)| self.javascript.matches_lock(list, lock)),
                 // With no lock file, any version is as good as another.
                 None => *file == PACKAGE_FILE && marker.is_none(),
@@ -90,7 +90,9 @@ impl Spec for JsInstallSpec {
             is_as_locked && self.javascript.dependencies.iter().all(is_there)
         };
         let (reason, why) = match &marker {
-            _ if machine.present.contains(&self.set_aside()) => (Reason::Missing, "the last one did not finish".into()),
+            _ if observed.existing_paths.contains(&self.set_aside()) => {
+                (Reason::Missing, "the last one did not finish".into())
+            }
             Some(marker) if marker.input == *digest => {
                 let mut installed = self.javascript.dependencies.iter().filter(|name| marker.folders.contains(name));
                 let Some(gone) = installed.find(|name| !is_there(name)) else { return Ok(None) };
@@ -106,22 +108,22 @@ impl Spec for JsInstallSpec {
 }
 
 #[async_trait(?Send)]
-impl Step for JsInstallSpec {
+impl Step for JavaScriptInstall {
     /// The old folder is kept until the new one is whole, since `npm ci` and others begin by emptying it.
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        let (modules, aside) = (self.modules(), self.set_aside());
+        let (modules, moved_away) = (self.modules(), self.set_aside());
         let is_folder = |path: &Utf8Path| path.symlink_metadata().is_ok_and(|found| found.is_dir());
-        if is_folder(&aside) {
+        if is_folder(&moved_away) {
             // A run that was killed left half of an install.
             files::remove_folder(&modules)?;
         } else if is_folder(&modules) {
-            files::remove(&aside)?;
-            files::rename(&modules, &aside)?;
+            files::remove(&moved_away)?;
+            files::rename(&modules, &moved_away)?;
         }
         if let Err(error) = self.runner.run(&self.command, OnInterrupt::Stop, context).await {
-            if is_folder(&aside) {
+            if is_folder(&moved_away) {
                 files::remove_folder(&modules)
-                    .and_then(|()| files::rename(&aside, &modules))
+                    .and_then(|()| files::rename(&moved_away, &modules))
                     .map_err(|also| error.clone().and(also))?;
             }
             return Err(error);
@@ -133,11 +135,11 @@ impl Step for JsInstallSpec {
         let folders = javascript.dependencies.iter().filter(|name| modules.join(name).exists()).cloned().collect();
         files::remove(&self.marker())?;
         files::write(&self.marker(), &Marker::bytes(&javascript.input.1, folders), Access::Shared)?;
-        if is_folder(&aside) {
+        if is_folder(&moved_away) {
             // Under another name first, so that half of it is never taken for the old one.
             let spent = modules.join(SET_ASIDE);
             files::remove_folder(&spent)?;
-            files::rename(&aside, &spent).and_then(|()| files::remove_folder(&spent))?;
+            files::rename(&moved_away, &spent).and_then(|()| files::remove_folder(&spent))?;
         }
         Ok(Outcome::default())
     }
@@ -147,7 +149,7 @@ impl Step for JsInstallSpec {
     }
 }
 
-impl JsInstallSpec {
+impl JavaScriptInstall {
     fn modules(&self) -> Utf8PathBuf {
         self.runner.root.join("node_modules")
     }

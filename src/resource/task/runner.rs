@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{ContainerName, Digest, Result, SiteName, secret};
+use crate::base::{Code, ContainerName, Digest, Result, SiteName, secret};
 use crate::engine::{Exec, Finished};
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::host::process::Launch;
@@ -23,7 +23,7 @@ const KILL: &str = r#"kill -s TERM -- "-$(cat "$0.pid")""#;
 #[derive(Clone, Debug)]
 pub struct Runner {
     pub site: SiteName,
-    pub venue: Venue,
+    pub location: Location,
     pub root: Utf8PathBuf,
     /// Its secrets are masked in a command's output.
     pub env_file: Utf8PathBuf,
@@ -31,7 +31,7 @@ pub struct Runner {
 }
 
 #[derive(Clone, Debug)]
-pub enum Venue {
+pub enum Location {
     Container(ContainerName),
     /// Each folder goes before the rest of `PATH`.
     Host {
@@ -40,7 +40,7 @@ pub enum Venue {
     },
 }
 
-impl Venue {
+impl Location {
     pub(super) fn setting(&self) -> (&'static str, String) {
         match self {
             Self::Container(name) => ("container", name.to_string()),
@@ -63,9 +63,9 @@ impl Runner {
 
     /// A command that runs where this does.
     pub fn command(&self, text: impl Into<String>, source: Source) -> Command {
-        let runs_in = match &self.venue {
-            Venue::Container(name) => RunsIn::Container(name.clone()),
-            Venue::Host { .. } => RunsIn::Host,
+        let runs_in = match &self.location {
+            Location::Container(name) => RunsIn::Container(name.clone()),
+            Location::Host { .. } => RunsIn::Host,
         };
         Command::new(text, runs_in, source)
     }
@@ -98,14 +98,14 @@ impl Runner {
         let on_line = |line: &str| (context.progress)(&format!("{name}: {}", secrets.mask(line)));
         let handle = format!("/tmp/lerd-task-{}", Digest::of(self.root.as_str()).prefix(16));
         let run = async {
-            let mut finished = match &self.venue {
-                Venue::Host { node_folder, shims } => {
+            let mut finished = match &self.location {
+                Location::Host { node_folder, shims } => {
                     if shims.is_some() {
                         shims::write_for_processes(&context.engine.host, context.paths)?;
                     }
                     self.run_on_host(command, env, node_folder.as_deref(), shims.as_deref()).await?
                 }
-                Venue::Container(container) => {
+                Location::Container(container) => {
                     let exec = Exec {
                         folder: Some(self.root.to_string()),
                         env: env.iter().map(|(key, value)| format!("{key}={value}")).collect(),
@@ -116,14 +116,16 @@ impl Runner {
             };
             finished.last_lines = secrets.mask(&finished.last_lines);
             let last_lines = finished.last_lines.clone();
-            finished.or_fail("task_failed", &format!("`{name}` failed"))?;
+            finished.or_fail(Code::TaskFailed, &format!("`{name}` failed"))?;
             Ok(last_lines)
         };
         if on_interrupt == OnInterrupt::Finish {
             return run.await;
         }
         let result = context.unless_interrupted(run).await;
-        if let (Err(_), true, Venue::Container(container)) = (&result, context.interrupt.is_cancelled(), &self.venue) {
+        if let (Err(_), true, Location::Container(container)) =
+            (&result, context.interrupt.is_cancelled(), &self.location)
+        {
             context.engine.run(container, Exec::new(["sh", "-c", KILL, &handle]), |_| {}).await?;
         }
         result

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::runner::{OnInterrupt, Runner};
-use crate::base::{Digest, Problem, Result};
+use crate::base::{Code, Digest, Problem, Result};
 use crate::format::config::Snapshots;
 use crate::host::files::{self, Access};
 use crate::resource::database::safeguard::{Safeguard, Work};
@@ -22,14 +22,14 @@ pub struct SetupSpec {
     pub name: String,
     pub label: Option<String>,
     pub command: Command,
-    pub proof: Proof,
+    pub proof: DoneWhen,
     /// The user has asked for it, so it runs even if it has before.
     pub is_requested: bool,
 }
 
 /// What shows that a step has run.
 #[derive(Clone, Debug)]
-pub enum Proof {
+pub enum DoneWhen {
     Creates(Utf8PathBuf),
     Marker {
         path: Utf8PathBuf,
@@ -54,7 +54,7 @@ impl Spec for SetupSpec {
     }
 
     fn settings(&self) -> Settings {
-        resource::settings([self.runner.venue.setting(), ("command", self.command.text.clone())])
+        resource::settings([self.runner.location.setting(), ("command", self.command.text.clone())])
     }
 
     fn commands(&self) -> Vec<Command> {
@@ -63,15 +63,15 @@ impl Spec for SetupSpec {
 
     fn reads(&self) -> Vec<Utf8PathBuf> {
         match &self.proof {
-            Proof::Creates(_) => Vec::new(),
-            Proof::Marker { path, before_move, database, .. } => {
+            DoneWhen::Creates(_) => Vec::new(),
+            DoneWhen::Marker { path, before_move, database, .. } => {
                 database.iter().map(|(_, birth)| birth).chain([path]).chain(before_move).cloned().collect()
             }
         }
     }
 
     fn looks_for(&self) -> Vec<Utf8PathBuf> {
-        if let Proof::Creates(path) = &self.proof { vec![path.clone()] } else { Vec::new() }
+        if let DoneWhen::Creates(path) = &self.proof { vec![path.clone()] } else { Vec::new() }
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
@@ -88,13 +88,13 @@ impl Spec for SetupSpec {
 impl Step for SetupSpec {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         match &self.proof {
-            Proof::Creates(path) if path.exists() && !self.is_requested => Ok(Outcome::default()),
-            Proof::Creates(path) => {
+            DoneWhen::Creates(path) if path.exists() && !self.is_requested => Ok(Outcome::default()),
+            DoneWhen::Creates(path) => {
                 self.runner.run(&self.command, OnInterrupt::Finish, context).await?;
-                let problem = Problem::error("task_failed", format!("`{}` did not make {path}", self.name));
+                let problem = Problem::error(Code::TaskFailed, format!("`{}` did not make {path}", self.name));
                 path.exists().then(Outcome::default).ok_or_else(|| problem.help("correct the step's `creates`").into())
             }
-            Proof::Marker { path, database, snapshots, .. } => {
+            DoneWhen::Marker { path, database, snapshots, .. } => {
                 let birth = database.as_ref().map(|(_, birth)| files::read(birth)).transpose()?.flatten();
                 if !self.is_requested && self.judge(files::read(path)?.as_ref(), birth.as_ref()).is_none() {
                     return Ok(Outcome::default());
@@ -120,27 +120,30 @@ impl Step for SetupSpec {
 
 impl SetupSpec {
     fn why_due(&self, with: &Comparison<'_>) -> Option<Reason> {
-        let machine = with.machine;
+        let observed = with.observed;
         let (path, database) = match &self.proof {
-            Proof::Creates(path) => return (!machine.present.contains(path)).then(|| with.reason_for_absence()),
-            Proof::Marker { path, before_move, database, .. } => {
-                (before_move.as_ref().filter(|old| machine.files.contains_key(*old)).unwrap_or(path), database.as_ref())
+            DoneWhen::Creates(path) => {
+                return (!observed.existing_paths.contains(path)).then(|| with.reason_for_absence());
             }
+            DoneWhen::Marker { path, before_move, database, .. } => (
+                before_move.as_ref().filter(|old| observed.files.contains_key(*old)).unwrap_or(path),
+                database.as_ref(),
+            ),
         };
-        let birth = database.and_then(|(_, birth)| machine.files.get(birth));
-        let reason = self.judge(machine.files.get(path), birth).map(|reason| match reason {
+        let birth = database.and_then(|(_, birth)| observed.files.get(birth));
+        let reason = self.judge(observed.files.get(path), birth).map(|reason| match reason {
             Reason::Missing => with.reason_for_absence(),
             reason => reason,
         });
         // A copy of the database brings along what the step did to it.
         let is_made_empty =
             with.upstream.iter().any(|(address, action)| address.kind == Kind::Database && *action == Action::Create);
-        let exists = database.filter(|_| is_made_empty).map(|(database, _)| database.exists(machine));
+        let exists = database.filter(|_| is_made_empty).map(|(database, _)| database.exists(observed));
         reason.or(exists.map(|exists| if exists.is_none() { Reason::Unobserved } else { Reason::Dependency }))
     }
 
     fn judge(&self, marker: Option<&Vec<u8>>, birth: Option<&Vec<u8>>) -> Option<Reason> {
-        let born = birth.and_then(|bytes| spec::birth_time(bytes));
+        let born = birth.and_then(|bytes| spec::created_time(bytes));
         match marker.and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok()) {
             None => Some(Reason::Missing),
             Some(marker) if marker.command != Digest::of(&self.command.text) => Some(Reason::Declared),

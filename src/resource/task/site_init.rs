@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{ContainerName, Digest, Result, ServiceName, SiteName};
+use crate::base::{Code, ContainerName, Digest, Result, ServiceName, SiteName};
 use crate::engine::{ContainerInfo, Exec};
 use crate::host::files::{self, Access};
 use crate::resource::model::ownership;
@@ -52,8 +52,8 @@ impl Spec for SiteInitSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let machine = with.machine;
-        let marker = machine.files.get(&self.marker).filter(|_| !machine.without_data.contains(&self.container));
+        let observed = with.observed;
+        let marker = observed.files.get(&self.marker).filter(|_| !observed.without_data.contains(&self.container));
         let container = Kind::Container.named(&self.container);
         let is_renewed = with
             .upstream
@@ -63,7 +63,7 @@ impl Spec for SiteInitSpec {
             None => (with.reason_for_absence(), false),
             Some(marker) if marker.command != Digest::of(&self.command.text) => (Reason::Declared, false),
             Some(_) if is_renewed && !self.has_data_folder => (Reason::Dependency, true),
-            Some(marker) if marker != self.marker_for(machine.containers.get(&self.container)) => {
+            Some(marker) if marker != self.marker_for(observed.containers.get(&self.container)) => {
                 (Reason::Drift, false)
             }
             Some(_) => return Ok(None),
@@ -89,7 +89,7 @@ impl Step for SiteInitSpec {
                 .engine
                 .run(&self.container, Exec::new(["sh", "-c", &self.command.text]), context.progress)
                 .await?;
-            finished.or_fail("task_failed", &format!("the `site_init` of {} failed", self.service))?;
+            finished.or_fail(Code::TaskFailed, &format!("the `site_init` of {} failed", self.service))?;
             files::write(&self.marker, &marker, Access::Shared)?;
         }
         Ok(Outcome::default())

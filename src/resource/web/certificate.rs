@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 use jiff::SignedDuration;
 
-use crate::base::{Domain, Problem, Result, words};
+use crate::base::{Code, Domain, Problem, Result, words};
 use crate::format::text;
 use crate::host::files::{self, Access};
 use crate::host::{Paths, x509};
@@ -72,8 +72,8 @@ impl CertificateSpec {
 
     /// Why what is on disk will not do.
     fn flaw(&self, with: &Comparison<'_>) -> Option<(Reason, Field)> {
-        let machine = with.machine;
-        let bytes = |path| machine.files.get(path).map_or(&[][..], Vec::as_slice);
+        let observed = with.observed;
+        let bytes = |path| observed.files.get(path).map_or(&[][..], Vec::as_slice);
         let drift = |path, before| Some((Reason::Drift, Field::changed(path, before, "valid")));
         let Some(found) =
             x509::read(bytes(&self.own.certificate), bytes(&self.own.key), bytes(&self.authority.certificate))
@@ -95,7 +95,7 @@ impl CertificateSpec {
             Some((reason, Field::changed("issuer", "another authority", x509::AUTHORITY_NAME)))
         } else if !found.matches_key {
             drift("pair", "mismatched")
-        } else if machine.now < found.starts || found.expires.duration_since(machine.now) < RENEW_WITHIN {
+        } else if observed.now < found.starts || found.expires.duration_since(observed.now) < RENEW_WITHIN {
             Some((Reason::Drift, Field::changed("expires", found.expires.strftime("%Y-%m-%d"), "(known after apply)")))
         } else {
             None
@@ -121,7 +121,7 @@ impl Spec for CertificateSpec {
             Some(_) => ("a certificate for the site's names", Vec::new()),
             None => {
                 let notice =
-                    Problem::info("untrusted_authority", "browsers and curl do not know lerd's new authority yet");
+                    Problem::info(Code::UntrustedAuthority, "browsers and curl do not know lerd's new authority yet");
                 ("a local certificate authority", vec![notice.help("run `lerd trust`")])
             }
         };
@@ -129,13 +129,13 @@ impl Spec for CertificateSpec {
             let step = CertificateStep::Issue(self.clone());
             Difference { fields, notices, ..Difference::new(action, reason, summary, step) }
         };
-        if !with.machine.files.contains_key(&self.own.certificate) {
+        if !with.observed.files.contains_key(&self.own.certificate) {
             return Ok(Some(issue(Action::Create, with.reason_for_absence(), Field::created(&self.settings()))));
         }
         if let Some((reason, field)) = self.flaw(with) {
             return Ok(Some(issue(Action::Replace, reason, vec![field])));
         }
-        let open_mode = with.machine.modes.get(&self.own.key).filter(|mode| **mode & !KEY_MODE != 0);
+        let open_mode = with.observed.modes.get(&self.own.key).filter(|mode| **mode & !KEY_MODE != 0);
         Ok(open_mode.map(|mode| {
             let step = CertificateStep::Protect(self.own.key.clone());
             Difference::new(Action::Update, Reason::Drift, "keep its key from other users", step)
@@ -186,7 +186,7 @@ mod tests {
     use jiff::Timestamp;
 
     use super::*;
-    use crate::resource::Machine;
+    use crate::resource::Observed;
 
     #[test]
     fn names_each_reason_to_issue_anew() {
@@ -198,10 +198,13 @@ mod tests {
         let flaw = |spec: CertificateSpec, [certificate, key, issuer]: [&str; 3], days: i64| {
             let files =
                 spec.reads().into_iter().zip([certificate, key, issuer].map(|text| text.as_bytes().to_vec())).collect();
-            let machine =
-                Machine { files, now: Timestamp::now() + SignedDuration::from_hours(24 * days), ..Machine::default() };
+            let observed = Observed {
+                files,
+                now: Timestamp::now() + SignedDuration::from_hours(24 * days),
+                ..Observed::default()
+            };
             let with =
-                Comparison { machine: &machine, address: &spec.address(), digest: &spec.digest(), upstream: &[] };
+                Comparison { observed: &observed, address: &spec.address(), digest: &spec.digest(), upstream: &[] };
             spec.flaw(&with).map(|(_, field)| field.path).unwrap_or_default()
         };
         let good = [issued.certificate.as_str(), &issued.key, &authority.certificate];

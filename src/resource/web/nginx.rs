@@ -1,6 +1,6 @@
 //! Where nginx's files are, and how lerd tests them and asks what is loaded.
 
-use crate::base::{ContainerName, Digest, Domain, Result};
+use crate::base::{Code, ContainerName, Digest, Domain, Result};
 use crate::engine::Exec;
 use crate::host::files::{self, Access};
 use crate::host::net;
@@ -39,6 +39,6 @@ pub(super) async fn test(vhost: &FileSpec, context: &Context<'_>) -> Result<()> 
     [candidate, main].iter().try_for_each(|name| files::remove(&folder.join(name)))?;
     let help = format!("check your snippets in custom.d/ and http.d/, under {}", context.paths.display(&folder));
     Ok(tested?
-        .or_fail("nginx_config", "nginx rejects this vhost, so it was not put in place")
+        .or_fail(Code::NginxConfig, "nginx rejects this vhost, so it was not put in place")
         .map_err(|problem| problem.help(help))?)
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::nginx::{CHOOSE_INCLUDES, FOLDER, MAIN_FILE, loaded_stamp, probe_host};
 use super::vhost::{Upstream, VhostSpec, VhostStep};
-use crate::base::{ContainerName, Domain, Problem, Result};
+use crate::base::{Code, ContainerName, Domain, Problem, Result};
 use crate::engine::{Exec, State};
 use crate::host::net;
 use crate::host::poll::eventually;
@@ -40,7 +40,7 @@ pub async fn reload(steps: &[&VhostStep], context: &Context<'_>) -> Result<()> {
         return Ok(());
     }
     let exec = Exec::new(["sh", "-c", &format!("{CHOOSE_INCLUDES}\n{RELOAD}"), &format!("{FOLDER}/{MAIN_FILE}")]);
-    context.engine.run(&name, exec, |_| {}).await?.or_fail("nginx_config", "nginx did not reload")?;
+    context.engine.run(&name, exec, |_| {}).await?.or_fail(Code::NginxConfig, "nginx did not reload")?;
     for spec in written {
         if !eventually(PATIENCE, async || loaded_stamp(spec.port, &spec.domain).await.as_ref() == Some(&spec.stamp))
             .await
@@ -84,7 +84,7 @@ pub async fn await_upstream(vhost: &VhostSpec, upstream: &Upstream, context: &Co
     }
     let log = context.engine.last_log_lines(container, 15).await;
     let problem = Problem::error(
-        "not_ready",
+        Code::NotReady,
         format!("{container} does not answer for {}\nIts last log lines:\n{log}", vhost.domain),
     );
     Err(problem.help("the app must listen on 0.0.0.0, at the port in `container.port`").into())
@@ -104,5 +104,5 @@ pub async fn await_new_address(domain: &Domain, context: &Context<'_>) {
 
 async fn with_log(message: String, context: &Context<'_>) -> Problem {
     let log = context.engine.last_log_lines(&ContainerName::nginx(), 5).await;
-    Problem::error("nginx", format!("{message}\nIts last log lines:\n{log}"))
+    Problem::error(Code::Nginx, format!("{message}\nIts last log lines:\n{log}"))
 }

@@ -87,7 +87,7 @@ impl Spec for VhostSpec {
     }
 
     async fn ask_servers(&self, findings: &mut Findings, observer: &Observer<'_>) {
-        let running = container::running(&ContainerName::nginx(), observer.machine);
+        let running = container::running(&ContainerName::nginx(), observer.observed);
         if let Some(port) = running.and_then(|nginx| nginx.host_port(80))
             && let Some(stamp) = nginx::loaded_stamp(port, &self.domain).await
         {
@@ -101,14 +101,14 @@ impl Spec for VhostSpec {
             return Ok(Some(difference));
         }
         let nginx = ContainerName::nginx();
-        let machine = with.machine;
-        let state = machine.containers.get(&nginx).map(|container| container.state);
+        let observed = with.observed;
+        let state = observed.containers.get(&nginx).map(|container| container.state);
         let starts_anew = with.upstream.iter().any(|(address, action)| {
             *address == Kind::Container.named(&nginx) && (*action != Action::Start || state == Some(State::Stopped))
         });
         let reason = if starts_anew {
             return Ok(None);
-        } else if state != Some(State::Running) || machine.unready.contains_key(&nginx) {
+        } else if state != Some(State::Running) || observed.probe_failures.contains_key(&nginx) {
             Reason::Unobserved
         } else if with.found().is_none_or(|LoadedStamp(stamp)| *stamp != self.stamp) {
             Reason::Drift

@@ -8,7 +8,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::progress::{self, PLAIN_INTERVAL};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::{Exit, output};
 use crate::host::files::{self, Access, Draft};
 use crate::ops::db::Database;
@@ -24,7 +24,7 @@ pub async fn run(database: &Database, folder: &Utf8Path, file: Option<Utf8PathBu
     }
     let path = folder.join(&file);
     if path.exists() && !path.is_file() {
-        return Err(Problem::error("io", format!("{file} is not a regular file"))
+        return Err(Problem::error(Code::Io, format!("{file} is not a regular file"))
             .help("use `-o -` and redirect the output")
             .into());
     }
@@ -38,10 +38,10 @@ pub async fn run(database: &Database, folder: &Utf8Path, file: Option<Utf8PathBu
         let broken = database.export(&mut compressed).await?;
         compressed.finish().map(|_| broken).map_err(|error| files::failure("write", &path, &error))
     };
-    let mut ctrl_c = signal(SignalKind::interrupt()).map_err(|error| Problem::error("io", error.to_string()))?;
+    let mut ctrl_c = signal(SignalKind::interrupt()).map_err(|error| Problem::error(Code::Io, error.to_string()))?;
     let broken = tokio::select! {
         written = write => written?,
-        _ = ctrl_c.recv() => return Err(Problem::error("interrupted", "interrupted, so no file was written").into()),
+        _ = ctrl_c.recv() => return Err(Problem::error(Code::Interrupted, "interrupted, so no file was written").into()),
     };
     let total = metered.finish();
     progress::warn_of(&broken);

@@ -7,7 +7,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish};
 
 use super::progress::PLAIN_INTERVAL;
 use super::which::Which;
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::cli::support::run_plan::{Presentation, Run};
 use crate::cli::support::{Exit, output};
 use crate::ops::Workspace;
@@ -41,7 +41,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         if fresh { Database::reached(&workspace, &wanted).await? } else { Database::open(&workspace, &wanted).await? };
     let file = file.filter(|file| file != "-");
     if file.is_none() && io::stdin().is_terminal() {
-        return Err(Problem::error("usage", "there is nothing to import")
+        return Err(Problem::error(Code::Usage, "there is nothing to import")
             .help("name a file, or pipe a dump in")
             .into());
     }

@@ -111,7 +111,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Snapshots { which, all: true, json } => snapshots::list_all(which.service.as_deref(), json),
         Command::Snapshots { which, all: false, json } => {
-            snapshots::list(&Database::named(&Workspace::open(folder)?, &which.into())?.shelf(), json)
+            snapshots::list(&Database::named(&Workspace::open(folder)?, &which.into())?.snapshots_folder(), json)
         }
         Command::Restore { name, which, force, approval } => {
             let (wanted, reach) = which.split();

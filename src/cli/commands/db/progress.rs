@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::Problem;
+use crate::base::{Code, Problem};
 use crate::cli::support::output;
 use crate::sql_tools::BrokenViews;
 
@@ -10,6 +10,6 @@ use crate::sql_tools::BrokenViews;
 pub(super) const PLAIN_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) fn warn_of(broken: &BrokenViews) {
-    let warning = |note| Problem::warning("broken_view", note).help("mend or drop them in `lerd db shell`");
+    let warning = |note| Problem::warning(Code::BrokenView, note).help("mend or drop them in `lerd db shell`");
     output::problems(broken.note().map(warning).as_slice());
 }

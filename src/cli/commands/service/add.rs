@@ -1,6 +1,6 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Problem, Result, ServiceName};
+use crate::base::{Code, Problem, Result, ServiceName};
 use crate::catalog::ServiceFile;
 use crate::cli::support::Exit;
 use crate::cli::support::approval::Approval;
@@ -95,7 +95,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         Some(file) => (
             file.to_string(),
             files::read(&folder.join(&file))?
-                .ok_or_else(|| Problem::error("io", format!("there is no file {file}")))?,
+                .ok_or_else(|| Problem::error(Code::Io, format!("there is no file {file}")))?,
         ),
         None => ("the flags".into(), arguments.definition.text().into_bytes()),
     };

@@ -1,7 +1,7 @@
 use camino::Utf8Path;
 use serde_json::json;
 
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::catalog::ServiceDefinition;
 use crate::cli::support::approval::Approval;
 use crate::cli::support::{Exit, output};
@@ -25,7 +25,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         [word] if word == "list" => return list(folder, arguments.approval.presentation.json),
         [name] => name,
         [verb, name] if verb == "install" => name,
-        _ => return Err(Problem::error("usage", "name one preset").help("give its version with --version").into()),
+        _ => return Err(Problem::error(Code::Usage, "name one preset").help("give its version with --version").into()),
     };
     let version = arguments.version.as_deref();
     arguments

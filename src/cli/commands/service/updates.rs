@@ -1,7 +1,7 @@
 use camino::Utf8Path;
 use serde_json::json;
 
-use crate::base::{ImageRef, Problem, Result};
+use crate::base::{Code, ImageRef, Problem, Result};
 use crate::cli::support::{Exit, output};
 use crate::ops::Workspace;
 use crate::ops::service::updates;
@@ -18,7 +18,7 @@ pub struct Arguments {
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let offers = updates::check(&Workspace::open(folder)?, arguments.name.as_deref()).await?;
     let errors: Vec<Problem> =
-        offers.iter().filter_map(|offer| Some(Problem::error("registry", offer.error.as_ref()?))).collect();
+        offers.iter().filter_map(|offer| Some(Problem::error(Code::Registry, offer.error.as_ref()?))).collect();
     if arguments.json {
         output::json(&json!({"format_version": "1.0", "services": offers}))?;
     } else {

@@ -12,7 +12,7 @@ use crate::engine::Privilege;
 use crate::format::php_settings::Xdebug;
 use crate::format::sites_file::SiteEntry;
 use crate::resource::container::{HOST_NAME, Probe};
-use crate::resource::{COMPOSER_HOME, ContainerSpec, FileSpec, Machine};
+use crate::resource::{COMPOSER_HOME, ContainerSpec, FileSpec, Observed};
 
 const FPM_PROBE: &str =
     "for ($i = 0; $i < 20; $i++) { if (@fsockopen('127.0.0.1', 9000)) exit(0); usleep(25000); } exit(1);";
@@ -58,18 +58,18 @@ pub fn fpm(
     version: PhpVersion,
     sites: &[SiteEntry],
     inputs: &Inputs,
-    machine: &Machine,
+    observed: &Observed,
     ports: &Ports,
 ) -> ContainerSpec {
     let name = ContainerName::fpm(version);
     // A site that moves to another version leaves its mount behind, so the rest need no restart.
-    let mounted = machine.containers.get(&name).into_iter().flat_map(|container| &container.mounts);
+    let mounted = observed.containers.get(&name).into_iter().flat_map(|container| &container.mounts);
     let mounted: BTreeSet<&Utf8PathBuf> = mounted.map(|mount| &mount.source).collect();
     let is_mounted = |site: &SiteEntry| mounts::of_site(site, &inputs.paths).any(|folder| mounted.contains(&folder));
     let visible = mounts::php_sites(sites).filter(|site| site.php() == Some(version) || is_mounted(site));
     let probe = Probe::Exec(["php", "-n", "-r", FPM_PROBE].map(String::from).into());
 
-    let spec = base(name, version, &mounts::folders(visible, inputs), inputs, machine.engine);
+    let spec = base(name, version, &mounts::folders(visible, inputs), inputs, observed.engine);
     with_loopback(ContainerSpec { probe, ..spec }.with_script(FPM_SCRIPT), ports, None)
 }
 

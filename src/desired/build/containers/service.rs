@@ -8,12 +8,12 @@ use super::{markers, nginx};
 use crate::base::ImageRef;
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::decide::ports::Ports;
-use crate::desired::decide::services::running::Roster;
+use crate::desired::decide::services::running::RunningServices;
 use crate::desired::{Inputs, Origins, ServiceGoal};
 use crate::engine::{Mount, Published};
 use crate::format::service::Ready;
 use crate::host::programs;
-use crate::resource::container::{Order, Probe};
+use crate::resource::container::{Forced, Probe};
 use crate::resource::service_data::DataFolder;
 use crate::resource::{Command, ContainerSpec, RunsIn, Source};
 
@@ -67,7 +67,12 @@ pub fn ready_command(service: &ServiceDefinition, origins: &Origins) -> Option<C
     Some(Command::new(text, RunsIn::Container(service.name.container()), source(service, origins.of("ready"))))
 }
 
-pub fn service(service: &ServiceDefinition, inputs: &Inputs, roster: &Roster, ports: &Ports) -> ContainerSpec {
+pub fn service(
+    service: &ServiceDefinition,
+    inputs: &Inputs,
+    services: &RunningServices,
+    ports: &Ports,
+) -> ContainerSpec {
     if service.binary().is_some() {
         return nginx::stand_in(service, inputs);
     }
@@ -75,17 +80,18 @@ pub fn service(service: &ServiceDefinition, inputs: &Inputs, roster: &Roster, po
     let mut spec = ContainerSpec::new(name.clone(), service.image.clone(), probe(service), markers(&name, inputs));
     spec.command = preset.service.exec.as_deref().and_then(shlex::split).unwrap_or_default();
     spec.env = preset.service.environment.clone();
-    spec.env.extend(preset.service.dynamic_env.iter().map(|(key, directive)| (key.clone(), roster.expand(directive))));
+    spec.env
+        .extend(preset.service.dynamic_env.iter().map(|(key, directive)| (key.clone(), services.expand(directive))));
     spec.ports =
         service.ports().into_iter().map(|(_, inner)| Published::on_loopback(ports.host(&name, inner), inner)).collect();
     (spec.userns, spec.chown_data, spec.init) =
         (preset.service.userns.clone(), preset.service.chown_data, preset.service.init);
     let usual_timeout = preset.sql.as_ref().map_or(spec.stop_timeout, |_| 60);
     spec.stop_timeout = preset.service.stop_timeout.unwrap_or(usual_timeout).min(MAX_STOP_TIMEOUT);
-    spec.order = inputs.goal_for(&service.name).and_then(|goal| match goal {
-        ServiceGoal::Restarted => Some(Order::Restart),
-        ServiceGoal::Reinstalled => Some(Order::Reinstall),
-        ServiceGoal::Reset => Some(Order::Reset),
+    spec.forced = inputs.goal_for(&service.name).and_then(|goal| match goal {
+        ServiceGoal::Restarted => Some(Forced::Restart),
+        ServiceGoal::Reinstalled => Some(Forced::Reinstall),
+        ServiceGoal::Reset => Some(Forced::Reset),
         _ => None,
     });
     let ready_timeout = inputs.config.services.get(&*service.name).map(|settings| settings.ready_timeout);

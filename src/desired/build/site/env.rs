@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::placeholders::Placeholders;
-use crate::base::{ContainerName, Digest, Problem, names, secret, words};
+use crate::base::{Code, ContainerName, Digest, Problem, names, secret, words};
 use crate::catalog::ServiceDefinition;
 use crate::desired::build::builder::Builder;
 use crate::desired::decide::databases::{self, NAME_KEY};
@@ -125,7 +125,7 @@ pub(super) fn resolve(
             .into_iter()
             .for_each(|(key, value)| values.set(&key, EnvValue::Text(value)));
     }
-    // An override of the name was settled with the database, which may have had to shorten it.
+    // An override of the name was chosen with the database, which may have had to shorten it.
     // So was one of an SQLite file in another checkout, which here means this checkout's.
     let is_settled = |name: &&str| match declared.selection.store {
         Some(Store::Server(_)) => true,
@@ -189,7 +189,7 @@ fn by_hand(values: &Values, project: &Project) -> Option<Problem> {
         other => format!("{key}={}", secret::mask_value(key, other)),
     });
     let help = format!("enter these yourself: {}", words::list(shown));
-    (!values.0.is_empty()).then(|| Problem::info("settings_not_written", why).help(help))
+    (!values.0.is_empty()).then(|| Problem::info(Code::SettingsNotWritten, why).help(help))
 }
 
 /// The services' values, and apart from them those for which the framework has no place.
@@ -276,7 +276,7 @@ fn strays(declared: &Declared<'_>, values: &Values, inputs: &Inputs) -> Vec<Prob
         let is_read = values.text(key).is_none() && !(is_on_sqlite && service.preset.sql.is_some());
         (is_read && !declared.selection.services.contains_key(&service.name)).then(|| {
             Problem::warning(
-                "undeclared_service",
+                Code::UndeclaredService,
                 format!("{key} points at lerd-{name}, which this site does not declare"),
             )
             .help(format!("add `{name}` to `services`, or change the key"))
@@ -306,9 +306,9 @@ fn set_worker_values(
     placeholders: &Placeholders,
     ports: &Ports,
 ) {
-    for (name, settled) in &entry.workers {
+    for (name, chosen) in &entry.workers {
         let Some(worker) = project.tasks.workers.get(name) else { continue };
-        let port = settled.port.unwrap_or_default();
+        let port = chosen.port.unwrap_or_default();
         let key = worker.proxy.iter().filter_map(|proxy| proxy.port_env_key.as_ref());
         key.for_each(|key| values.set(key, EnvValue::Text(port.to_string())));
         let placeholders = placeholders

@@ -1,7 +1,7 @@
 //! A site's JavaScript on the host: its dependencies, and the build of its assets.
 
 use super::env::SiteEnv;
-use crate::base::Problem;
+use crate::base::{Code, Problem};
 use crate::desired::Origins;
 use crate::desired::build::builder::Builder;
 use crate::desired::build::host_processes;
@@ -10,7 +10,7 @@ use crate::format::manifest::Assets;
 use crate::format::sites_file::{Runs, SiteEntry};
 use crate::host::programs;
 use crate::project::{JavaScript, PACKAGE_FILE, PackageManager, Project};
-use crate::resource::{Address, AssetsSpec, Command, JsInstallSpec, Kind, Resource, Runner, Source, Venue};
+use crate::resource::{Address, AssetsSpec, Command, JavaScriptInstall, Kind, Location, Resource, Runner, Source};
 
 /// The script that builds the site's assets, where nothing serves them as they are.
 fn build_script(entry: &SiteEntry, project: &Project) -> Option<&'static str> {
@@ -37,17 +37,17 @@ impl Builder<'_> {
         runner: &Runner,
         needs: &[Address],
         notices: &mut Vec<Problem>,
-    ) -> Option<(Venue, Option<Address>)> {
-        let requested = self.inputs.amendment_at(&entry.path).and_then(|amendment| amendment.build_script.as_deref());
+    ) -> Option<(Location, Option<Address>)> {
+        let requested = self.inputs.overrides_at(&entry.path).and_then(|overrides| overrides.build_script.as_deref());
         let mut script = requested.or_else(|| build_script(entry, project));
         if let Some(why) = project.javascript.as_ref().and_then(|javascript| javascript.syntax_error.as_ref()) {
             let message = format!("the assets are not built, because package.json is not valid JSON: {why}");
-            notices.push(Problem::warning("assets_not_built", message).help("mend that line"));
+            notices.push(Problem::warning(Code::AssetsNotBuilt, message).help("mend that line"));
         }
         let missing = project.javascript.as_ref().and_then(|javascript| javascript.missing_settings);
         if let (None, Some(file), Some(name)) = (requested, missing, script) {
             let message = format!("the assets are not built, because the script `{name}` needs a {file}");
-            notices.push(Problem::warning("assets_not_built", message).help("`assets: manual` silences this"));
+            notices.push(Problem::warning(Code::AssetsNotBuilt, message).help("`assets: manual` silences this"));
             script = None;
         }
         let has_processes = entry.workers.values().any(|worker| worker.runs == Runs::OnHost);
@@ -58,15 +58,16 @@ impl Builder<'_> {
             return None;
         }
 
-        let venue = self.host_venue(entry, project, notices);
-        let runner = Runner { venue: venue.clone(), ..runner.clone() };
+        let location = self.host_venue(entry, project, notices);
+        let runner = Runner { location: location.clone(), ..runner.clone() };
         let can_run = |javascript: &&JavaScript| {
-            node::has_node(entry, self.inputs, self.machine) || javascript.manager == PackageManager::Bun
+            node::has_node(entry, self.inputs, self.observed) || javascript.manager == PackageManager::Bun
         };
         let Some(javascript) = project.javascript.as_ref().filter(can_run) else {
-            let problem = Problem::warning("no_node", "the assets are not built: that needs Node.js on this machine");
+            let problem =
+                Problem::warning(Code::NoNode, "the assets are not built: that needs Node.js on this machine");
             notices.extend(script.map(|_| problem.help("install it, or set `assets: manual`")));
-            return Some((venue, None));
+            return Some((location, None));
         };
         // The scripts of an install and a build may run the app, and read files under vendor/.
         let is_read = |needed: &&Address| {
@@ -96,7 +97,7 @@ impl Builder<'_> {
             let origin = if spec.is_requested { "the command line" } else { "package.json" };
             self.add(Resource::Assets(Box::new(spec)), needs, Origins::mostly(origin));
         }
-        Some((venue, Some(install)))
+        Some((location, Some(install)))
     }
 
     pub(super) fn add_js_install(
@@ -108,17 +109,20 @@ impl Builder<'_> {
     ) -> Option<Address> {
         let javascript = project.javascript.clone()?;
         let program = javascript.manager.program();
-        if let Venue::Host { node_folder, .. } = &runner.venue
+        if let Location::Host { node_folder, .. } = &runner.location
             && !self.inputs.node.has_package_manager(program, node_folder.as_deref())
         {
-            let problem =
-                Problem::warning("no_package_manager", format!("the project uses {program}, which this machine lacks"));
+            let problem = Problem::warning(
+                Code::NoPackageManager,
+                format!("the project uses {program}, which this machine lacks"),
+            );
             notices.push(problem.help(format!("install it, as `lerd npm i --global {program}` does")));
         }
         let seed = project.worktree.as_ref().and_then(|worktree| worktree.node_modules.clone());
         let install = host_processes::command(javascript.install.into(), project, Source::project(PACKAGE_FILE));
         let command = Command { scripts: javascript.install_scripts(), ..install };
-        let spec = JsInstallSpec { command, seed, runner, javascript, js_runtime: project.manifest.js_runtime.clone() };
+        let spec =
+            JavaScriptInstall { command, seed, runner, javascript, js_runtime: project.manifest.js_runtime.clone() };
         Some(self.add(Resource::JsInstall(Box::new(spec)), needs, Origins::mostly("the project")))
     }
 }

@@ -13,7 +13,7 @@ mod workers;
 use super::builder::Builder;
 use super::containers::{self, custom, service};
 use super::vhost;
-use crate::base::{ContainerName, DatabaseName, Digest, Problem, ProcessName, ServiceName, words};
+use crate::base::{Code, ContainerName, DatabaseName, Digest, Problem, ProcessName, ServiceName, words};
 use crate::catalog::ServiceDefinition;
 use crate::desired::decide::decisions::{Declared, Site};
 use crate::desired::decide::{databases, php_version};
@@ -23,8 +23,8 @@ use crate::format::service::SiteInit;
 use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::format::task::SetupStep;
 use crate::resource::{
-    Address, Author, BranchSpec, BucketSpec, CertificateSpec, Command, CopySpec, DatabaseSpec, Kind, Resource, RunsIn,
-    Server, SiteInitSpec, SiteSpec, Spec,
+    Address, Author, BucketSpec, CertificateSpec, Command, CopySpec, DatabaseSpec, Kind, Resource, RunsIn, Server,
+    SiteInitSpec, SiteSpec, Spec, WorktreeDatabase,
 };
 use placeholders::Placeholders;
 
@@ -51,11 +51,11 @@ impl Builder<'_> {
 
         match &site.declared {
             Some(_) if entry.stopped => {
-                let notice = Problem::info("site_stopped", format!("{} is stopped", entry.name));
+                let notice = Problem::info(Code::SiteStopped, format!("{} is stopped", entry.name));
                 self.desired.notices.push(notice.help("`lerd start` brings it back"));
             }
             Some(_) if entry.paused => {
-                let notice = Problem::info("site_paused", format!("{} is paused", entry.name));
+                let notice = Problem::info(Code::SitePaused, format!("{} is paused", entry.name));
                 self.desired.notices.push(notice.help("`lerd unpause` resumes it"));
             }
             Some(declared) => {
@@ -100,12 +100,12 @@ impl Builder<'_> {
         if self.inputs.has_dns {
             self.add_daemon();
         } else if local != *domain
-            && self.machine.engine.is_some()
+            && self.observed.engine.is_some()
             && self.inputs.registry.sites.iter().all(|old| old.name != entry.name)
-            && !self.inputs.along.contains(&entry.path)
+            && !self.inputs.implied_worktrees.contains(&entry.path)
         {
             let notice = Problem::info(
-                "no_dns",
+                Code::NoDns,
                 format!(
                     "lerd does not resolve {domain} yet, so use {}; links that the app builds from its own address are dead until it does",
                     self.ports.url(entry, &local)
@@ -119,16 +119,17 @@ impl Builder<'_> {
     /// Databases, env file, dependencies and migrations, each needing the one before.
     fn add_project(&mut self, entry: &SiteEntry, declared: &Declared<'_>, registration: &Address) -> Vec<Problem> {
         let mut notices = Vec::new();
-        let stopped: Vec<_> = entry.services.iter().filter(|name| !self.roster.running.contains_key(*name)).collect();
+        let stopped: Vec<_> = entry.services.iter().filter(|name| !self.services.running.contains_key(*name)).collect();
         if !stopped.is_empty() {
             let message = format!("stopped by hand, so what needs them is left out: {}", words::list(&stopped));
-            notices
-                .push(Problem::warning("service_stopped", message).help("`lerd service start NAME` brings one back"));
+            notices.push(
+                Problem::warning(Code::ServiceStopped, message).help("`lerd service start NAME` brings one back"),
+            );
         }
         let placeholders = Placeholders::of(entry, declared, self.inputs);
         let (databases, mut needs) = self.add_databases(entry, declared, registration);
 
-        let prefixes = self.prefixes.settle(entry, declared, self.entries, &mut notices);
+        let prefixes = self.prefixes.for_site(entry, declared, self.entries, &mut notices);
         let mut site_env = env::resolve(self, entry, declared, &placeholders, prefixes, &mut notices);
         self.add_test_env(entry, declared, &site_env, needs.clone());
         if let Some(spec) = site_env.spec.take() {
@@ -148,7 +149,7 @@ impl Builder<'_> {
             self.add_container(spec, custom::image(entry, image), needs.clone(), origins);
         }
 
-        for service in entry.services.iter().filter_map(|name| self.roster.running.get(name)) {
+        for service in entry.services.iter().filter_map(|name| self.services.running.get(name)) {
             let own_databases = databases
                 .iter()
                 .map(Spec::address)
@@ -184,7 +185,7 @@ impl Builder<'_> {
         let Some(database) = declared.database.as_ref().filter(|database| {
             database.service.is_sqlite()
                 || declared.copied_from.is_some()
-                || self.roster.running.contains_key(&database.service)
+                || self.services.running.contains_key(&database.service)
         }) else {
             return (Vec::new(), needs);
         };
@@ -224,8 +225,8 @@ impl Builder<'_> {
                     let (source, marker) =
                         (declared.cloned_from.clone(), spec.marker(&self.inputs.paths).with_extension("cloning"));
                     let is_reset =
-                        self.inputs.amendment_at(&entry.path).is_some_and(|amendment| amendment.resets_database);
-                    let branch = BranchSpec { server: own, name, source, is_reset, marker };
+                        self.inputs.overrides_at(&entry.path).is_some_and(|overrides| overrides.resets_database);
+                    let branch = WorktreeDatabase { server: own, name, source, is_reset, marker };
                     // Where one plan sets both up, the clone is taken once the source is filled.
                     let holder = self.entries.iter().find(|other| {
                         other
@@ -235,7 +236,7 @@ impl Builder<'_> {
                     });
                     let filling = holder.map(|holder| Kind::Task.named(format!("{}.migrate", holder.name)));
                     let needs = branch
-                        .forebears()
+                        .source_candidates()
                         .iter()
                         .map(Spec::address)
                         .filter(|other| *other != spec.address())
@@ -285,7 +286,7 @@ impl Builder<'_> {
                 let message = format!("{} and {} share the bucket {}", other.entry.name, entry.name, bucket.name);
                 self.desired
                     .notices
-                    .push(Problem::warning("duplicate_name", message).help("set AWS_BUCKET in the env file of one"));
+                    .push(Problem::warning(Code::DuplicateName, message).help("set AWS_BUCKET in the env file of one"));
             }
             added.push(self.add(Resource::Bucket(bucket), needs.clone(), origins.clone()));
         }
@@ -293,7 +294,7 @@ impl Builder<'_> {
             && (entry.worktree.is_none() || declared.project.manifest.db_isolated)
         {
             let container = container.as_ref().map_or_else(|| service.name.container(), ContainerName::new);
-            let host = self.roster.in_plan.values().find(|other| other.name.container() == container);
+            let host = self.services.in_plan.values().find(|other| other.name.container() == container);
             let marker = format!("init-{}.json", Digest::of_parts([&*entry.name, &*service.name]).prefix(16));
             // It may name any of lerd's containers, so saving the definition does not approve it.
             let source = service::source(service, origins.of("command"));
@@ -328,7 +329,7 @@ impl Builder<'_> {
 
     /// The database and its testing twin.
     pub(super) fn on_server(&self, service: &ServiceName, name: &DatabaseName) -> Vec<DatabaseSpec> {
-        let server = self.roster.in_plan.get(service).and_then(|service| {
+        let server = self.services.in_plan.get(service).and_then(|service| {
             let port = self.ports.host(&service.name.container(), service.main_port()?);
             Some(Server { service: service.name.clone(), port, sql: service.preset.sql.clone()? })
         });
@@ -347,7 +348,7 @@ impl Builder<'_> {
         match self.entries.iter().find(is_used) {
             Some(other) => {
                 let message = format!("the database {} stays: the site {} uses it", database.name, other.name);
-                self.desired.notices.push(Problem::warning("shared_database", message));
+                self.desired.notices.push(Problem::warning(Code::SharedDatabase, message));
             }
             None => self.desired.purged.extend(self.databases(entry, database)),
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::{Problem, ServiceName, SiteName, names, words};
+use crate::base::{Code, Problem, ServiceName, SiteName, names, words};
 use crate::catalog::ServiceDefinition;
 use crate::desired::decide::decisions::Declared;
 use crate::format::env_value::EnvValue;
@@ -16,7 +16,7 @@ const NUMBERS: std::ops::Range<u32> = 2..16;
 /// The env files of the sites, and what this plan has changed in them so far.
 pub struct Prefixes<'a> {
     files: &'a BTreeMap<SiteName, EnvFiles>,
-    settled: BTreeMap<(SiteName, String), String>,
+    chosen: BTreeMap<(SiteName, String), String>,
 }
 
 /// What an app puts before its keys. Two that are equal share their data.
@@ -29,11 +29,11 @@ enum InEffect {
 
 impl<'a> Prefixes<'a> {
     pub fn new(files: &'a BTreeMap<SiteName, EnvFiles>) -> Self {
-        Self { files, settled: BTreeMap::new() }
+        Self { files, chosen: BTreeMap::new() }
     }
 
     /// The keys to set for the site.
-    pub fn settle(
+    pub fn for_site(
         &mut self,
         entry: &SiteEntry,
         declared: &Declared<'_>,
@@ -51,7 +51,7 @@ impl<'a> Prefixes<'a> {
                     Some(_) if project.env_rules().isolated_vars.iter().any(sets_it) => None,
                     _ => self.choose(rule, service, entry, declared, entries, notices),
                 };
-                self.settled.extend(value.clone().map(|value| ((entry.name.clone(), rule.key.clone()), value)));
+                self.chosen.extend(value.clone().map(|value| ((entry.name.clone(), rule.key.clone()), value)));
                 values.extend(value.map(|value| (rule.key.clone(), value)));
             }
         }
@@ -77,7 +77,7 @@ impl<'a> Prefixes<'a> {
         if project.env.overrides.get(key).is_some() || project.manifest.env.contains_key(key) {
             let own = project.overridden(key)?;
             let other = holder(&InEffect::Set(own.into()))?;
-            notices.push(Problem::warning("shared_prefix", shares(other)).help(format!("give {key} another value")));
+            notices.push(Problem::warning(Code::SharedPrefix, shares(other)).help(format!("give {key} another value")));
             return None;
         }
         let template = words::fill(rule.template(), |blank| (blank == "name").then(|| name.to_string()));
@@ -90,7 +90,8 @@ impl<'a> Prefixes<'a> {
                 return own.filter(|own| is_chosen && matches!(own, EnvValue::Text(_))).map(|own| own.as_str().into());
             };
             let help = format!("queued jobs, sessions and indexes under the old one stay with {other}");
-            notices.push(Problem::warning("prefix_changed", format!("{}, so {key} changes", shares(other))).help(help));
+            notices
+                .push(Problem::warning(Code::PrefixChanged, format!("{}, so {key} changes", shares(other))).help(help));
         }
 
         let handle = entry.name.handle();
@@ -104,21 +105,21 @@ impl<'a> Prefixes<'a> {
         });
         candidates.find(|value| holder(&InEffect::Set(value.clone())).is_none()).or_else(|| {
             let message = format!("no value of {key} is free, so {} shares {name} with other sites", entry.name);
-            notices.push(Problem::warning("shared_prefix", message).help("give it a service of its own"));
+            notices.push(Problem::warning(Code::SharedPrefix, message).help("give it a service of its own"));
             None
         })
     }
 
     fn value_of(&self, site: &SiteName, key: &str) -> Option<String> {
         let in_file = || self.files.get(site)?.current.as_ref()?.text(key).filter(|text| !text.contains("${"));
-        self.settled.get(&(site.clone(), key.into())).cloned().or_else(|| in_file().map(Into::into))
+        self.chosen.get(&(site.clone(), key.into())).cloned().or_else(|| in_file().map(Into::into))
     }
 
     fn of_other(&self, other: &SiteEntry, rule: &Prefix, service: &ServiceName) -> Option<InEffect> {
         if follows_its_site(other) {
             return None;
         }
-        if let Some(value) = self.settled.get(&(other.name.clone(), rule.key.clone())) {
+        if let Some(value) = self.chosen.get(&(other.name.clone(), rule.key.clone())) {
             return other.services.contains(service).then(|| InEffect::Set(value.clone()));
         }
         self.files.get(&other.name).filter(|files| is_using(files, service)).map(|files| in_effect(files, rule))

@@ -3,7 +3,7 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::env::SiteEnv;
-use crate::base::{Digest, Problem, words};
+use crate::base::{Code, Digest, Problem, words};
 use crate::desired::build::builder::Builder;
 use crate::desired::build::host_processes;
 use crate::desired::decide::databases;
@@ -14,8 +14,8 @@ use crate::format::sites_file::SiteEntry;
 use crate::format::task::{Migrations, Migrator, SetupStep};
 use crate::project::Project;
 use crate::resource::{
-    Address, Author, Command, DatabaseSpec, InstallSpec, Kind, MigrateSpec, Proof, Resource, Runner, SetupSpec, Source,
-    Spec, Venue,
+    Address, AppMigrations, Author, Command, ComposerInstall, DatabaseSpec, DoneWhen, Kind, Location, Resource, Runner,
+    SetupSpec, Source, Spec,
 };
 
 impl Builder<'_> {
@@ -23,7 +23,7 @@ impl Builder<'_> {
         let on_host = || self.host_venue(entry, project, notices);
         Some(Runner {
             site: entry.name.clone(),
-            venue: server_of(entry, entry.backend()?).map_or_else(on_host, Venue::Container),
+            location: server_of(entry, entry.backend()?).map_or_else(on_host, Location::Container),
             root: project.root.clone(),
             env_file: project.root.join(&project.env.name),
             env_syntax: project.env.syntax.unwrap_or_default(),
@@ -43,17 +43,17 @@ impl Builder<'_> {
         notices: &mut Vec<Problem>,
     ) -> Vec<Address> {
         let (project, tasks) = (declared.project, &declared.project.tasks);
-        match &runner.venue {
-            Venue::Container(name) => needs.push(Kind::Container.named(name)),
-            Venue::Host { .. }
+        match &runner.location {
+            Location::Container(name) => needs.push(Kind::Container.named(name)),
+            Location::Host { .. }
                 if project.manifest.dev_server().is_some_and(|proxy| proxy.command.is_none())
                     && entry.workers.is_empty() => {}
-            Venue::Host { .. } => needs.extend(self.add_js_install(project, runner.clone(), needs.clone(), notices)),
+            Location::Host { .. } => needs.extend(self.add_js_install(project, runner.clone(), needs.clone(), notices)),
         }
         if let Some(composer) =
             project.composer.as_ref().filter(|_| entry.php().is_some() && project.framework.installs_with_composer())
         {
-            let install = Resource::Install(InstallSpec::new(
+            let install = Resource::Install(ComposerInstall::new(
                 runner.clone(),
                 composer,
                 project.worktree.as_ref().and_then(|worktree| worktree.vendor.clone()),
@@ -63,17 +63,18 @@ impl Builder<'_> {
 
         let is_own = entry.borrowed_database.is_none();
         let is_foreign_command = matches!(project.manifest.migrations, Migrations::Own(_));
-        let is_foreign = is_foreign_command || project.manifest.framework_def.is_some();
+        let is_from_manifest = is_foreign_command || project.manifest.framework_def.is_some();
         // A site's own image need not have PHP, so the framework's command may not run there.
-        let migrator = tasks.migrator.clone().filter(|_| is_foreign || entry.php().is_some());
+        let migrator = tasks.migrator.clone().filter(|_| is_from_manifest || entry.php().is_some());
         match (migrator.zip(database.clone()).filter(|_| is_own), &env.diverted_by) {
             (None, _) => {}
             (Some(_), Some(_)) if tasks.migrations.is_empty() && tasks.schemas.is_empty() => {}
             (Some(_), Some(key)) => {
                 let message =
                     format!("migrations are left to you: {key} sends the app to a database that lerd does not manage");
-                notices
-                    .push(Problem::warning("unmanaged_database", message).help("`migrations: manual` silences this"));
+                notices.push(
+                    Problem::warning(Code::UnmanagedDatabase, message).help("`migrations: manual` silences this"),
+                );
             }
             (Some((mut migrator, database)), None) => {
                 // Such an app reads further files, and only a real variable beats them all.
@@ -90,7 +91,7 @@ impl Builder<'_> {
                     env: migrator.environment.clone(),
                     ..task_command(text, runner, project, source(project, "/migrations/command"))
                 };
-                let spec = MigrateSpec {
+                let spec = AppMigrations {
                     command: command(&migrator.command),
                     declined: migrator.declined.as_ref().map(command),
                     schema: schema(&migrator, project, env, notices),
@@ -129,11 +130,13 @@ impl Builder<'_> {
             }
 
             let proof = match &step.creates {
-                Some(path) => Proof::Creates(project.root.join(path)),
-                None => Proof::Marker {
+                Some(path) => DoneWhen::Creates(project.root.join(path)),
+                None => DoneWhen::Marker {
                     path: setup_marker(&project.root, step, inputs),
                     before_move: inputs.former_paths.get(&runner.site).map(|former| setup_marker(former, step, inputs)),
-                    database: database.clone().map(|database| (database.clone(), database.birth_marker(&inputs.paths))),
+                    database: database
+                        .clone()
+                        .map(|database| (database.clone(), database.created_marker(&inputs.paths))),
                     snapshots: inputs.config.snapshots,
                 },
             };
@@ -162,10 +165,10 @@ pub(super) fn source(project: &Project, pointer: &str) -> Source {
 /// In a container, a worktree's task needs no approval beyond that of its site.
 fn task_command(text: &str, runner: &Runner, project: &Project, source: Source) -> Command {
     let site_root = project.worktree.as_ref().map_or(&project.root, |worktree| &worktree.parent_root);
-    match (&runner.venue, source.author) {
-        (Venue::Host { .. }, _) => host_processes::command(text.into(), project, source),
-        (Venue::Container(_), Author::Project) => runner.command(text, source.approved_for(site_root)),
-        (Venue::Container(_), _) => runner.command(text, source),
+    match (&runner.location, source.author) {
+        (Location::Host { .. }, _) => host_processes::command(text.into(), project, source),
+        (Location::Container(_), Author::Project) => runner.command(text, source.approved_for(site_root)),
+        (Location::Container(_), _) => runner.command(text, source),
     }
 }
 
@@ -179,7 +182,8 @@ fn schema(migrator: &Migrator, project: &Project, env: &SiteEnv, notices: &mut V
         |path: &&String| path.trim_start_matches("./").rsplit_once('.').is_some_and(|(stem, _)| stem == wanted);
     files.find(is_wanted).cloned().or_else(|| {
         let message = format!("{first} is not loaded, because the app looks for {wanted}.sql on this site's database");
-        notices.push(Problem::warning("schema_not_loaded", message).help("choose the service that it was dumped from"));
+        notices
+            .push(Problem::warning(Code::SchemaNotLoaded, message).help("choose the service that it was dumped from"));
         None
     })
 }

@@ -1,23 +1,22 @@
 //! A site's long-running commands, as containers and processes.
 
-use crate::desired::build::host_processes;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::env::SiteEnv;
 use super::tasks;
-use crate::base::{ContainerName, Digest, Problem, ProcessName, words};
+use crate::base::{Code, ContainerName, Digest, Problem, ProcessName, words};
 use crate::desired::build::builder::Builder;
 use crate::desired::build::containers::{self, custom, php, php_image};
-use crate::desired::build::site;
+use crate::desired::build::{host_processes, site};
 use crate::desired::decide::decisions::Declared;
 use crate::desired::decide::{node, vite};
 use crate::desired::{Origins, containers_in_use, mounts, processes_in_use};
 use crate::format::daemon_files::Job;
 use crate::format::sites_file::{Runs, SiteEntry};
 use crate::project::Project;
-use crate::resource::container::{Order, Probe, WorkerRole};
+use crate::resource::container::{Forced, Probe, WorkerRole};
 use crate::resource::{
-    Address, Command, ContainerSpec, ImageSpec, Kind, ProcessSpec, Resource, Runner, RunsIn, Source, Venue,
+    Address, Command, ContainerSpec, ImageSpec, Kind, Location, ProcessSpec, Resource, Runner, RunsIn, Source,
 };
 
 /// Holds a digest of the env file. An app reads that once, so a worker must not outlive it.
@@ -42,12 +41,12 @@ impl Builder<'_> {
         let stamp = BTreeMap::from([(ENV_STAMP.to_owned(), env.stamp.prefix(12).to_owned())]);
         let mut job = Job { folder: project.root.clone(), env: stamp.clone(), ..Job::default() };
         let mut host_needs = needs.clone();
-        let (venue, install) = match &runner.venue {
-            Venue::Host { .. } => (Some(runner.venue.clone()), None),
-            Venue::Container(_) => self.add_front_end(entry, project, env, runner, &needs, notices).unzip(),
+        let (location, install) = match &runner.location {
+            Location::Host { .. } => (Some(runner.location.clone()), None),
+            Location::Container(_) => self.add_front_end(entry, project, env, runner, &needs, notices).unzip(),
         };
         host_needs.extend(install.flatten());
-        if let Some(Venue::Host { node_folder, shims }) = venue {
+        if let Some(Location::Host { node_folder, shims }) = location {
             (job.node_folder, job.shims) = (node_folder, shims);
         }
         // Vite refuses requests for a name that it has not been told of.
@@ -56,7 +55,7 @@ impl Builder<'_> {
         );
         self.add_dev_server(entry, project, job.clone(), host_needs.clone());
 
-        for (name, settled) in &entry.workers {
+        for (name, chosen) in &entry.workers {
             let Some(worker) = project.tasks.workers.get(name) else { continue };
             let command = project.command_of(name, worker);
             let source = tasks::source(project, &format!("/custom_workers/{name}"));
@@ -64,20 +63,20 @@ impl Builder<'_> {
             let container = ContainerName::worker(name, &entry.name);
             let is_restart_asked = self.inputs.restarted_workers.contains(name);
             let port_key = worker.proxy.as_ref().and_then(|proxy| proxy.port_env_key.clone());
-            let port = port_key.zip(settled.port.map(|port| port.to_string()));
+            let port = port_key.zip(chosen.port.map(|port| port.to_string()));
 
-            if settled.runs == Runs::OnHost {
+            if chosen.runs == Runs::OnHost {
                 let mut command = node::adapted(command, project);
 
                 let (mut needs, mut settings_stamp) = (host_needs.clone(), None);
-                if let Some((vite, port)) = vite::of(name, worker, project).zip(settled.port) {
+                if let Some((vite, port)) = vite::of(name, worker, project).zip(chosen.port) {
                     let file = site::vite::settings_file(&vite, &container, entry, self.inputs, &self.ports);
                     command = site::vite::command(&command, &vite, &file, port);
                     settings_stamp = Some((VITE_STAMP.to_owned(), Digest::of(&file.content).prefix(12).to_owned()));
                     needs.push(self.add(Resource::File(file), None, origins.clone()));
                 }
                 let (restart, schedule, ports) =
-                    (worker.restart(), worker.schedule.clone(), settled.port.into_iter().collect());
+                    (worker.restart(), worker.schedule.clone(), chosen.port.into_iter().collect());
                 let shown = Command {
                     env: port.clone().into_iter().collect(),
                     ..host_processes::command(command.clone(), project, source)
@@ -98,7 +97,7 @@ impl Builder<'_> {
             };
             spec.env.extend(stamp.clone().into_iter().chain(port));
             if entry.php().is_some() {
-                spec = php::with_loopback(spec, &self.ports, settled.port);
+                spec = php::with_loopback(spec, &self.ports, chosen.port);
             }
             if project.manifest.reload_workers.contains(name)
                 && worker.reload_command.is_none()
@@ -107,11 +106,11 @@ impl Builder<'_> {
                 let paths = worker.reload_on.iter().map(|path| project.root.join(path).into_string());
                 spec.env.insert(WATCHED_PATHS.into(), paths.collect::<Vec<_>>().join("\n"));
             }
-            spec.order = is_restart_asked.then_some(Order::Restart);
+            spec.forced = is_restart_asked.then_some(Forced::Restart);
             let role = WorkerRole {
                 mode: if worker.schedule.is_some() { "scheduled" } else { worker.restart().word() },
 
-                rivals: project.rivals_of(name).map(|rival| ContainerName::worker(rival, &entry.name)).collect(),
+                conflicts: project.rivals_of(name).map(|rival| ContainerName::worker(rival, &entry.name)).collect(),
             };
             let added = self.add_container(
                 spec.into_worker(command, role, &self.inputs.paths),
@@ -144,21 +143,21 @@ impl Builder<'_> {
             return Some((custom::container(name, entry, env.values.clone(), inputs), custom::image(entry, image)));
         }
         let (version, folders) = (entry.php()?, mounts::folders([entry].into_iter(), inputs));
-        let spec = php::base(name, version, &folders, inputs, self.machine.engine);
+        let spec = php::base(name, version, &folders, inputs, self.observed.engine);
         Some((ContainerSpec { working_dir: Some(entry.path.clone()), ..spec }, php_image::image(version, inputs)))
     }
 
     /// Only the project's files say how to make these, so without them they can only be started.
     pub(super) fn add_as_applied(&mut self, entry: &SiteEntry) {
-        let (inputs, machine) = (self.inputs, self.machine);
+        let (inputs, observed) = (self.inputs, self.observed);
         let services =
             self.desired.graph.among(entry.services.iter().map(|service| Kind::Container.named(service.container())));
         let workers: Vec<ContainerName> =
             entry.workers.keys().map(|name| ContainerName::worker(name, &entry.name)).collect();
         let is_own = |name: &ContainerName| workers.contains(name) || *name == ContainerName::custom(&entry.name);
         let mut missing = BTreeSet::new();
-        for name in containers_in_use(entry).into_iter().filter(|name| is_own(name) && machine.engine.is_some()) {
-            let found = machine
+        for name in containers_in_use(entry).into_iter().filter(|name| is_own(name) && observed.engine.is_some()) {
+            let found = observed
                 .containers
                 .get(&name)
                 .and_then(|found| ContainerSpec::as_found(found, containers::markers(&name, inputs)));
@@ -167,12 +166,12 @@ impl Builder<'_> {
                 continue;
             };
             if workers.contains(&name) {
-                spec.probe = Probe::Vitals(inputs.paths.worker_vitals(&name));
+                spec.probe = Probe::ProcessStatus(inputs.paths.worker_vitals(&name));
             }
             self.add(Resource::Container(Box::new(spec)), services.clone(), Origins::mostly("the last apply"));
         }
         for name in processes_in_use(entry).into_iter().filter(|name| *name != ProcessName::lan_share(&entry.name)) {
-            let Some(declaration) = machine.runtime.declarations.get(&name) else {
+            let Some(declaration) = observed.runtime.declarations.get(&name) else {
                 missing.insert(name.to_string());
                 continue;
             };
@@ -187,7 +186,7 @@ impl Builder<'_> {
             self.add_process(spec, services.clone(), Origins::mostly("the last apply"));
         }
         if !missing.is_empty() {
-            let notice = Problem::warning("needs_apply", format!("yet to be made: {}", words::list(missing)));
+            let notice = Problem::warning(Code::NeedsApply, format!("yet to be made: {}", words::list(missing)));
             self.desired.notices.push(notice.help(format!("run `lerd apply` in {}", entry.path)));
         }
     }

@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::selection::Selection;
-use crate::base::{ImageRef, Problem, words};
-use crate::desired::decide::decisions::Outline;
+use crate::base::{Code, ImageRef, Problem, words};
+use crate::desired::decide::decisions::Decisions;
 use crate::format::lock;
 use crate::format::sites_file::SiteEntry;
 use crate::project::Project;
@@ -44,15 +44,15 @@ pub fn wanted(
     let stale: BTreeSet<&String> = unlocked.chain(unused).collect();
     if !stale.is_empty() {
         let message = format!("{} is out of date for {}", lock::FILE, words::list(stale));
-        notices.push(Problem::warning("lock_outdated", message).help("run `lerd lock`"));
+        notices.push(Problem::warning(Code::LockOutdated, message).help("run `lerd lock`"));
     }
     pins
 }
 
 /// Leaves one pin for each image. `before` is the registry as it is now.
-pub fn reconcile(outline: &mut Outline<'_>, before: &[SiteEntry]) {
+pub fn reconcile(decisions: &mut Decisions<'_>, before: &[SiteEntry]) {
     let mut claims: Vec<(&SiteEntry, &String, &ImageRef)> = Vec::new();
-    for entry in outline.entries.iter().filter(|entry| !entry.ignored) {
+    for entry in decisions.entries.iter().filter(|entry| !entry.ignored) {
         claims.extend(entry.locked_images.iter().map(|(name, pin)| (entry, name, pin)));
     }
     let is_incumbent = |entry: &SiteEntry, name: &String, pin: &ImageRef| {
@@ -64,7 +64,7 @@ pub fn reconcile(outline: &mut Outline<'_>, before: &[SiteEntry]) {
     for (entry, name, pin) in claims {
         winners.entry((name.clone(), pin.without_digest())).or_insert((entry.name.clone(), pin.clone()));
     }
-    for site in outline.sites.iter_mut().filter(|site| site.declared.is_some()) {
+    for site in decisions.sites.iter_mut().filter(|site| site.declared.is_some()) {
         let own = site.entry.name.clone();
         site.entry.locked_images.retain(|name, pin| {
             let Some((holder, held)) =
@@ -78,21 +78,17 @@ pub fn reconcile(outline: &mut Outline<'_>, before: &[SiteEntry]) {
                 held.short()
             );
             let help = format!("run `lerd lock --update {name}` in both projects, then apply both");
-            outline.notices.push(Problem::warning("lock_conflict", message).help(help));
+            decisions.notices.push(Problem::warning(Code::LockConflict, message).help(help));
             false
         });
-        if let Some(entry) = outline.entries.iter_mut().find(|entry| entry.name == own) {
+        if let Some(entry) = decisions.entries.iter_mut().find(|entry| entry.name == own) {
             entry.locked_images.clone_from(&site.entry.locked_images);
         }
     }
 }
 
 /// The pin in effect for `image`, and the site that holds it.
-pub fn in_effect<'a>(
-    name: &str,
-    image: &ImageRef,
-    entries: &'a [SiteEntry],
-) -> Option<(&'a SiteEntry, &'a ImageRef)> {
+pub fn in_effect<'a>(name: &str, image: &ImageRef, entries: &'a [SiteEntry]) -> Option<(&'a SiteEntry, &'a ImageRef)> {
     let pins =
         entries.iter().filter(|entry| !entry.ignored).filter_map(|entry| Some((entry, entry.locked_images.get(name)?)));
     pins.into_iter().find(|(_, pin)| pin.without_digest() == *image)

@@ -2,18 +2,18 @@
 //!
 //! The file names the site that it came from. Only that site may change it while others use it.
 
-use crate::base::{Problem, ServiceName, SiteName};
+use crate::base::{Code, Problem, ServiceName, SiteName};
 use crate::catalog::{ServiceDefinition, ServiceFile};
 use crate::desired::Inputs;
-use crate::desired::decide::decisions::Outline;
+use crate::desired::decide::decisions::Decisions;
 use crate::format::service::Service;
 use crate::host::files::Access;
 use crate::resource::EditSpec;
 
-pub fn settle(outline: &mut Outline<'_>, inputs: &Inputs) {
+pub fn accept_inline(decisions: &mut Decisions<'_>, inputs: &Inputs) {
     let catalog = &inputs.catalog.services;
     let selections =
-        || outline.sites.iter().filter_map(|site| Some((&site.entry.name, &site.declared.as_ref()?.selection)));
+        || decisions.sites.iter().filter_map(|site| Some((&site.entry.name, &site.declared.as_ref()?.selection)));
     let mut accepted: Vec<(&SiteName, ServiceDefinition, Option<&Service>)> = Vec::new();
     for (site, selection) in selections() {
         for (name, definition) in &selection.services {
@@ -29,7 +29,7 @@ pub fn settle(outline: &mut Outline<'_>, inputs: &Inputs) {
             let agrees = |other: &SiteName| {
                 selections().any(|(site, theirs)| site == other && theirs.inline.get(name).map(text) == Some(text(own)))
             };
-            let dissenter = outline
+            let dissenter = decisions
                 .entries
                 .iter()
                 .find(|other| other.name != *site && other.services.contains(name) && !agrees(&other.name));
@@ -49,8 +49,8 @@ pub fn settle(outline: &mut Outline<'_>, inputs: &Inputs) {
                 Some(holder) => {
                     let message =
                         format!("{site} defines the service {name} differently from {holder}, whose definition stays");
-                    outline.notices.push(
-                        Problem::warning("service_conflict", message)
+                    decisions.notices.push(
+                        Problem::warning(Code::ServiceConflict, message)
                             .help("make the two agree, or give one another name"),
                     );
                 }
@@ -70,5 +70,5 @@ pub fn settle(outline: &mut Outline<'_>, inputs: &Inputs) {
         .into_iter()
         .map(|(site, definition, own)| (definition.name.clone(), (edit(site, &definition.name, own), definition)))
         .collect();
-    outline.inline.extend(saved);
+    decisions.inline.extend(saved);
 }

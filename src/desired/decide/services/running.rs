@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::{Problem, Result, ServiceName};
+use crate::base::{Code, Problem, Result, ServiceName};
 use crate::catalog::ServiceDefinition;
 
 pub type Definitions = BTreeMap<ServiceName, ServiceDefinition>;
 
 #[derive(Default)]
-pub struct Roster {
+pub struct RunningServices {
     /// On the whole machine.
     pub running: Definitions,
     /// What each service depends on, for all that are known.
@@ -32,7 +32,7 @@ pub fn with_dependencies(
         chain.push(service.name.to_string());
         if is_cycle {
             let problem =
-                Problem::error("cycle", format!("these services depend on each other: {}", chain.join(" -> ")));
+                Problem::error(Code::Cycle, format!("these services depend on each other: {}", chain.join(" -> ")));
             return Err(problem.help("remove one of the `depends_on` entries").into());
         }
         for name in
@@ -40,7 +40,7 @@ pub fn with_dependencies(
         {
             let needed = find(name).map_err(|cause| {
                 let problem = Problem::error(
-                    "missing_dependency",
+                    Code::MissingDependency,
                     format!("a dependency is missing: {} -> {name}", chain.join(" -> ")),
                 );
                 crate::base::Error::from(problem).and(cause)
@@ -55,7 +55,7 @@ pub fn with_dependencies(
     visit(service, &mut Vec::new(), &mut found, find).map(|()| found)
 }
 
-impl Roster {
+impl RunningServices {
     /// The value of a `dynamic_env` directive.
     pub fn expand(&self, directive: &str) -> String {
         let (verb, rest) = directive.split_once(':').unwrap_or_default();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::running;
-use crate::base::{Problem, Result, ServiceName, words};
+use crate::base::{Code, Problem, Result, ServiceName, words};
 use crate::catalog::{Lookup, ServiceDefinition, ServiceFile, ServiceKind};
 use crate::desired::Inputs;
 use crate::desired::origins::Trace;
@@ -61,7 +61,7 @@ pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<S
             let text = |service: &ServiceDefinition| ServiceFile::text_of(&name, &service.preset.service, None);
             if selection.services.get(&name).is_some_and(|later| text(later) != text(&service)) {
                 let problem = Problem::warning(
-                    "duplicate_name",
+                    Code::DuplicateName,
                     format!("the service {name} is listed twice, with different settings"),
                 );
                 trace.notices.push(problem.help("keep one entry, or give the other a name of its own"));
@@ -76,7 +76,7 @@ pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<S
     trace.origins.set("services", project.origin("/services").unwrap_or_else(|| "detected from the env file".into()));
     if !selection.left_out.is_empty() {
         let message = format!("left to you, as external or disabled: {}", words::list(&selection.left_out));
-        trace.notices.push(Problem::info("external_service", message));
+        trace.notices.push(Problem::info(Code::ExternalService, message));
     }
     let servers = selection.services.values().filter(|service| service.preset.sql.is_some());
     let mut stores: Vec<Store> = servers.map(|service| Store::Server(service.name.clone())).collect();
@@ -87,9 +87,10 @@ pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<S
         None => choose_store(stores, &selection.services, project, &mut trace.notices),
     };
     if selection.store.is_none() && selection.left_out.is_empty() && project.manifest.db.database.is_some() {
-        trace
-            .notices
-            .push(Problem::warning("ignored_key", "`db.database` has no effect, as the site has no database service"));
+        trace.notices.push(Problem::warning(
+            Code::IgnoredKey,
+            "`db.database` has no effect, as the site has no database service",
+        ));
     }
     Ok(selection)
 }
@@ -106,8 +107,10 @@ fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mentio
         Lookup::Inactive => return Ok(None),
         Lookup::Invalid(error) => return Err(error.clone()),
         _ => {
-            let problem =
-                Problem::error("invalid_value", format!("`db.service` is `{name}`, which is not a database service"));
+            let problem = Problem::error(
+                Code::InvalidValue,
+                format!("`db.service` is `{name}`, which is not a database service"),
+            );
             let sql_presets: Vec<_> = catalog.presets().filter(|service| service.preset.sql.is_some()).collect();
             let known = sql_presets.iter().map(ServiceDefinition::preset_name).chain(["sqlite"]);
             let document = project.documents.iter().rfind(|document| document.get("/db/service").is_some());
@@ -115,7 +118,7 @@ fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mentio
             return Err(Problem { place, ..problem.help(words::suggest(name, known)) }.into());
         }
     };
-    // It settles what detection would only guess.
+    // It decides what detection would only guess.
     mentions.retain(|(other, _)| entries.is_some() || !is_sql(other));
     mentions.push((lookup, project.origin("/db/service")));
     Ok(Some(store))
@@ -192,7 +195,7 @@ fn choose_store(
     if stores.len() > 1 {
         let message =
             format!("of {}, the site's database is on {}", words::list(stores.iter().map(Store::name)), chosen.name());
-        notices.push(Problem::info("database_choice", message).help("set `db.service` to choose"));
+        notices.push(Problem::info(Code::DatabaseChoice, message).help("set `db.service` to choose"));
     }
     Some(chosen)
 }

@@ -6,7 +6,7 @@ use serde_yaml::{Mapping, Value};
 
 use super::document::Document;
 use super::tree;
-use crate::base::{Error, Problem, Result, Source};
+use crate::base::{Code, Error, Problem, Result, Source};
 use splice::Splicer;
 
 /// Each splice changes one value, so no real edit comes near this.
@@ -23,7 +23,7 @@ pub fn set(name: &str, text: &str, path: &[&str], value: impl Into<Value>) -> Re
             true => format!("remove `{key}`"),
             false => format!("set `{key}` to `{}`", splice::flow(&value)),
         };
-        let problem = Problem::error("config_edit", format!("cannot edit {name} without disturbing it"));
+        let problem = Problem::error(Code::ConfigEdit, format!("cannot edit {name} without disturbing it"));
         Error::from(problem.help(format!("{by_hand} there yourself, then run `lerd apply`")))
     };
     let mut wanted = read(name, text)?;

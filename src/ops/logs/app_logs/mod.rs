@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::format::framework::LogSource;
 use crate::format::log::{Entry, LogFormat, Severity};
 use crate::ops::Workspace;
@@ -54,14 +54,14 @@ impl AppLogs {
         let problem = match (found, name) {
             (Some(file), _) => return Ok(file.clone()),
             (None, Some(name)) if !files.is_empty() => {
-                Problem::error("unknown_log", format!("this project has no log `{}`", name.escape_debug()))
+                Problem::error(Code::UnknownLog, format!("this project has no log `{}`", name.escape_debug()))
                     .help(words::suggest(name, files.iter().map(|file| file.name.as_str())))
             }
-            _ if self.sources.is_empty() => Problem::error("no_logs", "this project's framework names no log files")
+            _ if self.sources.is_empty() => Problem::error(Code::NoLogs, "this project's framework names no log files")
                 .help("list them under `logs` in its definition"),
             _ => {
                 let globs = words::list(self.sources.iter().map(|source| &source.path));
-                Problem::error("nothing_logged", format!("the app has written nothing to {globs}"))
+                Problem::error(Code::NothingLogged, format!("the app has written nothing to {globs}"))
             }
         };
         Err(problem.into())

@@ -9,7 +9,7 @@ use regex::bytes::{Regex, RegexBuilder};
 use serde::Serialize;
 
 use super::LogFile;
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::format::log::{Entry, LogFormat, Severity};
 use crate::ops::php::exec::Masker;
 
@@ -50,7 +50,7 @@ impl<'a> Reader<'a> {
         let by_text = pattern.map(|pattern| RegexBuilder::new(&pattern).case_insensitive(true).build());
         let finders = by_text.into_iter().chain(filter.level.map(|level| Regex::new(&level.pattern())));
         let finders = finders.collect::<Result<_, _>>();
-        let finders = finders.map_err(|_| Problem::error("invalid_value", "the search text is too long"))?;
+        let finders = finders.map_err(|_| Problem::error(Code::InvalidValue, "the search text is too long"))?;
         let file = File::open(&log.path).map_err(|error| log.failure(&error))?;
         Ok(Self { log, file, finders, level: filter.level, masker })
     }

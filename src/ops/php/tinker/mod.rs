@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
 use super::exec::{self, SitePhp, vendor_folder};
-use crate::base::{Problem, Result};
+use crate::base::{Code, Problem, Result};
 use crate::engine::{Ending, Limits};
 use crate::format::framework::Tinker;
 use crate::ops::Workspace;
@@ -113,7 +113,7 @@ pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -
         },
     };
     if arguments.iter().any(|argument| argument.len() >= MAX_ARGUMENT_BYTES || argument.contains('\0')) {
-        let problem = Problem::error("invalid_value", "this code does not fit on the REPL's command line");
+        let problem = Problem::error(Code::InvalidValue, "this code does not fit on the REPL's command line");
         return Err(problem.help("run fewer statements at once, and write a null byte as \"\\0\"").into());
     }
     let captured = site.run(php(arguments), input.as_deref(), &limits(cancel)).await?;
@@ -166,7 +166,7 @@ async fn ask<Answer: DeserializeOwned>(site: &SitePhp, script: &str, input: &str
     let command = ["php", "-d", "display_errors=stderr", "-d", "xdebug.mode=off", "-r", without_tag(script)];
     let limits = Limits { bytes: MAX_OUTPUT_BYTES * 8, ..limits(CancellationToken::new()) };
     let answer = site.run(command.map(String::from).into(), Some(input), &limits).await?;
-    let failure = |_| Problem::error("tinker", format!("PHP gave no answer\n{}", answer.stderr.trim())).into();
+    let failure = |_| Problem::error(Code::Tinker, format!("PHP gave no answer\n{}", answer.stderr.trim())).into();
     serde_json::from_str(answer.stdout.lines().last().unwrap_or_default()).map_err(failure)
 }
 

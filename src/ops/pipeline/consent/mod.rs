@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use crate::format::record::Record;
 use crate::plan::Change;
-use crate::resource::{Action, Address, MigrateSpec, Reason, RunsIn};
+use crate::resource::{Action, Address, AppMigrations, Reason, RunsIn};
 
 /// What has set a plan going.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,7 +116,7 @@ pub(super) fn risks(change: &Change, record: &Record) -> Vec<Risk> {
         (Risk::NewContainer, is_new && !is_task && !keeps_running),
         (Risk::NewWorker, is_new && keeps_running),
         (Risk::Task, is_task),
-        (Risk::Migrations, difference.has_step::<MigrateSpec>()),
+        (Risk::Migrations, difference.has_step::<AppMigrations>()),
         (Risk::NewTask, is_new && is_task),
         (Risk::NewHostCommand, is_new && is_on_host),
         (Risk::LeavesProject, change.files.ways_out().next().is_some()),

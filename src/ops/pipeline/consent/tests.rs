@@ -45,7 +45,7 @@ fn plan_of(scratch: &Scratch, address: &str, seen: &Seen, alter: fn(&mut Change)
             .difference
             .approvals()
             .chain(change.files.ways_out())
-            .for_each(|approval| planned.machine.record.approve(&approval));
+            .for_each(|approval| planned.observed.record.approve(&approval));
     }
     planned.plan = crate::plan::Plan::empty(Vec::new());
     planned.plan.changes.push(Change { after: BTreeSet::new(), ..change });
@@ -97,10 +97,10 @@ fn every_cell_is_as_the_manual_says() {
 fn an_approval_in_a_container_is_none_on_the_host_or_in_another_project() {
     let setup = "setup: [{name: own, command: sh prepare.sh}]";
     let scratch = Scratch::new(&[(".lerd.yaml", setup)]);
-    let record = plan_of(&scratch, "task.shop.setup-own", &Seen::Before, |_| {}).machine.record;
+    let record = plan_of(&scratch, "task.shop.setup-own", &Seen::Before, |_| {}).observed.record;
     let outcome_in = |scratch: &Scratch| {
         let mut planned = plan_of(scratch, "task.shop.setup-own", &Seen::Never, |_| {});
-        planned.machine.record = record.clone();
+        planned.observed.record = record.clone();
         outcome(planned, Caller::Worktree)
     };
     assert_eq!([outcome_in(&scratch), outcome_in(&Scratch::new(&[(".lerd.yaml", setup)]))], ["goes", "leaves"]);

@@ -11,7 +11,7 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
 use super::runner::OnInterrupt;
-use crate::base::{Error, Problem, Result, words};
+use crate::base::{Code, Error, Problem, Result, words};
 use crate::database::Column;
 use crate::host::{Paths, files};
 use crate::resource::database::safeguard::{Safeguard, Work};
@@ -21,10 +21,10 @@ use crate::resource::{
 };
 
 pub use pending::{Loaders, Pending};
-pub use spec::MigrateSpec;
+pub use spec::AppMigrations;
 
 #[async_trait(?Send)]
-impl Spec for MigrateSpec {
+impl Spec for AppMigrations {
     fn address(&self) -> Address {
         self.runner.address("migrate")
     }
@@ -73,8 +73,8 @@ impl Spec for MigrateSpec {
 
         let mut fields = vec![Field::new("command", None, Some(&self.migrator.command))];
         if self.command.source.author == Author::Project {
-            let (path, venue) = self.runner.venue.setting();
-            fields.push(Field::new(path, None, Some(&venue)));
+            let (path, location) = self.runner.location.setting();
+            fields.push(Field::new(path, None, Some(&location)));
             fields.extend(self.migrator.declined.iter().map(|command| Field::new("declined", None, Some(command))));
         }
         let files = listed(&pending.own, "pending").into_iter().chain(listed(&pending.others, "if the app loads it"));
@@ -96,7 +96,7 @@ fn listed<'a>(paths: impl IntoIterator<Item = &'a String>, state: &str) -> Setti
 }
 
 #[async_trait(?Send)]
-impl Step for MigrateSpec {
+impl Step for AppMigrations {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
         let pending = self.pending(&self.applied().await?, context.paths)?;
         if pending.is_empty() && pending.loaders == Loaders::Same {
@@ -105,7 +105,7 @@ impl Step for MigrateSpec {
 
         let found = self.migrator.among(files::list(&self.runner.root.join(&self.migrator.dir))?);
         if let Some((_, file)) = found.iter().find(|(name, _)| !self.files.contains_key(*name)) {
-            return Err(Problem::error("stale_plan", format!("{file} appeared after the plan was made"))
+            return Err(Problem::error(Code::StalePlan, format!("{file} appeared after the plan was made"))
                 .help("run apply again")
                 .into());
         }
@@ -129,7 +129,7 @@ impl Step for MigrateSpec {
     }
 }
 
-impl MigrateSpec {
+impl AppMigrations {
     fn summary(&self, pending: &Pending, reason: Reason, has_rows: bool) -> String {
         let loads_schema = self.schema.as_ref().is_some_and(|schema| pending.own.contains(schema));
         let count = pending.own.len() - usize::from(loads_schema) + pending.others.len();
@@ -186,6 +186,6 @@ impl MigrateSpec {
         };
         let help = "if no error is shown, the app may use another database: see that it reads its env file, \
                     or set `migrations: manual`";
-        Problem::error("task_failed", format!("{message}\n{last_lines}")).help(help).into()
+        Problem::error(Code::TaskFailed, format!("{message}\n{last_lines}")).help(help).into()
     }
 }

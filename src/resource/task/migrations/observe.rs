@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::MigrateSpec;
-use crate::base::{Problem, Result};
+use super::AppMigrations;
+use crate::base::{Code, Problem, Result};
 use crate::database::sqlite;
 use crate::host::Paths;
-use crate::resource::{BranchSpec, CopySpec, DatabaseSpec, Findings, Observer, Spec};
+use crate::resource::{CopySpec, DatabaseSpec, Findings, Observer, Spec, WorktreeDatabase};
 
 #[derive(Clone)]
 enum Table {
@@ -22,7 +22,7 @@ impl Table {
     }
 }
 
-impl MigrateSpec {
+impl AppMigrations {
     /// Sets nothing where the server cannot be asked.
     pub(super) async fn ask_for_table(&self, findings: &mut Findings, observer: &Observer<'_>) {
         let holders = self.table_holders(observer);
@@ -47,7 +47,7 @@ impl MigrateSpec {
     fn table_holders(&self, observer: &Observer<'_>) -> Vec<DatabaseSpec> {
         let address = self.database.address();
         let of_copy = observer.declared::<CopySpec>(&address).map(|copy| vec![copy.source()]);
-        let of_clone = || observer.declared::<BranchSpec>(&address).map(BranchSpec::forebears);
+        let of_clone = || observer.declared::<WorktreeDatabase>(&address).map(WorktreeDatabase::source_candidates);
         of_copy.or_else(of_clone).unwrap_or_else(|| vec![self.database.clone()])
     }
 
@@ -70,7 +70,7 @@ impl MigrateSpec {
             }
             Some(Table::Unreadable(why)) => {
                 let message = format!("cannot tell what {} has done: {why}", self.address());
-                findings.notices.push(Problem::warning("unobserved", message));
+                findings.notices.push(Problem::warning(Code::Unobserved, message));
             }
         }
         Ok(())

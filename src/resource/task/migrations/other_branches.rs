@@ -2,19 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use super::MigrateSpec;
+use super::AppMigrations;
 use super::pending::without_namespace;
-use crate::base::{Problem, Result, words};
+use crate::base::{Code, Problem, Result, words};
 use crate::host::{Paths, files};
 use crate::project::git::Repository;
 use crate::resource::Spec;
-use crate::resource::database::snapshot::Shelf;
+use crate::resource::database::snapshot::SnapshotFolder;
 
 /// A table can list thousands that were squashed long ago. A branch's are among the newest.
 const MAX_ASKED: usize = 200;
 const MAX_NAMED: usize = 5;
 
-impl MigrateSpec {
+impl AppMigrations {
     /// Of `rows`, which no file explains. Git tells them from a package's, and from those that were deleted on purpose.
     pub(super) fn on_other_branches(&self, rows: &BTreeSet<String>) -> BTreeSet<String> {
         let root = &self.runner.root;
@@ -34,26 +34,27 @@ impl MigrateSpec {
         rows.iter().filter(|row| found.contains(without_namespace(row))).cloned().collect()
     }
 
-    /// For rows that [`MigrateSpec::on_other_branches`] has found. Reads the disk.
+    /// For rows that [`AppMigrations::on_other_branches`] has found. Reads the disk.
     pub fn ahead_of_the_branch(&self, rows: &BTreeSet<String>, paths: &Paths) -> Result<Option<Problem>> {
         if rows.is_empty() {
             return Ok(None);
         }
-        let shelf = Shelf::of(&self.database, paths);
-        let before = shelf
+        let snapshots_folder = SnapshotFolder::of(&self.database, paths);
+        let before = snapshots_folder
             .list()?
             .into_iter()
-            .find(|snapshot| shelf.migrations_in(snapshot).is_some_and(|had| had.is_disjoint(rows)));
+            .find(|snapshot| snapshots_folder.migrations_in(snapshot).is_some_and(|had| had.is_disjoint(rows)));
         let more = if rows.len() > MAX_NAMED { " and more" } else { "" };
         let (count, names) = (words::count(rows.len(), "migration"), words::list(rows.iter().take(MAX_NAMED)));
         let message = format!("{} has run {count} that this branch lacks: {names}{more}", self.database.address());
         let roll_back = "roll back on the branch that has the files";
         Ok(Some(match before {
-            Some(snapshot) => {
-                Problem::warning("database_ahead", format!("{message}; the snapshot {} is from before", snapshot.name))
-                    .help(format!("`lerd db restore {}` goes back to it, or {roll_back}", snapshot.name))
-            }
-            None => Problem::warning("database_ahead", message)
+            Some(snapshot) => Problem::warning(
+                Code::DatabaseAhead,
+                format!("{message}; the snapshot {} is from before", snapshot.name),
+            )
+            .help(format!("`lerd db restore {}` goes back to it, or {roll_back}", snapshot.name)),
+            None => Problem::warning(Code::DatabaseAhead, message)
                 .help(format!("no snapshot is known to be from before; {roll_back}")),
         }))
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8Path;
 use serde::{Deserialize, Serialize};
 
-use super::MigrateSpec;
+use super::AppMigrations;
 use crate::base::{Digest, Result};
 use crate::format::task::{self, Loader};
 use crate::host::Paths;
@@ -63,7 +63,7 @@ struct Elsewhere {
 
 impl Pending {
     /// As on an empty database, with no look at the disk.
-    pub fn everything(spec: &MigrateSpec) -> Self {
+    pub fn everything(spec: &AppMigrations) -> Self {
         Self { own: spec.schema.iter().chain(spec.files.values()).cloned().collect(), ..Self::default() }
     }
 
@@ -72,7 +72,7 @@ impl Pending {
     }
 }
 
-impl MigrateSpec {
+impl AppMigrations {
     /// `applied` are the names in the table. Reads the disk.
     pub fn pending(&self, applied: &BTreeSet<String>, paths: &Paths) -> Result<Pending> {
         let marker = files::read(&self.database.marker(paths))?;

@@ -9,7 +9,7 @@ use crate::format::task::Migrator;
 use crate::resource::{Command, DatabaseSpec, Runner};
 
 #[derive(Clone, Debug)]
-pub struct MigrateSpec {
+pub struct AppMigrations {
     pub runner: Runner,
     pub database: DatabaseSpec,
     pub migrator: Migrator,
