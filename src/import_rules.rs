@@ -43,7 +43,7 @@ impl Module {
             UseTree::Group(group) => {
                 return group.items.iter().for_each(|tree| self.bind(tree, path.clone(), visibility));
             }
-            UseTree::Glob(_) => panic!("a glob hides what {path:?} is used for"),
+            UseTree::Glob(_) => return self.uses.push([path, vec!["*".into()]].concat()),
             UseTree::Name(leaf) => (&leaf.ident, None),
             UseTree::Rename(leaf) => (&leaf.ident, Some(leaf.rename.to_string())),
         };
