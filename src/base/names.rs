@@ -255,7 +255,7 @@ impl DatabaseName {
         !name.is_empty() && name.trim() == name && !name.contains(illegal)
     }
 
-    /// One that new PostgreSQL databases are copied from, such as the image's `template_postgis`.
+    /// Whether it is a database that new PostgreSQL databases are copied from, such as the image's `template_postgis`.
     pub fn is_template(&self) -> bool {
         ["template0", "template1", "template_postgis"].contains(&self.0.as_str())
     }

@@ -55,7 +55,7 @@ pub enum Lookup {
     Sqlite,
     /// A real service that this release cannot run.
     Inactive,
-    /// Its file has errors.
+    /// The service's file has errors.
     Invalid(Error),
     UnknownName,
     UnknownVersion(Vec<String>),

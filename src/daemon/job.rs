@@ -29,13 +29,13 @@ pub(super) struct Run {
     declaration: Declaration,
     paths: Paths,
     stop: CancellationToken,
-    vitals: ProcessStatus,
+    status: ProcessStatus,
 }
 
 impl Run {
     pub fn new(name: ProcessName, declaration: Declaration, paths: Paths, stop: CancellationToken) -> Self {
-        let vitals = ProcessStatus { generation: declaration.generation.clone(), ..ProcessStatus::default() };
-        Self { name, declaration, paths, stop, vitals }
+        let status = ProcessStatus { generation: declaration.generation.clone(), ..ProcessStatus::default() };
+        Self { name, declaration, paths, stop, status }
     }
 
     pub async fn until_stopped(mut self) {
@@ -61,7 +61,7 @@ impl Run {
     /// After the daemon was killed, its watchdog may still be ending the last run.
     async fn await_leftovers(&self) {
         let Some((id, boot)) =
-            daemon_state::read::<ProcessStatus>(&self.paths.vitals(&self.name)).and_then(|vitals| vitals.group)
+            daemon_state::read::<ProcessStatus>(&self.paths.process_status(&self.name)).and_then(|status| status.group)
         else {
             return;
         };
@@ -72,8 +72,8 @@ impl Run {
     }
 
     fn tell(&mut self, phase: Phase) {
-        (self.vitals.phase, self.vitals.since) = (phase, Timestamp::now().as_second());
-        daemon_state::write(&self.paths.vitals(&self.name), &self.vitals)
+        (self.status.phase, self.status.since) = (phase, Timestamp::now().as_second());
+        daemon_state::write(&self.paths.process_status(&self.name), &self.status)
             .unwrap_or_else(|error| say(&error.to_string()));
     }
 
@@ -93,7 +93,7 @@ impl Run {
         while let Some(share) = self.declaration.job.share.clone().filter(|_| !self.stop.is_cancelled()) {
             match tokio::net::TcpListener::bind((std::net::Ipv4Addr::UNSPECIFIED, share.port)).await {
                 Ok(listener) => {
-                    (self.vitals.short_runs, self.vitals.last_exit) = (0, 0);
+                    (self.status.short_runs, self.status.last_exit) = (0, 0);
                     self.tell(Phase::Running);
                     self.stop.run_until_cancelled(Proxy::new(share).serve(listener)).await;
                 }
@@ -107,11 +107,11 @@ impl Run {
 
     fn cannot(&mut self, what: &str) {
         let _ = logs::open(&self.paths.log(&self.name)).and_then(|mut log| writeln!(log, "lerd cannot {what}"));
-        self.vitals.last_exit = CANNOT_RUN;
+        self.status.last_exit = CANNOT_RUN;
     }
 
     async fn back_off(&mut self, short_runs: u32) {
-        self.vitals.short_runs = short_runs;
+        self.status.short_runs = short_runs;
         self.tell(Phase::Waiting);
         let seconds = (2u64.saturating_pow(short_runs) / 2).min(MAX_BACK_OFF_SECONDS);
         self.stop.run_until_cancelled(sleep(Duration::from_secs(seconds))).await;
@@ -121,12 +121,12 @@ impl Run {
         while !self.stop.is_cancelled() {
             let started = Instant::now();
             self.run_once().await;
-            let is_done = self.vitals.last_exit == 0 && self.declaration.job.restart == Restart::OnFailure;
+            let is_done = self.status.last_exit == 0 && self.declaration.job.restart == Restart::OnFailure;
             if is_done || self.stop.is_cancelled() {
                 return;
             }
             let is_short = started.elapsed().as_secs() < ProcessStatus::STEADY_SECONDS.unsigned_abs();
-            self.back_off(if is_short { self.vitals.short_runs.saturating_add(1) } else { 0 }).await;
+            self.back_off(if is_short { self.status.short_runs.saturating_add(1) } else { 0 }).await;
         }
     }
 
@@ -167,7 +167,7 @@ impl Run {
             Ok(group) => group,
             Err(error) => return self.cannot(&format!("run it in {}: {error}", job.folder)),
         };
-        self.vitals.group = Some((group.id, boot_id()));
+        self.status.group = Some((group.id, boot_id()));
         self.tell(Phase::Running);
         let rotate = async {
             loop {
@@ -176,12 +176,12 @@ impl Run {
             }
         };
         tokio::select! {
-        code = group.wait() => self.vitals.last_exit = code,
+        code = group.wait() => self.status.last_exit = code,
         () = self.stop.cancelled() => {}
         () = rotate => {}
         }
         group.stop().await;
-        self.vitals.group = None;
+        self.status.group = None;
     }
 }
 

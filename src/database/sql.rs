@@ -16,7 +16,7 @@ impl Column {
         Some(Self { table: migrator.table.clone()?, name: migrator.column.as_deref().unwrap_or("migration").into() })
     }
 
-    /// Those of `tables` that may stand in for a missing one, as apps may give theirs a prefix. The likeliest comes first.
+    /// The `tables` that may stand in for a missing one, as apps may give theirs a prefix. The likeliest comes first.
     pub(super) fn prefixed_tables(&self, mut tables: Vec<String>) -> std::vec::IntoIter<String> {
         tables.retain(|table| table.ends_with(&self.table));
         tables.sort_by_key(|table| (table.len(), table.clone()));

@@ -60,7 +60,7 @@ fn write_all(connection: &Connection, out: &mut dyn Write) -> Result<(), Failure
     Ok(writeln!(out, "COMMIT;")?)
 }
 
-/// One at a time, since the target may count for tables of its own.
+/// Writes the AUTOINCREMENT counters one at a time, since the target may count for tables of its own.
 fn write_counters(connection: &Connection, out: &mut dyn Write) -> Result<(), Failure> {
     let mut query = connection.prepare(
         "SELECT name, seq FROM sqlite_sequence \

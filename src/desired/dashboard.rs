@@ -1,7 +1,7 @@
 //! Where the dashboard answers.
 
 pub const PORT: u16 = 7073;
-/// Its name through nginx. No site may have it, since a page there can read a browser's token.
+/// The dashboard's name through nginx. No site may have it, since a page there can read a browser's token.
 pub const HOST: &str = "lerd.localhost";
 /// In the folder of sockets that nginx sees.
 pub const SOCKET: &str = "dashboard.sock";

@@ -98,7 +98,7 @@ pub enum SiteGoal {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PhpGoal {
-    /// Its image exists, and its container is as declared if a site uses it.
+    /// The version's image exists, and its container is as declared if a site uses it.
     Current,
     Rebuilt,
 }

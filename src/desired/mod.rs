@@ -52,7 +52,7 @@ pub struct Desired {
     pub kept_for_stopped_sites: BTreeSet<ContainerName>,
     /// The processes of all running sites.
     pub live_processes: BTreeSet<ProcessName>,
-    /// Those that stopped sites will want back.
+    /// Processes that stopped sites will want back.
     pub processes_of_stopped_sites: BTreeSet<ProcessName>,
     /// For each PHP-FPM, the primary domain of a site that it serves, whether or not the plan is about that site.
     pub fpm_probe_domains: BTreeMap<Address, Domain>,

@@ -31,7 +31,7 @@ impl Origins {
         self.0.insert(path.into(), origin.into());
     }
 
-    /// That of the path itself, else of its first part, else of the whole.
+    /// The origin of the path itself, else of its first part, else of the whole.
     pub fn of(&self, path: &str) -> &str {
         let first_part = path.split('.').next().unwrap_or_default();
         [path, first_part, ""].into_iter().find_map(|known| self.0.get(known)).map_or("built in", String::as_str)

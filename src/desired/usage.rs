@@ -12,7 +12,7 @@ pub fn containers_of(site: &SiteEntry) -> Vec<ContainerName> {
     containers_in_use(&in_full_use(site))
 }
 
-/// Those that it needs as things are. A paused site keeps its PHP, for commands.
+/// The containers that the site needs as things are. A paused site keeps its PHP, for commands.
 pub fn containers_in_use(site: &SiteEntry) -> Vec<ContainerName> {
     let mut names = Vec::new();
     if let Some(backend) = site.backend().filter(|_| site.is_served()) {

@@ -41,7 +41,7 @@ impl Engine {
         Self::connect_to(host).await.map_err(|reason| format!("{host}: {reason}"))
     }
 
-    /// Those that answer, and why the others do not.
+    /// The engines that answer, and why the others do not.
     pub async fn connect_all(hosts: Vec<String>) -> (Vec<Self>, Vec<String>) {
         let (mut engines, mut reasons) = (Vec::new(), Vec::new());
         for host in hosts {

@@ -56,7 +56,7 @@ impl Engine {
         self.feed(container, exec, None, on_line).await
     }
 
-    /// The same, with `input` as the command's standard input.
+    /// Runs a command with `input` as its standard input.
     pub async fn feed(
         &self,
         container: &ContainerName,

@@ -64,7 +64,7 @@ pub struct Share {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ProcessStatus {
-    /// That of the declaration which this is about.
+    /// The generation of the declaration that this status is about.
     pub generation: String,
     pub phase: Phase,
     /// When the phase began, in seconds since 1970.
@@ -72,7 +72,7 @@ pub struct ProcessStatus {
     /// Runs in a row that ended within [`ProcessStatus::STEADY_SECONDS`].
     pub short_runs: u32,
     pub last_exit: i32,
-    /// Its process group, and the boot in which that number holds.
+    /// The command's process group, and the boot in which that number holds.
     pub group: Option<(i32, String)>,
 }
 

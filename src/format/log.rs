@@ -76,7 +76,7 @@ pub struct Entry {
 }
 
 impl Severity {
-    /// That of the entry which `bytes` start with.
+    /// The severity of the entry that `bytes` start with.
     pub fn of(bytes: &[u8]) -> Option<Self> {
         let heading = heading(bytes)?;
         let word = heading.name("level").or(heading.name("first_level"))?.as_bytes();

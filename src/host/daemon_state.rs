@@ -18,19 +18,19 @@ pub struct Runtime {
     pub daemon: Option<DaemonInfo>,
     pub declarations: BTreeMap<ProcessName, Declaration>,
     /// Only for a process that the running daemon has taken up as it is declared.
-    pub vitals: BTreeMap<ProcessName, ProcessStatus>,
+    pub statuses: BTreeMap<ProcessName, ProcessStatus>,
 }
 
 impl Runtime {
     pub fn read(paths: &Paths) -> Result<Self> {
         let (daemon, declarations) = (daemon(paths), declarations(paths)?);
         let current = |(name, declaration): (&ProcessName, &Declaration)| {
-            let vitals =
-                read::<ProcessStatus>(&paths.vitals(name)).filter(|vitals| vitals.generation == declaration.generation);
-            Some((name.clone(), vitals?))
+            let status = read::<ProcessStatus>(&paths.process_status(name))
+                .filter(|status| status.generation == declaration.generation);
+            Some((name.clone(), status?))
         };
-        let vitals = declarations.iter().filter(|_| daemon.is_some()).filter_map(current).collect();
-        Ok(Self { daemon, declarations, vitals })
+        let statuses = declarations.iter().filter(|_| daemon.is_some()).filter_map(current).collect();
+        Ok(Self { daemon, declarations, statuses })
     }
 
     pub fn is_enabled(&self, name: &str) -> bool {

@@ -45,7 +45,7 @@ pub struct Node {
     managers: Vec<Manager>,
     releases: Vec<Release>,
     pub is_on_path: bool,
-    /// Those on `PATH`.
+    /// The package managers on `PATH`.
     package_managers: BTreeSet<&'static str>,
 }
 
@@ -69,7 +69,7 @@ impl Tool {
         }
     }
 
-    /// One for each of its folders that exists. A new one has no folder yet.
+    /// A manager for each of this kind's folders that exists. A newly installed manager has no folder yet.
     fn find(self, settings: &NodeSettings, paths: &Paths) -> Vec<Manager> {
         let (variable, usual, ..) = self.layout();
         let configured = settings.nvm_dir.as_ref().filter(|_| self == Self::Nvm).map(|folder| paths.expand(folder));

@@ -54,7 +54,7 @@ impl Paths {
         self.data.join("bin")
     }
 
-    /// Those that a site's host processes get, whether or not `lerd install` has run.
+    /// The shims that a site's host processes get, whether or not `lerd install` has run.
     pub fn process_shims(&self) -> Utf8PathBuf {
         self.data.join("run/bin")
     }
@@ -122,7 +122,7 @@ impl Paths {
         self.declarations().join(format!("{process}.json"))
     }
 
-    pub fn vitals(&self, process: &str) -> Utf8PathBuf {
+    pub fn process_status(&self, process: &str) -> Utf8PathBuf {
         self.data.join(format!("run/vitals/{process}.json"))
     }
 
@@ -131,7 +131,7 @@ impl Paths {
         self.data.join(format!("run/workers/{container}"))
     }
 
-    pub fn worker_vitals(&self, container: &str) -> Utf8PathBuf {
+    pub fn worker_status(&self, container: &str) -> Utf8PathBuf {
         self.worker_folder(container).join("vitals.json")
     }
 

@@ -110,7 +110,7 @@ pub fn members_of(group: i32) -> Vec<Member> {
     std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(member).collect()
 }
 
-/// Those of `/proc/PID/stat` that follow the program's name.
+/// The fields of `/proc/PID/stat` that follow the program's name.
 fn status_fields(pid: i32) -> Option<Vec<String>> {
     let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
     Some(stat.rsplit_once(") ")?.1.split(' ').map(Into::into).collect())

@@ -34,7 +34,7 @@ pub struct Facts {
     pub is_signed_by_issuer: bool,
 }
 
-/// It can sign for `tlds` alone, so its key is no use against any other site or any address.
+/// The authority can sign for `tlds` alone, so its key is no use against any other site or any address.
 pub fn new_authority(tlds: &BTreeSet<String>) -> Result<Pair> {
     let mut params = valid_for(AUTHORITY_DAYS, DnType::CommonName, AUTHORITY_NAME, CertificateParams::default());
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));

@@ -32,7 +32,7 @@ pub(super) trait Tool: DeserializeOwned + JsonSchema + 'static {
 pub(super) enum Effect {
     Reads,
     ReadsRegistries,
-    /// It discards nothing.
+    /// The tool discards nothing.
     Changes,
     MayDiscard,
 }

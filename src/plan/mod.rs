@@ -52,7 +52,7 @@ pub struct Change {
 }
 
 impl Change {
-    /// For one that no declaration leads to.
+    /// For a change that no declaration leads to.
     fn new(address: Address, difference: Difference, depends_on: Vec<Address>, after: BTreeSet<usize>) -> Self {
         Self {
             address,

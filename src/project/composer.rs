@@ -22,7 +22,7 @@ pub struct Composer {
     pub vendor_dir: String,
     /// What an install would follow: the lock file, else `composer.json`.
     pub input: Digest,
-    /// The same for a plan to show, however `composer.json` was saved.
+    /// The digest for a plan to show, however `composer.json` was saved.
     pub shown_input: Digest,
     pub locked: Option<Packages>,
     /// From `config.platform.php`: the version for which Composer chooses packages.

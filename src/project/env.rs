@@ -19,7 +19,7 @@ pub struct EnvFiles {
     pub current: Option<Dotenv>,
     /// The name and content of the file that it starts as, read only while there is no env file.
     pub example: Option<(String, Dotenv)>,
-    /// Those of a file that the app reads for the keys that the env file lacks.
+    /// The name and the values of a file that the app reads for the keys that the env file lacks.
     pub beneath: Option<(String, Dotenv)>,
     pub overrides: Dotenv,
 }

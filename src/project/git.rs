@@ -15,7 +15,7 @@ use crate::host::files;
 pub struct Repository {
     /// The folder that all of its checkouts share.
     pub common: Utf8PathBuf,
-    /// The same for the main checkout, else this worktree's folder in `common`.
+    /// `common` itself for the main checkout, else this worktree's folder in it.
     own: Utf8PathBuf,
     /// Of this checkout.
     pub top: Utf8PathBuf,

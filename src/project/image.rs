@@ -20,7 +20,7 @@ const SUMMARISED: [(&str, &[&str]); 3] = [
 
 #[derive(Clone, Debug)]
 pub struct ImageInputs {
-    /// Its path in the project.
+    /// The Containerfile's path in the project.
     pub name: String,
     pub containerfile: String,
     pub context: Utf8PathBuf,

@@ -20,7 +20,7 @@ pub struct Tasks {
     pub setup: Vec<SetupStep>,
     /// The keys of the framework's prefixes that the app has.
     pub prefix_keys: BTreeSet<String>,
-    /// Those that the project can run, whether or not it asks for them.
+    /// The workers that the project can run, whether or not it asks for them.
     pub workers: BTreeMap<String, Worker>,
     pub notices: Vec<Problem>,
 }

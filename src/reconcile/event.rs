@@ -26,13 +26,13 @@ pub enum StepStatus {
 
 #[derive(Debug, Default)]
 pub struct Applied {
-    /// One for each change of the plan.
+    /// A status for each change of the plan.
     pub statuses: Vec<StepStatus>,
-    /// Those of failed steps, and of sites that do not answer.
+    /// The errors of failed steps, and of sites that do not answer.
     pub errors: Vec<Error>,
     /// The sites whose PHP was reached through nginx.
     pub answering: Vec<SiteName>,
-    /// Those among them whose app did not give the page that it was asked for.
+    /// The answering sites whose app did not give the page that it was asked for.
     pub unhealthy: Vec<SiteName>,
     /// What is amiss, and yet no failure of the apply.
     pub warnings: Vec<Problem>,

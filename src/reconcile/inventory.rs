@@ -71,7 +71,7 @@ pub async fn take(inputs: &Inputs, engine: Option<&Engine>) -> Result<Inventory>
     Ok(inventory)
 }
 
-/// Those of `references` that the engine has.
+/// The images among `references` that the engine has.
 pub async fn images(
     engine: &Engine,
     references: impl Iterator<Item = ImageRef>,

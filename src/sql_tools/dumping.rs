@@ -12,7 +12,7 @@ use crate::format::service::Dialect;
 use crate::host::files::{Access, Draft};
 
 impl Client<'_> {
-    /// One database, in a form that loads over an existing one under any name.
+    /// Dumps one database, in a form that loads over an existing one under any name.
     pub async fn dump(&self, database: &DatabaseName, out: &mut dyn Write) -> Result<BrokenViews> {
         if self.sql.dialect == Dialect::Mysql {
             return self.dump_mysql(&[], &[database], out).await;

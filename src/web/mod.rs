@@ -28,7 +28,7 @@ use crate::host::worker_thread;
 use crate::ops::php::tinker::MAX_CODE_BYTES;
 use crate::ops::request::proposal::Proposer;
 
-/// It leaves after this long without a request.
+/// The server exits after this long without a request.
 const IDLE: Duration = Duration::from_secs(60);
 /// For the last answers to reach their readers.
 const GRACE: Duration = Duration::from_secs(2);

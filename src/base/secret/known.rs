@@ -21,7 +21,7 @@ impl Known {
         known
     }
 
-    /// Its value if the key says that it is secret, and else the password of a URL.
+    /// Adds the value if the key says that it is secret, and else the password of a URL.
     pub fn add_setting(&mut self, key: &str, value: &str) {
         let in_url = || value.split_once("://")?.1.rsplit_once('@')?.0.split_once(':').map(|(_, password)| password);
         let secret = if is_secret_key(key) { Some(value) } else { in_url() };

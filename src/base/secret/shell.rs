@@ -23,7 +23,7 @@ pub(super) struct Simple {
 
 #[derive(Default)]
 pub(super) struct Script {
-    /// Those inside substitutions too.
+    /// Every simple command, also those inside substitutions.
     pub commands: Vec<Simple>,
     pub comments: Vec<Range<usize>>,
 }

@@ -77,9 +77,9 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
 
 fn status(paths: &Paths, listing: Listing) -> Result<Exit> {
     let found = daemon_state::Runtime::read(paths)?;
-    let state = |name: &ProcessName| match found.vitals.get(name) {
-        Some(vitals) if vitals.failure(Timestamp::now()).is_some() => "failing".into(),
-        vitals => output::word(vitals.map(|vitals| vitals.phase).unwrap_or_default()),
+    let state = |name: &ProcessName| match found.statuses.get(name) {
+        Some(status) if status.failure(Timestamp::now()).is_some() => "failing".into(),
+        status => output::word(status.map(|status| status.phase).unwrap_or_default()),
     };
     let processes: Vec<_> = found.declarations.keys().map(|name| json!({"name": name, "state": state(name)})).collect();
     let (pid, dns_error) = found.daemon.as_ref().map(|daemon| (daemon.pid, daemon.dns_error.as_ref())).unzip();

@@ -31,7 +31,7 @@ impl Arguments {
     }
 }
 
-/// It runs nothing from a project, so it does not ask. A new project gets a whole apply.
+/// A start runs nothing from a project, so it does not ask. A new project gets a whole apply.
 pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let selector = arguments.selector(&workspace);

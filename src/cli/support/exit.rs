@@ -6,7 +6,7 @@ pub enum Exit {
     Success,
     Failure,
     ChangesPending,
-    /// That of a program which lerd ran for the user.
+    /// The exit code of a program that lerd ran for the user.
     Passed(u8),
 }
 

@@ -54,7 +54,7 @@ impl Adjustments {
         }
     }
 
-    /// One for each kind of adjustment.
+    /// A sentence for each kind of adjustment.
     pub fn notes(&self) -> Vec<String> {
         let note = |(adjustment, names): (&Adjustment, &BTreeSet<String>)| {
             let more = if names.len() > MAX_NAMES { " and more" } else { "" };

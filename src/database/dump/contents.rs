@@ -35,9 +35,9 @@ pub struct Selection {
 /// What [`Selection::of`] finds.
 #[derive(Default)]
 struct Contents {
-    /// Those that it switches to.
+    /// The databases that the dump switches to.
     named: BTreeSet<String>,
-    /// Those that get tables or rows. `None` stands for the start, before any switch.
+    /// The databases that get tables or rows. `None` stands for the start, before any switch.
     filled: BTreeSet<Option<String>>,
     /// From the heading of a MySQL dump.
     in_heading: Option<String>,

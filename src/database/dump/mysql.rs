@@ -30,7 +30,7 @@ pub struct Adapted<Input> {
     /// Whether a table has the name of the database, so that `name.column` may mean either.
     has_namesake: bool,
     target: String,
-    /// Those that the server has.
+    /// The collations that the server has.
     collations: BTreeSet<String>,
     pub adjustments: Adjustments,
 }

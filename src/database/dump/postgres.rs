@@ -108,9 +108,9 @@ struct Load<'a> {
     roles: BTreeSet<String>,
     /// The dump's statements that give objects to roles which exist here.
     owners: Vec<String>,
-    /// Those of the database, each with its name.
+    /// The statements that change a setting of the database, each with the setting's name.
     settings: Vec<(Vec<u8>, String)>,
-    /// That of the dump, unless it is UTF-8.
+    /// The dump's encoding, unless it is UTF-8.
     encoding: Option<String>,
     /// INSERTs that wait to be sent together, and the first one's line.
     batch: (String, usize),

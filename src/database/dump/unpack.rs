@@ -73,7 +73,7 @@ pub enum Member {
     Dump(String),
     /// `pg_dump`'s tar format, with the format of its table of contents.
     PostgresTar(Format),
-    /// The same of its directory format, which someone has packed.
+    /// `pg_dump`'s directory format, which someone has packed, with the format of its table of contents.
     PostgresFolder(Format),
 }
 

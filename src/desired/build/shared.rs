@@ -68,11 +68,8 @@ impl Builder<'_> {
                 xdebug.into_iter().chain(helpers),
                 origins,
             );
-            let observed_digest =
-                self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));
-            self.desired
-                .fpm_probe_domains
-                .extend(observed_digest.and_then(|entry| Some((fpm, entry.domains.first()?.clone()))));
+            let served = self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));
+            self.desired.fpm_probe_domains.extend(served.and_then(|entry| Some((fpm, entry.domains.first()?.clone()))));
         }
         if wanted.contains(&ContainerName::nginx()) {
             let main_file = self.add(Resource::File(vhost::main_file(inputs)), None, Origins::default());

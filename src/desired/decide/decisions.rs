@@ -1,4 +1,4 @@
-//! What the first stage has decided, which is all that the second builds from.
+//! What the first stage has decided, for the second to build from.
 
 use std::collections::BTreeMap;
 

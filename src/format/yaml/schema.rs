@@ -20,7 +20,7 @@ pub fn of<T: JsonSchema>() -> Value {
     settings.into_generator().into_root_schema_for::<T>().to_value()
 }
 
-/// The same, made once: it costs more than parsing a small file.
+/// The schema of `T`, made only once, since that costs more than parsing a small file.
 pub(super) fn shared<T: JsonSchema>() -> Rc<Value> {
     thread_local!(static MADE: RefCell<HashMap<Cow<'static, str>, Rc<Value>>> = RefCell::default());
     MADE.with_borrow_mut(|made| made.entry(T::schema_id()).or_insert_with(|| Rc::new(of::<T>())).clone())

@@ -34,7 +34,7 @@ pub struct Database {
     engine: Engine,
     /// Where the project lists the migrations that have run.
     migrations: Option<Column>,
-    /// Those of the server's other versions.
+    /// The images of the server's other versions.
     images: Vec<ImageRef>,
     safeguarded: Safeguarded,
     interrupt: CancellationToken,

@@ -21,7 +21,7 @@ impl Database {
         SnapshotFolder::of(&self.spec, &self.paths)
     }
 
-    /// Those with a snapshot, whether or not they still exist.
+    /// The databases that have a snapshot, whether or not they still exist.
     fn with_snapshots(&self, reach: Reach) -> Result<Vec<DatabaseSpec>> {
         let (DatabaseSpec::OnServer { server, .. }, Reach::Server) = (&self.spec, reach) else {
             return Ok(vec![self.spec.clone()]);
@@ -42,7 +42,7 @@ impl Database {
         Ok(own.map(|name| DatabaseSpec::OnServer { server: server.clone(), name }).collect())
     }
 
-    /// One for each database, all under one name.
+    /// Takes a snapshot of each database, all under one name.
     pub async fn take_snapshots(&self, name: Option<&str>, reach: Reach) -> Result<Vec<(SnapshotFolder, Snapshot)>> {
         let name = &name.map_or_else(files::timestamp, Into::into);
         let is_legal = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);

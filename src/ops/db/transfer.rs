@@ -27,7 +27,8 @@ impl Database {
         }
     }
 
-    /// It changes nothing. `path` is `None` for standard input, and `from` chooses among several databases.
+    /// Unpacks and checks a dump, and changes nothing.
+    /// `path` is `None` for standard input, and `from` chooses among several databases.
     pub async fn read_dump(
         &self,
         path: Option<Utf8PathBuf>,

@@ -7,7 +7,7 @@ use crate::ops::php::exec::Masker;
 use crate::ops::site::workers::{self, DEV_SERVER};
 use crate::ops::{Workspace, logs};
 
-/// That of PHP-FPM, which sites of one version share, or of the site's own server.
+/// The log of PHP-FPM, which sites of one version share, or of the site's own server.
 pub fn server_log(workspace: &Workspace) -> Result<LogSource> {
     let site = workspace.linked_site()?;
     match site.backend() {

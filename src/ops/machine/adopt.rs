@@ -149,7 +149,7 @@ fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> (Address,
     )
 }
 
-/// Those that a quadlet generates, and the plain ones.
+/// The names of the units that a quadlet generates, and then those of the plain units.
 fn unit_names(units: &[Utf8PathBuf]) -> [Vec<String>; 2] {
     let (generated, plain): (Vec<_>, Vec<_>) = units.iter().partition(|path| path.extension() == Some("container"));
     let names = |paths: Vec<&Utf8PathBuf>| {

@@ -97,7 +97,7 @@ pub async fn await_server() -> Result<()> {
     Err(problem.help("free the port, run `lerd daemon stop`, and run this again; `lerd daemon logs` says more").into())
 }
 
-/// Its address through nginx, while it is lerd's nginx that has that port.
+/// The dashboard's address through nginx, while it is lerd's nginx that has that port.
 pub async fn alias(workspace: &Workspace) -> Option<String> {
     let nginx = workspace.connect().await.ok()?.container(&ContainerName::nginx()).await.ok()??;
     let port = nginx.host_port(80).filter(|_| container::is_ours(&nginx) && nginx.state == State::Running)?;

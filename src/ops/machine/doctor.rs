@@ -53,7 +53,7 @@ fn failed(detail: impl Into<String>, fix: impl Into<String>) -> Finding {
     Finding(Verdict::Failed, detail.into(), Some(fix.into()))
 }
 
-/// It changes nothing.
+/// Runs every check, and changes nothing.
 pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>> {
     let workspace = open()?;
     let (socket, engine) = match workspace.connect().await.map_err(|error| error.into_problems().remove(0)) {

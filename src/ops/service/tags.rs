@@ -21,11 +21,11 @@ impl<'a> Tag<'a> {
         let version = version.split('.').map(|number| number.parse().ok()).collect::<Option<_>>()?;
         let rest = variant.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect();
         let words: Vec<&str> = variant.split(|c: char| c.is_ascii_digit()).collect();
-        let mut decisions = words.join("#");
-        while decisions.contains("##") {
-            decisions = decisions.replace("##", "#");
+        let mut skeleton = words.join("#");
+        while skeleton.contains("##") {
+            skeleton = skeleton.replace("##", "#");
         }
-        Some(Self { version, rest, shape: (bare != text, decisions), text })
+        Some(Self { version, rest, shape: (bare != text, skeleton), text })
     }
 }
 

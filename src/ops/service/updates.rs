@@ -53,7 +53,7 @@ async fn connect(workspace: &Workspace) -> Result<(Option<Engine>, Routes)> {
     Ok((engine, routes))
 }
 
-/// One service, else all that have a container. A registry's failure is that service's `error`.
+/// Looks for updates of one service, else of all that have a container. A registry's failure is that service's `error`.
 pub async fn check(workspace: &Workspace, name: Option<&str>) -> Result<Vec<Offer>> {
     let (engine, routes) = connect(workspace).await?;
     let mut services = name.map(|name| workspace.service(name)).into_iter().collect::<Result<Vec<_>>>()?;

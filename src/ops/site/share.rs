@@ -29,7 +29,7 @@ pub enum Tunnel {
 }
 
 impl Tunnel {
-    /// Its program, the arguments, and a pattern for the line that gives the public host.
+    /// The tunnel's program, its arguments, and a pattern for the line that gives the public host.
     fn recipe(self) -> (&'static str, String, &'static str) {
         match self {
             Self::Ngrok => (

@@ -177,16 +177,16 @@ impl Planned {
 
     pub fn worker_state(&self, name: &ContainerName, runs: Runs, is_scheduled: bool) -> (WorkerState, Option<String>) {
         let observed = &self.observed;
-        let process = observed.runtime.vitals.get(&**name).filter(|vitals| vitals.phase != Phase::Stopped).cloned();
+        let process = observed.runtime.statuses.get(&**name).filter(|status| status.phase != Phase::Stopped).cloned();
         let is_up = observed.containers.get(name).is_some_and(|found| found.state == State::Running);
-        let vitals = match runs {
+        let status = match runs {
             Runs::OnHost => process,
             _ if observed.engine.is_none() => return (WorkerState::Unknown, None),
             Runs::OnSchedule if process.is_none() => None,
-            _ => daemon_state::read::<ProcessStatus>(&self.inputs.paths.worker_vitals(name)).filter(|_| is_up),
+            _ => daemon_state::read::<ProcessStatus>(&self.inputs.paths.worker_status(name)).filter(|_| is_up),
         };
-        let Some(vitals) = vitals else { return (WorkerState::Stopped, None) };
-        match (vitals.failure(observed.now), vitals.phase, vitals.last_exit) {
+        let Some(status) = status else { return (WorkerState::Stopped, None) };
+        match (status.failure(observed.now), status.phase, status.last_exit) {
             (Some(why), ..) => (WorkerState::Failing, Some(why)),
             (_, Phase::Stopped, _) => (WorkerState::Stopped, None),
             (_, Phase::Running | Phase::Waiting, _) => (WorkerState::Running, None),

@@ -160,7 +160,7 @@ impl Workspace {
         files::list(folder)?.into_iter().map(read).chain(edited).collect()
     }
 
-    /// Those of the sites whose keys could clash with a target's. One that cannot be read blocks no other.
+    /// The env files of the sites whose keys could clash with a target's. A file that cannot be read blocks no other.
     fn env_files_beside(&self, targets: &[Target]) -> BTreeMap<SiteName, EnvFiles> {
         let has_prefixes =
             targets.iter().filter_map(Target::project).any(|project| !project.tasks.prefix_keys.is_empty());

@@ -3,6 +3,7 @@
 //! They run against a model of the machine, which makes thousands of plans affordable.
 //! `tests/e2e/random.rs` checks convergence on a real engine.
 
+mod examples;
 mod model;
 
 use proptest::sample::{select, subsequence};
@@ -48,7 +49,7 @@ fn manifest() -> impl Strategy<Value = (String, String)> {
 }
 
 /// A machine that has been through some applies and some accidents.
-fn observed() -> impl Strategy<Value = Model> {
+fn machine() -> impl Strategy<Value = Model> {
     let applies = proptest::collection::vec((select(FOLDERS.to_vec()), manifest()), 0..4);
     let mishaps = proptest::collection::vec((select(Mishap::ALL.to_vec()), any::<usize>()), 0..4);
     (subsequence(vec![80, 3306, 3307, 5432, 6379, 8080], 0..4), applies, mishaps).prop_map(
@@ -68,7 +69,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn the_order_respects_every_edge(mut model in observed(), folder in select(FOLDERS.to_vec()), (manifest, _) in manifest()) {
+    fn the_order_respects_every_edge(mut model in machine(), folder in select(FOLDERS.to_vec()), (manifest, _) in manifest()) {
         model.declare(folder, &manifest);
         let (plan, desired) = model.plan(&[folder]);
         for (index, change) in plan.changes.iter().enumerate() {
@@ -83,14 +84,14 @@ proptest! {
     }
 
     #[test]
-    fn applying_leaves_nothing_to_do(mut model in observed(), folders in subsequence(FOLDERS.to_vec(), 1..=3), manifests in [manifest(), manifest(), manifest()]) {
+    fn applying_leaves_nothing_to_do(mut model in machine(), folders in subsequence(FOLDERS.to_vec(), 1..=3), manifests in [manifest(), manifest(), manifest()]) {
         folders.iter().zip(&manifests).for_each(|(folder, (manifest, _))| model.declare(folder, manifest));
         model.apply(&folders);
         prop_assert_eq!(model.plan(&folders).0.report().changes, []);
     }
 
     #[test]
-    fn an_accident_never_reads_as_a_declared_change(mut model in observed(), (manifest, _) in manifest(), mishap in select(Mishap::ALL.to_vec()), pick: usize) {
+    fn an_accident_never_reads_as_a_declared_change(mut model in machine(), (manifest, _) in manifest(), mishap in select(Mishap::ALL.to_vec()), pick: usize) {
         model.declare(FOLDERS[0], &manifest);
         model.apply(&FOLDERS[..1]);
         model.suffer(mishap, pick);
@@ -100,7 +101,7 @@ proptest! {
     }
 
     #[test]
-    fn the_order_of_the_input_does_not_matter(mut model in observed(), folder in select(FOLDERS.to_vec()), (manifest, reordered) in manifest()) {
+    fn the_order_of_the_input_does_not_matter(mut model in machine(), folder in select(FOLDERS.to_vec()), (manifest, reordered) in manifest()) {
         model.declare(folder, &manifest);
         let first = serde_json::to_string(&model.plan(&[folder]).0.report()).unwrap();
         model.declare(folder, &reordered);

@@ -47,7 +47,7 @@ impl Mishap {
 
 #[derive(Clone, Debug, Default)]
 pub struct Model {
-    observed: Observed,
+    pub observed: Observed,
     config: String,
     registry: Registry,
     /// Each project's files, by its folder.

@@ -40,8 +40,8 @@ fn code_block(language: &str, report: &Report, lines_of: fn(&ReportedChange, Det
         Some(format!("# {}\n{}\n", printable(&change.address), console::strip_ansi_codes(&lines.join("\n"))))
     };
     let body: String = report.changes.iter().filter_map(section).collect();
-    let write_lock = "`".repeat(longest_run(&body).max(2) + 1);
-    (!body.is_empty()).then(|| format!("{write_lock}{language}\n{body}{write_lock}"))
+    let fence = "`".repeat(longest_run(&body).max(2) + 1);
+    (!body.is_empty()).then(|| format!("{fence}{language}\n{body}{fence}"))
 }
 
 fn bullet(notice: &Notice) -> String {

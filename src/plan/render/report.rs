@@ -122,7 +122,7 @@ impl Report {
         }
     }
 
-    /// Such as "2 to create, 1 to run".
+    /// The changes by action, such as "2 to create, 1 to run".
     pub fn tally(&self) -> String {
         let counts = Action::ALL.into_iter().map(|action| (count(&self.changes, action), action));
         crate::base::words::list(

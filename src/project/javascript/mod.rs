@@ -31,7 +31,7 @@ pub struct JavaScript {
     scripts: BTreeMap<String, String>,
     /// The names in `dependencies` and `devDependencies`.
     pub dependencies: Vec<String>,
-    /// Those of its scripts that make a production build.
+    /// The project's scripts that make a production build.
     pub build_scripts: Vec<&'static str>,
     /// A file that the first of those needs, and that the project lacks.
     pub missing_settings: Option<&'static str>,
@@ -107,7 +107,7 @@ impl JavaScript {
         self.with_hooks(["install", "prepublish", "prepare"].map(String::from).into())
     }
 
-    /// The same for a command such as `npm run dev`.
+    /// The scripts that a command such as `npm run dev` starts.
     pub fn scripts_of(&self, command: &str) -> Vec<(String, String)> {
         self.with_hooks(called_scripts(command))
     }

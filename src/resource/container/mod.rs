@@ -1,4 +1,4 @@
-//! A long-running container: nginx, PHP-FPM or a service.
+//! A long-running container, such as nginx, PHP-FPM or a service, with its image and the network.
 
 mod compare;
 pub mod image;

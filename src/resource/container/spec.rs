@@ -35,7 +35,7 @@ pub struct ContainerSpec {
     pub image: ImageRef,
     /// Empty for the image's own.
     pub command: Vec<String>,
-    /// That command as a plan shows it, and the one that asks whether it is ready.
+    /// The container's command as a plan shows it, and the one that asks whether it is ready.
     pub commands: Vec<Command>,
     pub env: BTreeMap<String, String>,
     /// `None` for the image's own.
@@ -201,7 +201,7 @@ impl ContainerSpec {
         Self {
             command: vec![command.text.clone()],
             commands: vec![command],
-            probe: Probe::ProcessStatus(paths.worker_vitals(&self.name)),
+            probe: Probe::ProcessStatus(paths.worker_status(&self.name)),
             worker: Some(role),
             stop_timeout: STOP_TIMEOUT,
             is_disposable: true,

@@ -32,23 +32,23 @@ impl WorkerRole {
 }
 
 /// Forgets the last run, and lets the image's user write, whoever that is.
-pub(super) fn prepare(vitals: &Utf8Path) -> Result<()> {
-    let folder = vitals.parent().unwrap_or(vitals);
+pub(super) fn prepare(status: &Utf8Path) -> Result<()> {
+    let folder = status.parent().unwrap_or(status);
     files::create_folder(folder)?;
     folder.parent().map(|all| files::set_mode(all, 0o700)).transpose()?;
     files::set_mode(folder, 0o777)?;
-    files::remove(vitals)
+    files::remove(status)
 }
 
-pub(super) fn failure(vitals: &Utf8Path) -> Option<String> {
-    daemon_state::read::<ProcessStatus>(vitals)?.failure(Timestamp::now())
+pub(super) fn failure(status: &Utf8Path) -> Option<String> {
+    daemon_state::read::<ProcessStatus>(status)?.failure(Timestamp::now())
 }
 
 /// Watches a worker's first moments. Returns why it fails, if it does.
-pub(super) async fn trial(vitals: &Utf8Path) -> Option<String> {
-    if !eventually(Duration::from_secs(10), async || vitals.exists()).await {
+pub(super) async fn trial(status: &Utf8Path) -> Option<String> {
+    if !eventually(Duration::from_secs(10), async || status.exists()).await {
         return Some("it did not start; its image needs `sh`".into());
     }
-    eventually(TRIAL, async || failure(vitals).is_some()).await;
-    failure(vitals)
+    eventually(TRIAL, async || failure(status).is_some()).await;
+    failure(status)
 }

@@ -134,7 +134,7 @@ fn seekable(path: Option<&Utf8Path>, folder: &Utf8Path, context: &Context<'_>) -
     io::copy(&mut counted, &mut saved).and_then(|_| saved.flush()).map(|()| saved).map_err(cannot_unpack)
 }
 
-/// It has no name, so it goes when lerd ends, however that happens.
+/// A file with no name, which goes when lerd ends, however that happens.
 fn scratch(folder: &Utf8Path) -> Result<File> {
     tempfile::tempfile_in(folder).map_err(|error| files::failure("write in", folder, &error))
 }

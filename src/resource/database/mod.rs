@@ -27,7 +27,7 @@ use snapshot::SnapshotFolder;
 #[derive(Clone, Debug)]
 pub enum DatabaseStep {
     Create(DatabaseSpec),
-    /// For one that was there at the last apply, on a server that the plan could not ask.
+    /// For a database that was there at the last apply, on a server that the plan could not ask.
     Ensure(DatabaseSpec),
     Purge(DatabaseSpec),
 }

@@ -66,7 +66,7 @@ pub(super) async fn to_sql(
     client.capture(exec, Some(input), out, "pg_restore cannot read the archive").await
 }
 
-/// One that is here, else the oldest that will do.
+/// An image that is here, else the oldest that will do.
 async fn image_of(needed: u32, images: &[ImageRef], context: &Context<'_>) -> Result<ImageRef> {
     let mut fit: Vec<&ImageRef> =
         images.iter().filter(|image| image.version().is_some_and(|version| version >= vec![needed])).collect();

@@ -12,7 +12,7 @@ pub struct Work<'a> {
     pub limits: Snapshots,
     /// Where the app lists the migrations that have run.
     pub migrations: Option<&'a Column>,
-    /// Such as `task.shop.migrate`.
+    /// The task's address, such as `task.shop.migrate`.
     pub task: String,
     /// Tells a retry from new work of the same task.
     pub attempt: String,

@@ -74,7 +74,7 @@ impl SnapshotFolder {
         Self { folder: paths.snapshots().join(database.replace('/', "_")), database }
     }
 
-    /// Those of every database on this machine that has had a snapshot.
+    /// The folders of every database on this machine that has had a snapshot.
     pub fn all(paths: &Paths) -> Result<Vec<Self>> {
         Ok(files::list_folders(&paths.snapshots())?.into_iter().map(|name| Self::named(name, paths)).collect())
     }

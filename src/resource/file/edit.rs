@@ -21,7 +21,7 @@ pub struct EditSpec {
     pub before: Option<String>,
     pub after: Option<String>,
     pub access: Access,
-    /// Those in the file that no other change would show.
+    /// The commands in the file that no other change would show.
     pub commands: Vec<Command>,
 }
 

@@ -94,10 +94,10 @@ impl Spec for ProcessSpec {
         }
         let launch = ProcessStep::Launch(Box::new(self.clone()));
         let state = |before: &str| vec![Field::changed("state", before, "running")];
-        let failure = runtime.vitals.get(&self.name).and_then(|vitals| {
+        let failure = runtime.statuses.get(&self.name).and_then(|status| {
             let port = self.job.ports.first().filter(|_| self.job.command.is_some() && self.job.schedule.is_none());
-            let closed = port.filter(|port| vitals.phase == Phase::Running && !listening.contains(port));
-            vitals.failure(*now).or_else(|| closed.map(|port| format!("nothing listens on port {port}")))
+            let closed = port.filter(|port| status.phase == Phase::Running && !listening.contains(port));
+            status.failure(*now).or_else(|| closed.map(|port| format!("nothing listens on port {port}")))
         });
         let (action, reason, fields, step) = match runtime.declarations.get(&self.name) {
             None => (Action::Create, with.reason_for_absence(), Field::created(&self.settings()), launch),
@@ -182,7 +182,9 @@ impl Step for ProcessStep {
             Self::Stop(name) => stop(name, paths).await?,
             Self::Remove(name) => {
                 stop(name, paths).await?;
-                [paths.declaration(name), paths.vitals(name)].iter().try_for_each(|path| files::remove(path))?;
+                [paths.declaration(name), paths.process_status(name)]
+                    .iter()
+                    .try_for_each(|path| files::remove(path))?;
             }
         }
         Ok(Outcome::default())
@@ -197,12 +199,12 @@ async fn stop(name: &ProcessName, paths: &Paths) -> Result<()> {
     let Some(declaration) = daemon_state::read::<Declaration>(&paths.declaration(name)) else { return Ok(()) };
     daemon_state::write(&paths.declaration(name), &Declaration { enabled: false, ..declaration })?;
     let has_ended = async || {
-        daemon_state::read::<ProcessStatus>(&paths.vitals(name)).is_none_or(|vitals| {
-            match daemon_state::daemon(paths) {
-                Some(_) => vitals.phase == Phase::Stopped,
-                None => !vitals.group.is_some_and(|(id, boot)| group_exists(id, &boot)),
-            }
-        })
+        daemon_state::read::<ProcessStatus>(&paths.process_status(name)).is_none_or(
+            |status| match daemon_state::daemon(paths) {
+                Some(_) => status.phase == Phase::Stopped,
+                None => !status.group.is_some_and(|(id, boot)| group_exists(id, &boot)),
+            },
+        )
     };
     if eventually(PATIENCE, has_ended).await { Ok(()) } else { Err(failure(name, "does not stop", paths)) }
 }
@@ -210,21 +212,21 @@ async fn stop(name: &ProcessName, paths: &Paths) -> Result<()> {
 async fn await_ready(spec: &ProcessSpec, context: &Context<'_>) -> Result<Outcome> {
     let (name, job, paths) = (&spec.name, &spec.job, context.paths);
     let generation = daemon_state::read::<Declaration>(&paths.declaration(name)).unwrap_or_default().generation;
-    let vitals = || {
-        daemon_state::read::<ProcessStatus>(&paths.vitals(name))
-            .filter(|vitals| vitals.generation == generation && vitals.phase != Phase::Stopped)
+    let status = || {
+        daemon_state::read::<ProcessStatus>(&paths.process_status(name))
+            .filter(|status| status.generation == generation && status.phase != Phase::Stopped)
     };
-    if !eventually(PATIENCE, async || vitals().is_some()).await {
+    if !eventually(PATIENCE, async || status().is_some()).await {
         return Err(failure(&ProcessName::daemon(), &format!("has not started {name}"), paths));
     }
 
-    let has_ended = || vitals().is_none_or(|vitals| vitals.phase != Phase::Running || vitals.short_runs > 0);
+    let has_ended = || status().is_none_or(|status| status.phase != Phase::Running || status.short_runs > 0);
     let why = match job.ports.first() {
         _ if job.schedule.is_some() => None,
-        _ if job.command.is_none() => vitals().and_then(|vitals| vitals.failure(Timestamp::now())),
+        _ if job.command.is_none() => status().and_then(|status| status.failure(Timestamp::now())),
         None => {
             eventually(TRIAL, async || has_ended()).await;
-            vitals().and_then(|vitals| vitals.failure(Timestamp::now()))
+            status().and_then(|status| status.failure(Timestamp::now()))
         }
         Some(port) => {
             (context.progress)(&format!("waiting for port {port}"));

@@ -9,7 +9,7 @@ use super::field::{Field, FileChange};
 use super::step::Step;
 use crate::base::{Digest, Problem};
 
-/// It holds real values. Only a plan's report may be shown, which masks them.
+/// A difference holds real values. Only a plan's report may be shown, which masks them.
 #[derive(Clone, Debug)]
 pub struct Difference {
     pub action: Action,

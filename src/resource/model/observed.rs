@@ -31,20 +31,17 @@ pub struct Observed {
     pub probe_failures: BTreeMap<ContainerName, String>,
     /// A server whose databases could not be seen has no entry.
     pub databases: BTreeMap<ServiceName, BTreeSet<DatabaseName>>,
-
     /// Services that will start with no data.
     pub without_data: BTreeSet<ContainerName>,
     /// What each resource has learned for itself.
     pub findings: BTreeMap<Address, Findings>,
     /// For the resources that write into a project.
     pub project_files: BTreeMap<Address, ProjectFiles>,
-
     pub files: BTreeMap<Utf8PathBuf, Vec<u8>>,
     /// What tells each mounted folder from a later one of its name. A missing folder has no entry.
     pub folders: BTreeMap<Utf8PathBuf, String>,
     /// Paths that exist, where their content does not matter.
     pub existing_paths: BTreeSet<Utf8PathBuf>,
-
     /// The permission bits of each file that was read.
     pub modes: BTreeMap<Utf8PathBuf, u32>,
     pub runtime: Runtime,
@@ -88,7 +85,7 @@ impl Comparison<'_> {
         if self.recorded() == Some(self.digest) { Reason::Drift } else { Reason::Missing }
     }
 
-    /// The same, for something that only the engine can show.
+    /// Why a resource that only the engine can show was not found.
     pub fn reason_for_engine_absence(&self) -> Reason {
         self.observed.engine.map_or(Reason::Unobserved, |_| self.reason_for_absence())
     }

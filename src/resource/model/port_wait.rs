@@ -12,7 +12,7 @@ use crate::host::{Paths, daemon_state, logs, net, ports, process};
 const PATIENCE: Duration = Duration::from_secs(120);
 /// A compiler is never idle for this long.
 const IDLE_PATIENCE: Duration = Duration::from_secs(15);
-/// One that listens elsewhere and has come to rest has most likely started.
+/// A command that listens elsewhere and has come to rest has most likely started.
 const IDLE_ELSEWHERE_PATIENCE: Duration = Duration::from_secs(4);
 const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 /// In hundredths of a second between two looks. A timer or a file watcher takes less.
@@ -22,16 +22,16 @@ const BUSY_TICKS: u64 = 5;
 pub struct PortWait {
     pub name: ProcessName,
     pub port: u16,
-    /// That of the declaration which was started.
+    /// The generation of the declaration that was started.
     pub generation: String,
 }
 
 impl PortWait {
     pub async fn run(&self, paths: &Paths) -> Result<()> {
         let running = || {
-            let vitals = daemon_state::read::<ProcessStatus>(&paths.vitals(&self.name))
-                .filter(|vitals| vitals.generation == self.generation);
-            vitals.filter(|vitals| vitals.phase == Phase::Running && vitals.short_runs == 0)?.group.map(|(id, _)| id)
+            let status = daemon_state::read::<ProcessStatus>(&paths.process_status(&self.name))
+                .filter(|status| status.generation == self.generation);
+            status.filter(|status| status.phase == Phase::Running && status.short_runs == 0)?.group.map(|(id, _)| id)
         };
         let started = Instant::now();
         let (mut looked, mut last_busy, mut ticks) = (started, started, 0);

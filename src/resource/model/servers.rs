@@ -14,7 +14,7 @@ use crate::format::service::Sql;
 pub struct Servers<'a>(BTreeMap<ServiceName, Reachable<'a>>);
 
 enum Reachable<'a> {
-    /// It will start with no data, so every answer is known.
+    /// The service will start with no data, so every answer is known.
     Empty,
     Running {
         container: &'a ContainerInfo,

@@ -30,7 +30,7 @@ impl Observer<'_> {
     }
 }
 
-/// The declaration of one resource. Its methods are in the order in which a plan calls them.
+/// The declaration of one resource.
 #[async_trait(?Send)]
 pub trait Spec: Any {
     fn address(&self) -> Address;
@@ -38,7 +38,7 @@ pub trait Spec: Any {
     /// What is declared. Its digest is stored, so a path or spelling here must not change.
     fn settings(&self) -> Settings;
 
-    /// The same for a plan to show, where the stored spelling loses something.
+    /// The settings for a plan to show, where the stored spelling loses something.
     fn shown_settings(&self) -> Settings {
         self.settings()
     }

@@ -25,7 +25,7 @@ pub struct Runner {
     pub site: SiteName,
     pub location: Location,
     pub root: Utf8PathBuf,
-    /// Its secrets are masked in a command's output.
+    /// The secrets in this file are masked in a command's output.
     pub env_file: Utf8PathBuf,
     pub env_syntax: Syntax,
 }

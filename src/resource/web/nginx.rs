@@ -1,4 +1,7 @@
 //! Where nginx's files are, and how lerd tests them and asks what is loaded.
+//!
+//! Each vhost also holds a small server under a `.invalid` name. That server answers with the
+//! vhost's stamp, which shows what is loaded, and pings PHP-FPM without running the app.
 
 use crate::base::{Code, ContainerName, Digest, Domain, Result};
 use crate::engine::Exec;

@@ -37,6 +37,7 @@ pub enum Upstream {
     Host,
 }
 
+/// Such a step is finished only once nginx has reloaded.
 #[derive(Clone, Debug)]
 pub enum VhostStep {
     Write(Box<VhostSpec>),

@@ -37,7 +37,7 @@ pub fn list(snapshots_folder: &SnapshotFolder, as_json: bool) -> Result<Exit> {
     Ok(Exit::Success)
 }
 
-/// Those of every database on this machine, or on one service.
+/// Lists the snapshots of every database on this machine, or on one service.
 pub fn list_all(service: Option<&str>, as_json: bool) -> Result<Exit> {
     let mut found = Vec::new();
     for snapshots_folder in SnapshotFolder::all(&Paths::from_env()?)? {

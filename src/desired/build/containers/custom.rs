@@ -31,7 +31,7 @@ pub fn image(site: &SiteEntry, inputs: &ImageInputs) -> ImageSpec {
     ImageSpec { reference: ImageRef::custom(&site.name), source }
 }
 
-/// It gets the managed env keys as variables too, since an image may hold an older copy of the file.
+/// The container gets the managed env keys as variables too, since an image may hold an older copy of the file.
 pub fn container(
     name: ContainerName,
     site: &SiteEntry,

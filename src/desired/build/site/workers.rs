@@ -166,7 +166,7 @@ impl Builder<'_> {
                 continue;
             };
             if workers.contains(&name) {
-                spec.probe = Probe::ProcessStatus(inputs.paths.worker_vitals(&name));
+                spec.probe = Probe::ProcessStatus(inputs.paths.worker_status(&name));
             }
             self.add(Resource::Container(Box::new(spec)), services.clone(), Origins::mostly("the last apply"));
         }

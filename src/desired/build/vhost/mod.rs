@@ -60,7 +60,7 @@ fn global_snippets(inputs: &Inputs) -> impl Iterator<Item = (&String, &String)> 
     inputs.snippets.iter().filter(|(name, _)| name.starts_with("http.d/") && name.ends_with(".conf"))
 }
 
-/// It names the main file and the global snippets by digest, so that a change to those reloads.
+/// The default vhost names the main file and the global snippets by digest, so that a change to those reloads.
 pub(super) fn default(services: &[ServiceDefinition], inputs: &Inputs, ports: &Ports) -> VhostSpec {
     let main = main_file(inputs);
     let loaded_with =

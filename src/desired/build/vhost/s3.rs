@@ -11,7 +11,7 @@ pub fn host(service: &ServiceName) -> Domain {
     Domain::new(format!("{service}.{}", dashboard::HOST))
 }
 
-/// Those of `services` that nginx passes requests to, each with its port.
+/// The `services` that nginx passes requests to, each with its port.
 pub fn servers(services: &[ServiceDefinition]) -> impl Iterator<Item = (&ServiceName, u16)> {
     let servers = services.iter().filter(|service| service.preset.s3.is_some());
     servers.filter_map(|service| Some((&service.name, service.main_port()?)))

@@ -13,7 +13,7 @@ pub struct RunningServices {
     pub running: Definitions,
     /// What each service depends on, for all that are known.
     pub needs: BTreeMap<ServiceName, Vec<ServiceName>>,
-    /// Those that the plan covers. Some run only while it is applied.
+    /// The services that the plan covers. Some run only while it is applied.
     pub in_plan: Definitions,
 }
 

@@ -14,7 +14,7 @@ const MAX_SPLICES: usize = 200;
 
 /// The text with `value` at `path`, or without that key for null.
 ///
-/// It is read back, and refused if anything else changed.
+/// Sets one key. The result is read back, and refused if anything else changed.
 pub fn set(name: &str, text: &str, path: &[&str], value: impl Into<Value>) -> Result<String> {
     let value = value.into();
     let refusal = || {

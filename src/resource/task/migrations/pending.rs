@@ -45,7 +45,7 @@ struct LastRun {
     /// The app's own that it declined to run or, where there is no table, all that it saw.
     /// They are pending again when their file or the table changes.
     files: BTreeMap<String, Digest>,
-    /// Those elsewhere that it did not load, by path.
+    /// The migrations elsewhere that the app did not load, by path.
     #[serde(default)]
     not_loaded: BTreeMap<String, Digest>,
     loaders: Option<Digest>,
