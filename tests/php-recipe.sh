@@ -17,7 +17,8 @@ work=$(mktemp -d)
 log=$work/log
 chmod 755 "$work"
 mkdir "$work"/{context,lerd,lerd/ca,lerd/php}
-cp src/desired/Containerfile "$work/context/Dockerfile"
+cp "$php_recipe"/*.sh "$work/context"
+cp "$php_recipe/Containerfile" "$work/context/Dockerfile"
 export DOCKER_BUILDKIT=0
 
 fail() {

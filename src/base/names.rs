@@ -74,6 +74,8 @@ impl SiteName {
     }
 }
 
+const CONTAINER_PREFIX: &str = "lerd-";
+
 impl ServiceName {
     pub fn sqlite() -> Self {
         Self::new("sqlite")
@@ -84,14 +86,19 @@ impl ServiceName {
     }
 
     pub fn container(&self) -> ContainerName {
-        ContainerName(format!("lerd-{self}"))
+        ContainerName(format!("{CONTAINER_PREFIX}{self}"))
+    }
+
+    /// The service that a container's name or a host name stands for, if it is spelled as lerd's are.
+    pub fn in_host(host: &str) -> Option<&str> {
+        host.strip_prefix(CONTAINER_PREFIX)
     }
 }
 
 impl ContainerName {
     /// The service whose container this would be. The inverse of [`ServiceName::container`].
     pub fn service(&self) -> ServiceName {
-        ServiceName::new(self.strip_prefix("lerd-").unwrap_or(self))
+        ServiceName::new(ServiceName::in_host(self).unwrap_or(self))
     }
 
     pub fn nginx() -> Self {

@@ -24,7 +24,7 @@ const MAX_BACK_OFF_SECONDS: u64 = 30;
 /// The code with which a shell says that it could not run a command.
 const CANNOT_RUN: i32 = 126;
 
-pub(super) struct Run {
+pub(super) struct RunningJob {
     name: ProcessName,
     declaration: Declaration,
     paths: Paths,
@@ -32,7 +32,7 @@ pub(super) struct Run {
     status: ProcessStatus,
 }
 
-impl Run {
+impl RunningJob {
     pub fn new(name: ProcessName, declaration: Declaration, paths: Paths, stop: CancellationToken) -> Self {
         let status = ProcessStatus { generation: declaration.generation.clone(), ..ProcessStatus::default() };
         Self { name, declaration, paths, stop, status }

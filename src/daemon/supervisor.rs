@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
-use super::job::Run;
+use super::job::RunningJob;
 use crate::base::{ProcessName, Result};
 use crate::format::daemon_files::Declaration;
 use crate::host::watch::Watch;
@@ -55,7 +55,7 @@ impl Supervisor {
                 continue;
             }
             let (earlier, stop) = (self.jobs.remove(&name), CancellationToken::new());
-            let run = Run::new(name.clone(), declaration.clone(), self.paths.clone(), stop.clone());
+            let run = RunningJob::new(name.clone(), declaration.clone(), self.paths.clone(), stop.clone());
             let task = tokio::spawn(async move {
                 if let Some(earlier) = earlier {
                     let _ = earlier.task.await;

@@ -127,7 +127,7 @@ impl Graph {
 /// Whether `maker` says how something comes to be that `user` only asks for.
 fn makes(maker: &Resource, user: &Resource) -> bool {
     match (maker, user) {
-        (Resource::Copy(_) | Resource::Branch(_), Resource::Database(_)) => true,
+        (Resource::DatabaseCopy(_) | Resource::WorktreeDatabase(_), Resource::Database(_)) => true,
         (Resource::Image(maker), Resource::Image(user)) => {
             matches!((&maker.source, &user.source), (ImageSource::Recipe { .. }, ImageSource::Registry))
         }

@@ -77,6 +77,8 @@ pub enum Target {
     Php(PhpVersion, PhpGoal),
     /// A resource that belongs to no site, such as the trust of a browser, with the addresses that it needs.
     Standalone(Box<Resource>, Vec<Address>),
+    /// A resource whose change must succeed before anything else is changed.
+    First(Box<Resource>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -9,12 +9,12 @@ pub mod mounts;
 mod origins;
 mod usage;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use crate::base::secret::Known;
-use crate::base::{ContainerName, Domain, Problem, ProcessName, SiteName};
+use crate::base::{Domain, Problem, Result, SiteName};
 use crate::format::sites_file::SiteEntry;
-use crate::resource::{Address, ContainerSpec, DatabaseSpec, EditSpec, VhostSpec};
+use crate::resource::{Address, DatabaseSpec, InUse, Resource, VhostSpec};
 
 pub use build::build;
 pub use build::vhost::hosts;
@@ -34,34 +34,30 @@ pub struct Desired {
     pub origins: BTreeMap<Address, Origins>,
     /// The sites that the plan is about.
     pub sites: Vec<SiteView>,
-    /// Registered sites that it is not about, which keep what they have.
-    pub other_sites: BTreeSet<SiteName>,
-    /// The running sites that need each container, also those that the plan is not about.
-    pub users: BTreeMap<ContainerName, BTreeSet<SiteName>>,
-    /// The service containers that should run, for a site or for their own sake.
-    pub running: BTreeSet<ContainerName>,
-    /// The containers that each service's container depends on.
-    pub service_needs: BTreeMap<ContainerName, Vec<ContainerName>>,
-    /// Services to remove, each with what becomes of its data.
-    pub retired: Vec<(ContainerSpec, Data)>,
-    /// Edits that wait until those are gone.
-    pub last_edits: Vec<EditSpec>,
+    pub in_use: InUse,
+    /// A resource whose change must succeed before anything else is changed.
+    pub first: Option<Address>,
+    /// Resources that a command removes by name. Their data stays.
+    pub retired: Vec<Resource>,
+    /// Resources that a command removes with their data.
+    pub purged: Vec<Resource>,
     /// Databases that a site takes as its own for the first time, by their default name.
     pub first_claims: Vec<DatabaseSpec>,
-    /// Containers that stopped sites will want back.
-    pub kept_for_stopped_sites: BTreeSet<ContainerName>,
-    /// The processes of all running sites.
-    pub live_processes: BTreeSet<ProcessName>,
-    /// Processes that stopped sites will want back.
-    pub processes_of_stopped_sites: BTreeSet<ProcessName>,
     /// For each PHP-FPM, the primary domain of a site that it serves, whether or not the plan is about that site.
     pub fpm_probe_domains: BTreeMap<Address, Domain>,
-    /// The primary domains of all secured sites.
-    pub secured: BTreeSet<Domain>,
     pub destroyed: Vec<SiteName>,
-    pub purged: Vec<DatabaseSpec>,
     pub secrets: Known,
     pub notices: Vec<Problem>,
+}
+
+impl Desired {
+    /// These resources alone, each needing the one before it.
+    pub fn in_sequence(resources: impl IntoIterator<Item = Resource>) -> Result<Self> {
+        let mut graph = Graph::default();
+        resources.into_iter().fold(None, |previous, resource| Some(graph.add(resource, previous)));
+        graph.require_no_clash()?;
+        Ok(Self { graph, ..Self::default() })
+    }
 }
 
 #[derive(Clone, Debug)]

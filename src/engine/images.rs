@@ -17,6 +17,8 @@ const MAX_LINE_WIDTH: usize = 300;
 #[derive(Clone, Debug, Default)]
 pub struct Build {
     pub containerfile: String,
+    /// lerd's own files for the Containerfile to copy, each as its name and its text.
+    pub scripts: &'static [(&'static str, &'static str)],
     pub arguments: BTreeMap<&'static str, String>,
     pub labels: Labels,
     /// The stage to stop at.
@@ -84,7 +86,7 @@ impl Engine {
             forcerm: true,
             ..Default::default()
         };
-        let archive = pack(&build.containerfile, files)
+        let archive = pack(build, files)
             .map_err(|error| Problem::error(Code::Io, format!("cannot pack the build context: {error}")))?;
         let mut events = self.api()?.build_image(
             options,
@@ -131,15 +133,17 @@ impl Engine {
 }
 
 /// In a file with no name, since a context can be larger than memory.
-fn pack(containerfile: &str, files: Option<BuildContext<'_>>) -> std::io::Result<File> {
+fn pack(build: &Build, files: Option<BuildContext<'_>>) -> std::io::Result<File> {
     let mut header = tar::Header::new_gnu();
-    header.set_size(containerfile.len() as u64);
     header.set_mode(0o644);
     header.set_uid(0);
     header.set_gid(0);
     let mut archive = tar::Builder::new(BufWriter::new(tempfile::tempfile()?));
     archive.follow_symlinks(false);
-    archive.append_data(&mut header, CONTAINERFILE, containerfile.as_bytes())?;
+    for (name, text) in [(CONTAINERFILE, &*build.containerfile)].iter().chain(build.scripts) {
+        header.set_size(text.len() as u64);
+        archive.append_data(&mut header, name, text.as_bytes())?;
+    }
     if let Some(BuildContext { folder, paths }) = files {
         paths.iter().try_for_each(|path| archive.append_path_with_name(folder.join(path), path))?;
     }

@@ -2,7 +2,7 @@
 
 use super::service::PortMapping;
 use super::{Document, dotenv};
-use crate::base::{Code, Problem, words};
+use crate::base::{Code, Problem, ServiceName, words};
 
 pub const PLACEHOLDERS: [&str; 13] = [
     "site",
@@ -51,7 +51,7 @@ pub fn check(document: &mut Document, at: &str) {
             .then(|| invalid("only `keep-id` can be used here", "write it like `keep-id:uid=1000,gid=0`"))
     });
     document.check(&format!("{at}/site_init/container"), |name| {
-        let is_service = name.strip_prefix("lerd-").is_some_and(|service| check_name(service).is_none());
+        let is_service = ServiceName::in_host(name).is_some_and(|service| check_name(service).is_none());
         (!is_service).then(|| invalid("this is not a service's container", "write `lerd-<service>`, or leave it out"))
     });
     if document.get(&format!("{at}/binary")).is_some() {

@@ -15,6 +15,7 @@ pub mod poll;
 pub mod ports;
 pub mod process;
 pub mod programs;
+pub mod record_file;
 pub mod resolver;
 pub mod share;
 pub mod shims;

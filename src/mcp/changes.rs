@@ -15,7 +15,7 @@ use crate::ops::request::intent::{Intent, ServiceAction, SiteChange};
 use crate::ops::request::proposal::Approval;
 use crate::ops::{Caller, Connect, Planned};
 use crate::plan::Report;
-use crate::reconcile::journal::Outcome;
+use crate::reconcile::journal::ApplyStatus;
 
 const REMEMBERED_PLANS: usize = 16;
 
@@ -75,7 +75,8 @@ pub struct Applied {
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct Change {
+#[schemars(rename = "Change")]
+pub struct ChangeReply {
     #[serde(flatten)]
     proposal: Proposal,
     /// Null where the plan does more than was asked for. Review it, then call `apply`.
@@ -119,14 +120,14 @@ impl Tool for ServiceControl {
     const ABOUT: &str = "Start, stop, restart, pin or unpin a service, update it, migrate its data to another \
         version, or roll back its last update. Other sites may share it.";
     const EFFECT: Effect = Effect::MayDiscard;
-    type Output = Change;
+    type Output = ChangeReply;
 
-    async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Change> {
+    async fn call(self, session: &Session, cancel: CancellationToken) -> Result<ChangeReply> {
         let Self { action, name, tag } = self;
         session.change(Intent::Service { name, action, tag }, &cancel).await
     }
 
-    fn has_failed(output: &Change) -> bool {
+    fn has_failed(output: &ChangeReply) -> bool {
         output.has_failed()
     }
 }
@@ -135,21 +136,21 @@ impl Tool for SitePhp {
     const NAME: &str = "site_php";
     const ABOUT: &str = "Pin a site's PHP version in .php-version and .lerd.yaml, and serve it with that version.";
     const EFFECT: Effect = Effect::Changes;
-    type Output = Change;
+    type Output = ChangeReply;
 
-    async fn call(self, session: &Session, cancel: CancellationToken) -> Result<Change> {
+    async fn call(self, session: &Session, cancel: CancellationToken) -> Result<ChangeReply> {
         let version = PhpVersion::try_from(self.version)
             .map_err(|why| Problem::error(Code::PhpVersion, why).help(PhpVersion::help()))?;
         let site = session.workspace(self.site.as_deref())?.linked_site()?.name.to_string();
         session.change(Intent::Site { site, change: SiteChange::Php { version } }, &cancel).await
     }
 
-    fn has_failed(output: &Change) -> bool {
+    fn has_failed(output: &ChangeReply) -> bool {
         output.has_failed()
     }
 }
 
-impl Change {
+impl ChangeReply {
     fn has_failed(&self) -> bool {
         self.applied.as_ref().is_some_and(|applied| !applied.succeeded)
     }
@@ -186,18 +187,18 @@ impl Session {
             _ => {}
         };
         let summary = self.proposer.apply(approval, cancel, keep).await?;
-        let succeeded = matches!(summary, Line::Summary { outcome: Outcome::Succeeded, .. });
+        let succeeded = matches!(summary, Line::Summary { outcome: ApplyStatus::Succeeded, .. });
         Ok(Applied { succeeded, events: events.into_inner().into_iter().chain([summary]).collect() })
     }
 
     /// Applies at once what the call itself spells out.
-    async fn change(&self, intent: Intent, cancel: &CancellationToken) -> Result<Change> {
+    async fn change(&self, intent: Intent, cancel: &CancellationToken) -> Result<ChangeReply> {
         let planned = intent.plan(Connect::Require).await?;
         let proposal = self.propose(&intent, &planned)?;
         if planned.needs_review(Caller::Mcp) {
-            return Ok(Change { proposal, applied: None });
+            return Ok(ChangeReply { proposal, applied: None });
         }
         let approval = Approval { intent, plan_id: proposal.plan_id.clone(), allow_destroy: false };
-        Ok(Change { proposal, applied: Some(self.apply(&approval, cancel).await?) })
+        Ok(ChangeReply { proposal, applied: Some(self.apply(&approval, cancel).await?) })
     }
 }

@@ -4,10 +4,17 @@ use super::{Change, Plan, teardown};
 use crate::base::{Code, ContainerName, Error, Problem, Result, SiteName};
 use crate::desired::Desired;
 use crate::host::Paths;
-use crate::resource::{Action, Address, Comparison, Kind, Observed, Spec};
+use crate::resource::{Action, Address, Comparison, Kind, Observed, Resource, Spec};
 
-/// Fails with every obstacle at once, such as all the foreign containers in the way.
+/// The changes to all that is declared, and then the removal of what no longer is.
 pub fn build(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Plan> {
+    let mut plan = of_declared(desired, observed)?;
+    teardown::append(&mut plan, desired, observed, paths);
+    Ok(plan)
+}
+
+/// Compares each resource with the machine. Fails with every obstacle at once, such as all foreign containers.
+pub fn of_declared(desired: &Desired, observed: &Observed) -> Result<Plan> {
     let mut plan = Plan {
         notices: desired.notices.clone(),
         sites: desired.sites.clone(),
@@ -28,7 +35,8 @@ pub fn build(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Pl
         let digest = spec.digest();
         let compared = spec.compare(&Comparison { observed, address, digest: &digest, upstream: &upstream });
         let parts = spec.parts().into_iter().map(|(part, digest)| (address.part(&part), digest));
-        let records = parts.chain([(address.to_string(), digest)]).collect();
+        let is_recorded = !matches!(resource, Resource::OneOff(_));
+        let records = parts.chain([(address.to_string(), digest)]).filter(|_| is_recorded).collect();
         let nearest = match compared {
             Ok(Some(mut difference)) => {
                 plan.notices.append(&mut difference.notices);
@@ -75,17 +83,17 @@ pub fn build(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Pl
         );
         plan.notices.push(notice.help("if it is another project's, set `db.database`"));
     }
-    teardown::append(&mut plan, desired, observed, paths);
     plan.notices = plan.notices.into_iter().map(|notice| notice.masked(&desired.secrets)).collect();
     Ok(plan)
 }
 
 fn other_users(address: &Address, desired: &Desired) -> Vec<SiteName> {
-    let users = desired.users.get(&ContainerName::new(&address.name)).filter(|_| address.kind == Kind::Container);
+    let users =
+        desired.in_use.users.get(&ContainerName::new(&address.name)).filter(|_| address.kind == Kind::Container);
     users
         .into_iter()
         .flatten()
-        .filter(|site| desired.other_sites.contains(*site) || desired.sites.len() > 1)
+        .filter(|site| desired.in_use.other_sites.contains(*site) || desired.sites.len() > 1)
         .cloned()
         .collect()
 }

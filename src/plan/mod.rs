@@ -1,10 +1,10 @@
 //! From the desired graph and the observations to an ordered plan, and its renderings. Pure.
 
 mod build;
-mod graph_diff;
 #[cfg(test)]
 mod properties;
 pub mod render;
+mod since_revision;
 mod target;
 mod teardown;
 
@@ -15,9 +15,9 @@ use crate::base::{Digest, Domain, Problem, SiteName};
 use crate::desired::SiteView;
 use crate::resource::{Address, Difference, ProjectFiles};
 
-pub use build::build;
-pub use graph_diff::between;
+pub use build::{build, of_declared};
 pub use render::report::{Notice, Report, ReportedChange};
+pub use since_revision::since_revision;
 
 #[derive(Default)]
 pub struct Plan {
@@ -51,54 +51,9 @@ pub struct Change {
     pub files: ProjectFiles,
 }
 
-impl Change {
-    /// For a change that no declaration leads to.
-    fn new(address: Address, difference: Difference, depends_on: Vec<Address>, after: BTreeSet<usize>) -> Self {
-        Self {
-            address,
-            difference,
-            depends_on,
-            after,
-            records: Vec::new(),
-            affects: Vec::new(),
-            files: ProjectFiles::default(),
-        }
-    }
-}
-
 impl Plan {
     pub fn empty(notices: Vec<Problem>) -> Self {
         Self { notices, ..Self::default() }
-    }
-
-    /// For a change that no declaration leads to, such as a restore.
-    pub fn of_one(address: Address, difference: Difference) -> Self {
-        Self::of_sequence(vec![(address, difference)])
-    }
-
-    /// Each only once the one before it has succeeded.
-    pub fn of_sequence(steps: Vec<(Address, Difference)>) -> Self {
-        let mut changes: Vec<Change> = Vec::new();
-        for (address, difference) in steps {
-            let (after, depends_on) = (
-                changes.len().checked_sub(1).into_iter().collect(),
-                changes.last().map(|last| last.address.clone()).into_iter().collect(),
-            );
-            changes.push(Change::new(address, difference, depends_on, after));
-        }
-        Self { changes, ..Self::default() }
-    }
-
-    /// With one more change, which all others wait for.
-    pub fn preceded_by(mut self, address: Address, difference: Difference) -> Self {
-        let shifted = |indices: &BTreeSet<usize>| indices.iter().map(|index| index + 1).chain([0]).collect();
-        self.nearest_changes.values_mut().for_each(|nearest| *nearest = shifted(nearest));
-        for change in &mut self.changes {
-            change.after = shifted(&change.after);
-            change.depends_on.insert(0, address.clone());
-        }
-        self.changes.insert(0, Change::new(address, difference, Vec::new(), BTreeSet::new()));
-        self
     }
 
     /// Whether it changes the site, or anything that the site needs.

@@ -1,8 +1,8 @@
 //! A project's env file, its example and the personal overrides.
 
 use super::Checkout;
-use crate::base::Result;
 use crate::base::secret::Known;
+use crate::base::{Result, ServiceName};
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::format::framework::{Env, TestRules};
 use crate::format::text;
@@ -108,5 +108,5 @@ impl EnvFiles {
 /// The service that a host name or a URL leads to, if it is one of lerd's.
 pub fn service_in(value: &str) -> Option<&str> {
     let authority = value.rsplit("://").next()?.split('/').next()?;
-    authority.rsplit('@').next()?.split(':').next()?.strip_prefix("lerd-")
+    ServiceName::in_host(authority.rsplit('@').next()?.split(':').next()?)
 }

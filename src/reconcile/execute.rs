@@ -11,9 +11,8 @@ use super::{Applied, Event, StepStatus};
 use crate::base::{Code, Error, Level, Problem, Result};
 use crate::engine::Engine;
 use crate::format::record::Record;
-use crate::host::Paths;
-use crate::host::files::{self, Access};
 use crate::host::lock::Lock;
+use crate::host::{Paths, record_file};
 use crate::plan::{Change, Plan};
 use crate::resource::model::write_lock::WriteLock;
 use crate::resource::web::reload;
@@ -24,7 +23,7 @@ use crate::resource::{Action, Context, Kind, Outcome, PortWait, Spec};
 const MAX_RUNNING: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
+enum StepState {
     Waiting,
     Running,
     /// A vhost that is on disk, and waits for the one reload.
@@ -49,13 +48,13 @@ pub async fn execute(
     interrupt: &CancellationToken,
     report: &dyn Fn(Event<'_>),
 ) -> Applied {
-    let stored = files::read(&paths.record()).ok().flatten().map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let stored = record_file::read(paths).unwrap_or_default();
     let safeguarded = &Default::default();
-    let mut run = Run {
+    let mut run = Execution {
         plan,
         quiet: Context { engine, paths, progress: &|_| {}, interrupt, safeguarded },
         report,
-        phases: vec![Phase::Waiting; plan.changes.len()],
+        phases: vec![StepState::Waiting; plan.changes.len()],
         started: vec![Instant::now(); plan.changes.len()],
         record: stored.clone(),
         stored,
@@ -69,15 +68,15 @@ pub async fn execute(
         jobs.extend(run.start_what_is_ready());
         run.save_record();
         match jobs.next().await {
-            Some(Finished::Step(index, Ok(_))) if run.is_vhost(index) => run.phases[index] = Phase::Staged,
+            Some(Finished::Step(index, Ok(_))) if run.is_vhost(index) => run.phases[index] = StepState::Staged,
             Some(Finished::Step(index, Ok(Outcome { port_wait: Some(wait), .. }))) => {
-                run.phases[index] = Phase::Opening;
+                run.phases[index] = StepState::Opening;
                 remember(&mut run.record, &plan.changes[index], Outcome::default());
                 port_waits.push((index, wait));
             }
             Some(Finished::Step(index, result)) => run.end(index, result),
             Some(Finished::Reload(result)) => {
-                for index in run.in_phase(Phase::Reloading) {
+                for index in run.in_phase(StepState::Reloading) {
                     run.end(index, result.clone().map(|()| Outcome::default()));
                 }
             }
@@ -90,12 +89,12 @@ pub async fn execute(
     run.conclude().await
 }
 
-struct Run<'a> {
+struct Execution<'a> {
     plan: &'a Plan,
     /// For work that belongs to no one step.
     quiet: Context<'a>,
     report: &'a dyn Fn(Event<'_>),
-    phases: Vec<Phase>,
+    phases: Vec<StepState>,
     started: Vec<Instant>,
     record: Record,
     stored: Record,
@@ -105,34 +104,34 @@ struct Run<'a> {
     write_locks: Vec<(usize, WriteLock)>,
 }
 
-impl<'a> Run<'a> {
+impl<'a> Execution<'a> {
     fn is_vhost(&self, index: usize) -> bool {
         self.plan.changes[index].difference.step_as::<VhostStep>().is_some()
     }
 
-    fn in_phase(&self, phase: Phase) -> Vec<usize> {
+    fn in_phase(&self, phase: StepState) -> Vec<usize> {
         (0..self.phases.len()).filter(|index| self.phases[*index] == phase).collect()
     }
 
     fn start_what_is_ready(&mut self) -> Vec<LocalBoxFuture<'a, Finished>> {
         let (plan, report, quiet) = (self.plan, self.report, self.quiet);
-        let (mut jobs, free_slots) = (Vec::new(), MAX_RUNNING.saturating_sub(self.in_phase(Phase::Running).len()));
-        for index in self.in_phase(Phase::Waiting) {
+        let (mut jobs, free_slots) = (Vec::new(), MAX_RUNNING.saturating_sub(self.in_phase(StepState::Running).len()));
+        for index in self.in_phase(StepState::Waiting) {
             let change = &plan.changes[index];
             let is_met = |earlier: &usize| match self.phases[*earlier] {
-                Phase::Staged => self.is_vhost(index),
-                Phase::Opening => true,
-                phase => phase == Phase::Ended(StepStatus::Done),
+                StepState::Staged => self.is_vhost(index),
+                StepState::Opening => true,
+                phase => phase == StepState::Ended(StepStatus::Done),
             };
             let blocker = change.after.iter().find(|earlier| {
-                matches!(self.phases[**earlier], Phase::Ended(StepStatus::Failed | StepStatus::Skipped))
+                matches!(self.phases[**earlier], StepState::Ended(StepStatus::Failed | StepStatus::Skipped))
             });
             if quiet.interrupt.is_cancelled() {
                 self.skip(index, "interrupted");
             } else if let Some(blocker) = blocker {
                 self.skip(index, &format!("needs {}", plan.changes[*blocker].address));
             } else if jobs.len() < free_slots && change.after.iter().all(is_met) {
-                (self.phases[index], self.started[index]) = (Phase::Running, Instant::now());
+                (self.phases[index], self.started[index]) = (StepState::Running, Instant::now());
                 report(Event::Started { change: index });
                 let job = async move {
                     let progress = |detail: &str| {
@@ -148,14 +147,14 @@ impl<'a> Run<'a> {
             }
         }
 
-        let staged = self.in_phase(Phase::Staged);
+        let staged = self.in_phase(StepState::Staged);
         let more_to_come = (0..self.phases.len())
-            .any(|index| self.is_vhost(index) && matches!(self.phases[index], Phase::Waiting | Phase::Running));
+            .any(|index| self.is_vhost(index) && matches!(self.phases[index], StepState::Waiting | StepState::Running));
         if !staged.is_empty() && !more_to_come {
             let steps: Vec<_> =
                 staged.iter().filter_map(|index| plan.changes[*index].difference.step_as::<VhostStep>()).collect();
             for index in staged {
-                self.phases[index] = Phase::Reloading;
+                self.phases[index] = StepState::Reloading;
                 report(Event::Progress { change: index, detail: "reloading nginx" });
             }
             jobs.push(async move { Finished::Reload(reload::reload(&steps, &quiet).await) }.boxed_local());
@@ -164,7 +163,7 @@ impl<'a> Run<'a> {
     }
 
     fn skip(&mut self, index: usize, because: &str) {
-        self.phases[index] = Phase::Ended(StepStatus::Skipped);
+        self.phases[index] = StepState::Ended(StepStatus::Skipped);
         (self.report)(Event::Skipped { change: index, because });
     }
 
@@ -173,7 +172,7 @@ impl<'a> Run<'a> {
             Ok(mut outcome) => {
                 self.warnings.append(&mut outcome.warnings);
                 self.write_locks.extend(outcome.write_lock.take().map(|write_lock| (index, write_lock)));
-                self.phases[index] = Phase::Ended(StepStatus::Done);
+                self.phases[index] = StepState::Ended(StepStatus::Done);
                 let elapsed = self.started[index].elapsed();
                 (self.report)(Event::Done { change: index, note: outcome.note.as_deref(), elapsed });
                 remember(&mut self.record, &self.plan.changes[index], outcome);
@@ -187,7 +186,7 @@ impl<'a> Run<'a> {
                 self.skip(index, "interrupted")
             }
             Err(error) => {
-                self.phases[index] = Phase::Ended(StepStatus::Failed);
+                self.phases[index] = StepState::Ended(StepStatus::Failed);
                 (self.report)(Event::Failed { change: index, error: &error });
                 self.fail(error);
             }
@@ -206,8 +205,7 @@ impl<'a> Run<'a> {
     fn save_record(&mut self) {
         if self.record != self.stored {
             self.stored = self.record.clone();
-            let bytes = serde_json::to_vec_pretty(&self.record).unwrap_or_default();
-            if let Err(error) = files::write(&self.quiet.paths.record(), &bytes, Access::Private) {
+            if let Err(error) = record_file::write(&self.record, self.quiet.paths) {
                 self.fail(error);
             }
         }
@@ -225,7 +223,8 @@ impl<'a> Run<'a> {
     }
 
     fn statuses(&self) -> Vec<StepStatus> {
-        let status = |phase: &Phase| if let Phase::Ended(status) = phase { *status } else { StepStatus::Skipped };
+        let status =
+            |phase: &StepState| if let StepState::Ended(status) = phase { *status } else { StepStatus::Skipped };
         self.phases.iter().map(status).collect()
     }
 

@@ -8,10 +8,9 @@ use crate::base::{ContainerName, ImageRef, PhpVersion, Result};
 use crate::desired::decide::php_version;
 use crate::desired::{Inputs, Target};
 use crate::engine::{Engine, State};
-use crate::format::record::Record;
 use crate::host::daemon_state::Runtime;
-use crate::host::files;
 use crate::host::ports::{self, PortTable};
+use crate::host::record_file;
 use crate::resource::Observed;
 use crate::resource::container::network;
 use crate::resource::model::ownership;
@@ -23,7 +22,7 @@ pub struct Inventory {
 }
 
 pub async fn take(inputs: &Inputs, engine: Option<&Engine>) -> Result<Inventory> {
-    let record = files::read(&inputs.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let record = record_file::read(&inputs.paths)?;
     let mut inventory = Inventory {
         observed: Observed {
             record,

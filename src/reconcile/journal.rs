@@ -24,13 +24,14 @@ pub struct Entry {
     pub duration_ms: Option<u64>,
     pub command: String,
     pub sites: Vec<SiteName>,
-    pub outcome: Outcome,
+    pub outcome: ApplyStatus,
     pub steps: Vec<JournalStep>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub enum Outcome {
+#[schemars(rename = "Outcome")]
+pub enum ApplyStatus {
     Succeeded,
     Failed,
     Interrupted,
@@ -46,7 +47,7 @@ pub struct JournalStep {
     pub status: Option<StepStatus>,
 }
 
-impl Outcome {
+impl ApplyStatus {
     pub fn of(applied: &Applied) -> Self {
         match (applied.is_success(), applied.errors.is_empty()) {
             (true, _) => Self::Succeeded,
@@ -79,7 +80,7 @@ impl Entry {
             duration_ms: None,
             command: command.into(),
             sites: sites.collect(),
-            outcome: Outcome::Unfinished,
+            outcome: ApplyStatus::Unfinished,
             steps: steps.collect(),
         };
         entry.save(paths)?;
@@ -89,7 +90,7 @@ impl Entry {
 
     pub fn finish(mut self, applied: &Applied, paths: &Paths) -> Result<()> {
         self.duration_ms = Timestamp::now().duration_since(self.started).as_millis().try_into().ok();
-        self.outcome = Outcome::of(applied);
+        self.outcome = ApplyStatus::of(applied);
         self.steps.iter_mut().zip(&applied.statuses).for_each(|(step, status)| step.status = Some(*status));
         self.save(paths)
     }

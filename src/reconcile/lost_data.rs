@@ -4,6 +4,7 @@ use crate::base::{Code, Problem, Result};
 use crate::desired::Desired;
 use crate::host::Paths;
 use crate::resource::container::{self, Forced};
+use crate::resource::service_data::DataFolder;
 use crate::resource::{DatabaseSpec, Kind, Observed, Resource, Spec};
 
 pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Vec<Problem>> {
@@ -16,14 +17,14 @@ pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) ->
     for resource in desired.graph.resources() {
         let database = match resource {
             Resource::Database(database) => database.clone(),
-            Resource::Branch(branch) if !branch.is_reset => branch.target(),
+            Resource::WorktreeDatabase(branch) if !branch.is_reset => branch.target(),
             Resource::Container(spec)
                 if spec.forced != Some(Forced::Reset) && observed.without_data.contains(&spec.name) =>
             {
-                let had_folder = |data: &&crate::resource::service_data::DataFolder| {
+                let had_folder = |data: &&DataFolder| {
                     let found = observed.containers.get(&spec.name).filter(|found| container::is_ours(found));
                     found.is_some_and(|found| found.mounts.iter().any(|mount| mount.source == data.path))
-                        || observed.record.digests.get(&spec.address().to_string()) == Some(&spec.digest())
+                        || observed.was_applied(&spec.address(), &spec.digest())
                 };
                 warnings.extend(spec.data.as_ref().filter(had_folder).map(|data| {
                     let message = format!(
@@ -38,7 +39,7 @@ pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) ->
             }
             _ => continue,
         };
-        let was_there = observed.record.digests.get(&database.address().to_string()) == Some(&database.digest());
+        let was_there = observed.was_applied(&database.address(), &database.digest());
         if was_there && database.exists(observed) == Some(false) && !is_reset(&database) {
             warnings.extend(database.loss(paths)?);
         }

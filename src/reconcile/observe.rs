@@ -23,7 +23,8 @@ pub async fn observe(
 ) -> Result<Vec<Problem>> {
     read_files(desired, observed, paths)?;
     let containers: Vec<&ContainerSpec> = desired.graph.resources().filter_map(Resource::container).collect();
-    let with_retired = containers.iter().copied().chain(desired.retired.iter().map(|(spec, _)| spec));
+    let leaving = desired.retired.iter().chain(&desired.purged).filter_map(Resource::container);
+    let with_retired = containers.iter().copied().chain(leaving);
     observed.without_data =
         with_retired.filter(|spec| spec.starts_without_data()).map(|spec| spec.name.clone()).collect();
     observed.folders = containers.iter().flat_map(|spec| spec.mounted_folders()).collect();
@@ -87,7 +88,7 @@ fn read_files(desired: &Desired, observed: &mut Observed, paths: &Paths) -> Resu
         observed.modes.extend(files::mode(&path).map(|mode| (path.clone(), mode)));
         observed.files.extend(files::read(&path)?.map(|bytes| (path, bytes)));
     }
-    let looked_for = specs().flat_map(Spec::looks_for).chain(desired.purged.iter().flat_map(Spec::looks_for));
+    let looked_for = specs().chain(desired.purged.iter().map(Resource::spec)).flat_map(Spec::looks_for);
     observed.existing_paths.extend(looked_for.filter(|path| path.exists()));
     for site in &desired.sites {
         for address in &site.resources {

@@ -6,9 +6,12 @@ pub mod database;
 pub mod file;
 pub mod machine;
 pub mod model;
+pub mod removal;
 pub mod service_data;
 mod task;
 pub mod web;
+
+use std::sync::Arc;
 
 pub use bucket::BucketSpec;
 pub use container::ContainerSpec;
@@ -32,11 +35,14 @@ pub use model::command::{Author, Command, RunsIn, Source};
 pub use model::difference::Difference;
 pub use model::field::{Field, FileChange, Settings};
 pub use model::findings::Findings;
+pub use model::in_use::InUse;
 pub use model::observed::{Comparison, Observed};
 pub use model::port_wait::PortWait;
 pub use model::project_files::ProjectFiles;
+pub use model::revision::{Earlier, Revision};
 pub use model::spec::{Observer, Spec, settings};
 pub use model::step::{Context, Outcome, Step};
+pub use model::teardown::{Removal, Teardown};
 pub use task::assets::AssetsSpec;
 pub use task::composer::{COMPOSER_HOME, ComposerInstall};
 pub use task::javascript::JavaScriptInstall;
@@ -59,25 +65,31 @@ pub enum Resource {
     Container(Box<ContainerSpec>),
     Database(DatabaseSpec),
     /// A database that starts as a copy of another.
-    Copy(Box<CopySpec>),
-    Branch(Box<WorktreeDatabase>),
+    DatabaseCopy(Box<CopySpec>),
+    WorktreeDatabase(Box<WorktreeDatabase>),
     Bucket(BucketSpec),
     SiteInit(SiteInitSpec),
     Edit(EditSpec),
     Env(Box<EnvSpec>),
-    Install(ComposerInstall),
-    JsInstall(Box<JavaScriptInstall>),
+    ComposerInstall(ComposerInstall),
+    JavaScriptInstall(Box<JavaScriptInstall>),
     Assets(Box<AssetsSpec>),
     Daemon(DaemonSpec),
     Process(Box<ProcessSpec>),
-    Migrate(Box<AppMigrations>),
+    AppMigrations(Box<AppMigrations>),
     Setup(Box<SetupSpec>),
     Certificate(CertificateSpec),
     Vhost(VhostSpec),
     System(SystemSpec),
+    /// Work that a command asks for once, such as a restore. The record keeps nothing of it.
+    OneOff(Arc<dyn Spec>),
 }
 
 impl Resource {
+    pub fn one_off(spec: impl Spec) -> Self {
+        Self::OneOff(Arc::new(spec))
+    }
+
     pub fn container(&self) -> Option<&ContainerSpec> {
         if let Self::Container(spec) = self { Some(spec) } else { None }
     }
@@ -91,22 +103,23 @@ impl Resource {
             Self::Image(spec) => spec,
             Self::Container(spec) => &**spec,
             Self::Database(spec) => spec,
-            Self::Copy(spec) => &**spec,
-            Self::Branch(spec) => &**spec,
+            Self::DatabaseCopy(spec) => &**spec,
+            Self::WorktreeDatabase(spec) => &**spec,
             Self::Bucket(spec) => spec,
             Self::SiteInit(spec) => spec,
             Self::Edit(spec) => spec,
             Self::Env(spec) => &**spec,
-            Self::Install(spec) => spec,
-            Self::JsInstall(spec) => &**spec,
+            Self::ComposerInstall(spec) => spec,
+            Self::JavaScriptInstall(spec) => &**spec,
             Self::Assets(spec) => &**spec,
             Self::Daemon(spec) => spec,
             Self::Process(spec) => &**spec,
-            Self::Migrate(spec) => &**spec,
+            Self::AppMigrations(spec) => &**spec,
             Self::Setup(spec) => &**spec,
             Self::Certificate(spec) => spec,
             Self::Vhost(spec) => spec,
             Self::System(spec) => spec,
+            Self::OneOff(spec) => &**spec,
         }
     }
 }

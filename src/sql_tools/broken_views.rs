@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::Client;
+use super::SqlTools;
 use super::client::cannot_write;
 use crate::base::{Result, words};
 use crate::database::mysql_literal;
@@ -31,7 +31,7 @@ impl BrokenViews {
     }
 }
 
-impl Client<'_> {
+impl SqlTools<'_> {
     /// Writes each one's definition as a comment, so that it can be mended.
     pub(super) async fn note_broken_views(&self, databases: &[&str], out: &mut dyn Write) -> Result<BrokenViews> {
         let of_database = |database: &&str| {

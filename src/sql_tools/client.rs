@@ -18,13 +18,13 @@ const FAILED: &str = "lerd-failed";
 const TAIL_BYTES: usize = 512;
 
 #[derive(Clone, Copy)]
-pub struct Client<'a> {
+pub struct SqlTools<'a> {
     pub engine: &'a Engine,
     pub container: &'a ContainerName,
     pub sql: &'a Sql,
 }
 
-impl Client<'_> {
+impl SqlTools<'_> {
     pub(super) fn exec(&self, command: &[&str], database: Option<&str>) -> Exec {
         let Sql { user, password, .. } = self.sql;
         let env = match self.sql.dialect {

@@ -5,13 +5,13 @@ use std::io::Write;
 use camino::Utf8Path;
 
 use super::client::{Tail, cannot_write};
-use super::{BrokenViews, Client, Product};
+use super::{BrokenViews, Product, SqlTools};
 use crate::base::{Code, DatabaseName, Problem, Result};
 use crate::engine::Exec;
 use crate::format::service::Dialect;
 use crate::host::files::{Access, Draft};
 
-impl Client<'_> {
+impl SqlTools<'_> {
     /// Dumps one database, in a form that loads over an existing one under any name.
     pub async fn dump(&self, database: &DatabaseName, out: &mut dyn Write) -> Result<BrokenViews> {
         if self.sql.dialect == Dialect::Mysql {
@@ -102,7 +102,7 @@ const MYSQL_CONTENT: [&str; 6] =
 const TRAILERS: [&str; 3] =
     ["-- PostgreSQL database dump complete", "-- PostgreSQL database cluster dump complete", "-- Dump completed"];
 
-pub async fn dump_to_file(server: Client<'_>, name: &DatabaseName, to: &Utf8Path) -> Result<BrokenViews> {
+pub async fn dump_to_file(server: SqlTools<'_>, name: &DatabaseName, to: &Utf8Path) -> Result<BrokenViews> {
     let mut draft = Draft::new(to, Access::Private)?;
     let broken = server.dump(name, &mut draft).await?;
     draft.commit().map(|()| broken)

@@ -8,5 +8,5 @@ mod roles_and_settings;
 pub mod row_counts;
 
 pub use broken_views::BrokenViews;
-pub use client::Client;
+pub use client::SqlTools;
 pub use release::{Move, Product, Release};

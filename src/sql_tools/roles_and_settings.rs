@@ -1,11 +1,11 @@
 //! What a database needs from its server, and a dump of it leaves out.
 
-use super::Client;
+use super::SqlTools;
 use crate::base::Result;
 use crate::database::quoted;
 use crate::format::service::Dialect;
 
-impl Client<'_> {
+impl SqlTools<'_> {
     /// Statements that give the database `to` the settings that `from` has here.
     pub async fn settings_script(&self, from: &str, to: &str) -> Result<String> {
         if self.sql.dialect == Dialect::Mysql {
@@ -24,7 +24,7 @@ impl Client<'_> {
     }
 
     /// Gives `target` the roles or accounts that the objects of `from` may belong to.
-    pub async fn copy_missing_owners(&self, from: &str, target: Client<'_>, to: &str) -> Result<()> {
+    pub async fn copy_missing_owners(&self, from: &str, target: SqlTools<'_>, to: &str) -> Result<()> {
         let script = match self.sql.dialect {
             Dialect::Postgres => self.missing_roles(target).await?,
             Dialect::Mysql => self.missing_definers(from, target, to).await?,
@@ -32,7 +32,7 @@ impl Client<'_> {
         target.query(None, &script).await.map(drop)
     }
 
-    async fn missing_roles(&self, target: Client<'_>) -> Result<String> {
+    async fn missing_roles(&self, target: SqlTools<'_>) -> Result<String> {
         let list = "SELECT rolname FROM pg_roles";
         let (had, mut missing) = (target.query(None, list).await?, self.query(None, list).await?);
         missing.retain(|role| !had.contains(role));
@@ -51,7 +51,7 @@ impl Client<'_> {
     }
 
     /// A trigger or view fails while its definer is missing. Each gets the rights to this one database.
-    async fn missing_definers(&self, from: &str, target: Client<'_>, to: &str) -> Result<String> {
+    async fn missing_definers(&self, from: &str, target: SqlTools<'_>, to: &str) -> Result<String> {
         let mut definers = self.definers(Some(from)).await?;
         let known = self.query(None, "SELECT CONCAT(user, '@', host) FROM mysql.user").await?;
         definers.retain(|definer| known.contains(definer) && !definer.starts_with("root@"));

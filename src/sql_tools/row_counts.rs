@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use indicatif::HumanBytes;
 
-use super::Client;
+use super::SqlTools;
 use crate::base::{Code, Problem, Result, words};
 use crate::database::{OWN_POSTGRES_TABLES, mysql_literal, quoted};
 use crate::format::service::Dialect;
@@ -38,7 +38,7 @@ impl RowCounts {
     }
 }
 
-impl Client<'_> {
+impl SqlTools<'_> {
     /// The databases that a dump of the whole server covers.
     pub async fn own_databases(&self) -> Result<Vec<String>> {
         let query = match self.sql.dialect {

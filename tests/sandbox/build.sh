@@ -43,9 +43,8 @@ build_image() {
     fi
     if [[ $recipe == php ]]; then
         # Keep the downloads: they let lerd repeat this build with no network.
-        mkdir -p "$builder/debs/$suite/partial" "$work/empty"
-        options+=(--volume "$builder/debs/$suite:/var/cache/apt/archives"
-            --file "$checkout/src/desired/Containerfile" "$work/empty")
+        mkdir -p "$builder/debs/$suite/partial"
+        options+=(--volume "$builder/debs/$suite:/var/cache/apt/archives" "$checkout/$php_recipe")
     else
         options+=(--file "$lib/images/$recipe/Containerfile" "$lib/images")
     fi

@@ -23,7 +23,7 @@ open_cache() {
     cache=$(realpath -m "${LERD_SANDBOX_CACHE:-/var/cache/lerd-sandbox}")
     export LERD_SANDBOX_CACHE=$cache
     mkdir -p "$cache/run"
-    images_key=$(digest src/desired/Containerfile tests/sandbox/{images,build.sh,publish.sh} \
+    images_key=$(digest "$php_recipe" tests/sandbox/{images,build.sh,publish.sh} \
         ${extended:+tests/sandbox/extended})${extended:+x}
     images_path=$cache/images-$images_key
     store_key=$images_key-$(digest tests/sandbox/pull.sh)

@@ -11,6 +11,8 @@ source "$lib/packages.sh"
 # they own the files of the cached rootless store.
 readonly user_name=lerd-sandbox user_id=60123 user_subids=1700000000:65536
 readonly registry_address=127.0.0.1:15000 apt_address=127.0.0.1:15001
+# Relative to the checkout.
+readonly php_recipe=src/desired/build/containers/php_image/recipe
 
 # image_rows [EXTENDED]: the rows of images/list that apply.
 image_rows() {

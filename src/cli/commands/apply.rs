@@ -3,7 +3,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use super::{first_apply, plan};
 use crate::base::Result;
 use crate::cli::support::Exit;
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::ops::pipeline::saved_plan;
 
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct Arguments {
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let Arguments { plan_file, choice, yes, allow_destroy, presentation } = arguments;
-    let run = Run::reviewed("apply", presentation, yes || plan_file.is_some()).allowing_destroy(allow_destroy);
+    let run = PlanRunner::reviewed("apply", presentation, yes || plan_file.is_some()).allowing_destroy(allow_destroy);
     let make_plan = async |connect| match plan_file {
         Some(file) => saved_plan::reopen(&folder.join(file), folder, connect).await,
         None => choice.plan(folder, connect).await,

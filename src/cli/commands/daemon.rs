@@ -8,7 +8,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::base::{ProcessName, Result};
 use crate::cli::support::Exit;
 use crate::cli::support::output::{self, Listing};
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::cli::support::tail::Tail;
 use crate::daemon;
 use crate::host::watch::Watch;
@@ -41,8 +41,8 @@ enum Command {
     Tend { roots: Vec<Utf8PathBuf> },
 }
 
-fn unasked(command: &'static str, presentation: Presentation) -> Run {
-    Run::new(command, Caller::Background, presentation)
+fn unasked(command: &'static str, presentation: Presentation) -> PlanRunner {
+    PlanRunner::new(command, Caller::Background, presentation)
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
@@ -66,7 +66,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
                 .await
         }
         Some(Command::Tend { roots }) => {
-            Run::new("watch", Caller::Watcher, Presentation::default())
+            PlanRunner::new("watch", Caller::Watcher, Presentation::default())
                 .perform(async |connect| machine::daemon::plan_auto_apply(open()?, &roots, connect).await)
                 .await
         }
@@ -104,7 +104,8 @@ pub async fn watch(folder: &Utf8Path) -> Result<Exit> {
     let mut terminate = signal(SignalKind::terminate()).map_err(failure)?;
     loop {
         let make_plan = async |connect| site::plan_here(Workspace::open(&root)?, connect).await;
-        if let Err(error) = Run::new("watch", Caller::Watcher, Presentation::default()).perform(make_plan).await {
+        if let Err(error) = PlanRunner::new("watch", Caller::Watcher, Presentation::default()).perform(make_plan).await
+        {
             output::problems(error.problems());
         }
         output::remark("Watching for changes. Ctrl-C ends this.");

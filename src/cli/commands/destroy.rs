@@ -2,7 +2,7 @@ use camino::Utf8Path;
 
 use crate::base::{Code, Problem, Result};
 use crate::cli::support::Exit;
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::desired::Data;
 use crate::ops::{Goal, Selector, Workspace, pipeline};
 
@@ -25,7 +25,7 @@ pub struct Arguments {
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let Arguments { site, purge, yes, allow_destroy, presentation } = arguments;
-    let run = Run::reviewed("destroy", presentation, yes).allowing_destroy(allow_destroy);
+    let run = PlanRunner::reviewed("destroy", presentation, yes).allowing_destroy(allow_destroy);
     let make_plan = async |connect| {
         let workspace = Workspace::open(folder)?;
         let unregistered =

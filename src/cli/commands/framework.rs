@@ -8,7 +8,7 @@ use serde_yaml::{Mapping, Value};
 use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::Exit;
 use crate::cli::support::output::{self, Listing};
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::host::files;
 use crate::ops::{Caller, Workspace, frameworks, pipeline};
 
@@ -124,7 +124,7 @@ async fn edit(
     presentation: Presentation,
     change: impl AsyncFnOnce(&mut Workspace) -> Result<()>,
 ) -> Result<Exit> {
-    let run = Run::new(command, Caller::Setting, presentation);
+    let run = PlanRunner::new(command, Caller::Setting, presentation);
     let make_plan = async |_| {
         let mut workspace = Workspace::open(folder)?;
         change(&mut workspace).await?;

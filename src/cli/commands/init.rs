@@ -2,7 +2,7 @@ use camino::Utf8Path;
 
 use super::{first_apply, php};
 use crate::base::{Code, PhpVersion, Problem, Result};
-use crate::cli::support::change::Change;
+use crate::cli::support::change::ChangeFlags;
 use crate::cli::support::run_plan::{has_terminal, on_the_side};
 use crate::cli::support::{Exit, prompt};
 use crate::format::manifest;
@@ -24,7 +24,7 @@ pub struct Arguments {
     #[arg(long)]
     no_apply: bool,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
 }
 
 /// With any of these, nothing is asked.
@@ -162,7 +162,7 @@ fn ask_database(detected: Option<&str>, choices: &Choices) -> Result<Option<Stri
 }
 
 /// `lerd env`. SQLite is what a new Laravel project starts with, so it is a default and not yet a choice.
-pub async fn write_env(folder: &Utf8Path, change: Change) -> Result<Exit> {
+pub async fn write_env(folder: &Utf8Path, change: ChangeFlags) -> Result<Exit> {
     let workspace = Workspace::open(folder)?;
     let manifest = workspace.read_project(workspace.root()?)?.manifest;
     let mut database = None;

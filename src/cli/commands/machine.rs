@@ -5,10 +5,10 @@ use clap::Subcommand;
 
 use crate::base::Result;
 use crate::cli::support::Exit;
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::ops::machine::adopt;
 use crate::ops::machine::install::{self, Installation, Part};
-use crate::ops::machine::trust::{self, Store, Trust};
+use crate::ops::machine::trust::{self, Trust, TrustStore};
 use crate::ops::{Caller, Connect, Goal, Planned, Selector, Workspace, pipeline};
 
 #[derive(Subcommand)]
@@ -38,7 +38,7 @@ pub struct Asking {
 pub struct TrustArguments {
     /// Only this kind of store; that of the system needs root
     #[arg(long)]
-    store: Option<Store>,
+    store: Option<TrustStore>,
     #[command(flatten)]
     asking: Asking,
 }
@@ -56,8 +56,8 @@ pub struct InstallArguments {
 }
 
 impl Asking {
-    fn run(&self, command: &'static str) -> Run {
-        Run::reviewed(command, self.presentation, self.yes)
+    fn run(&self, command: &'static str) -> PlanRunner {
+        PlanRunner::reviewed(command, self.presentation, self.yes)
     }
 
     /// Applies `first`, and then every site. Tasks are left to each site's own apply, so that no row changes.
@@ -71,7 +71,7 @@ impl Asking {
         if cleared != Exit::Success || self.presentation.dry_run {
             return Ok(cleared);
         }
-        let run = Run::new(command, Caller::Takeover, self.presentation).with_yes(self.yes);
+        let run = PlanRunner::new(command, Caller::Takeover, self.presentation).with_yes(self.yes);
         run.perform(async |connect| {
             pipeline::plan(Workspace::open(folder)?, &Selector::All, Goal::AsDeclared, connect).await
         })

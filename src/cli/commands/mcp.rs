@@ -3,7 +3,7 @@ use clap::Subcommand;
 
 use crate::base::Result;
 use crate::cli::support::Exit;
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::ops::machine::agent_files;
 use crate::ops::{Caller, Workspace};
 
@@ -23,6 +23,6 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let Some(Command::Inject(presentation)) = arguments.command else {
         return crate::mcp::serve(folder).await.map(|()| Exit::Success);
     };
-    let run = Run::new("mcp inject", Caller::Setting, presentation);
+    let run = PlanRunner::new("mcp inject", Caller::Setting, presentation);
     run.perform(async |_| agent_files::plan(Workspace::open(folder)?).await).await
 }

@@ -8,7 +8,7 @@ use clap::Subcommand;
 use super::toolchain::Passed;
 use crate::base::Result;
 use crate::cli::support::change::Setting;
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::cli::support::{Exit, output};
 use crate::host::files;
 use crate::ops::{Caller, Workspace, node};
@@ -62,7 +62,7 @@ impl Command {
 
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
-    let unasked = |command, presentation| Run::new(command, Caller::Setting, presentation);
+    let unasked = |command, presentation| PlanRunner::new(command, Caller::Setting, presentation);
     match command {
         Command::Node(passed) => pass(folder, "node", passed).await,
         Command::Npm(passed) => pass(folder, "npm", passed).await,

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::base::{Code, PhpVersion, Problem, Result, words};
 use crate::cli::support::Exit;
-use crate::cli::support::change::{Change, Setting};
+use crate::cli::support::change::{ChangeFlags, Setting};
 use crate::cli::support::output::{self, Listing};
 use crate::desired::PhpGoal;
 use crate::format::text;
@@ -20,7 +20,7 @@ pub enum Command {
         #[arg(value_parser = version)]
         version: PhpVersion,
         #[command(flatten)]
-        change: Change,
+        change: ChangeFlags,
     },
     /// Pin the PHP version of the project here
     Isolate {
@@ -63,7 +63,7 @@ pub struct Images {
     #[arg(long)]
     local: bool,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
 }
 
 #[derive(clap::Args)]
@@ -72,7 +72,7 @@ pub struct Versioned {
     #[arg(value_parser = version)]
     version: Option<PhpVersion>,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
 }
 
 #[derive(Subcommand)]

@@ -1,7 +1,7 @@
 use camino::Utf8Path;
 
 use crate::base::{Result, words};
-use crate::cli::support::run_plan::{Presentation, Run, has_terminal};
+use crate::cli::support::run_plan::{PlanRunner, Presentation, has_terminal};
 use crate::cli::support::{Exit, prompt};
 use crate::ops::{Workspace, site};
 
@@ -36,7 +36,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         let chosen = prompt::some_of("Optional steps", &lines, &[])?;
         step.extend(chosen.iter().filter_map(|line| Some(line.split_once(':')?.0.to_owned())));
     }
-    let run = Run::reviewed("setup", presentation, yes);
+    let run = PlanRunner::reviewed("setup", presentation, yes);
     let make_plan = async |connect| {
         let mut workspace = Workspace::open(folder)?;
         site::request_steps(&mut workspace, &step)?;

@@ -5,7 +5,7 @@ use console::style;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::base::{Code, Problem, Result};
-use crate::cli::support::change::Change;
+use crate::cli::support::change::ChangeFlags;
 use crate::cli::support::{Exit, output};
 use crate::ops::Workspace;
 use crate::ops::pipeline::events::readable;
@@ -48,7 +48,7 @@ pub struct Named {
     /// The site; by default the project here
     site: Option<String>,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {

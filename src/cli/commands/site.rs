@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{init, open, setup};
 use crate::base::{Result, words};
 use crate::cli::support::Exit;
-use crate::cli::support::change::{Change, Setting};
+use crate::cli::support::change::{ChangeFlags, Setting};
 use crate::cli::support::output::{self, Listing};
 use crate::desired::SiteGoal;
 use crate::ops::site::{self, domains, list, parking};
@@ -49,7 +49,7 @@ pub enum Command {
     /// Resume a paused site
     Unpause(Named),
     /// Write the env file, and bring up the services and databases that it names
-    Env(Change),
+    Env(ChangeFlags),
     /// Apply the project, with a choice of its optional setup steps
     Setup(setup::Arguments),
 }
@@ -59,7 +59,7 @@ pub struct Named {
     /// The site; by default the project here
     site: Option<String>,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
 }
 
 #[derive(clap::Args)]
@@ -75,7 +75,7 @@ pub struct Folder {
     #[arg(default_value = ".")]
     dir: Utf8PathBuf,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
 }
 
 #[derive(Subcommand)]

@@ -1,7 +1,7 @@
 use camino::Utf8Path;
 
 use crate::base::{Code, Problem, Result, words};
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::cli::support::{Exit, output};
 use crate::desired::SiteGoal;
 use crate::ops::{Caller, Connect, Goal, Selector, Workspace, pipeline};
@@ -38,7 +38,7 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let is_new = matches!(selector, Selector::Here) && workspace.site_here().is_none();
     let (goal, caller) =
         if is_new { (Goal::AsDeclared, Caller::Apply) } else { (Goal::State(SiteGoal::Started), Caller::Service) };
-    let run = Run::new("start", caller, arguments.presentation).with_yes(arguments.yes);
+    let run = PlanRunner::new("start", caller, arguments.presentation).with_yes(arguments.yes);
     let plan = async |goal, connect| pipeline::plan(Workspace::open(folder)?, &selector, goal, connect).await;
     let exit = run.perform(async |connect| plan(goal, connect).await).await?;
     if exit == Exit::Success && !arguments.presentation.dry_run && !matches!(selector, Selector::Named(_)) {
@@ -54,12 +54,12 @@ pub async fn start(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
 }
 
 pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let run = Run::new("stop", Caller::Setting, arguments.presentation);
+    let run = PlanRunner::new("stop", Caller::Setting, arguments.presentation);
     let make_plan = async |connect| {
         let workspace = Workspace::open(folder)?;
         let selector = arguments.selector(&workspace);
         let mut planned = pipeline::plan(workspace, &selector, Goal::State(SiteGoal::Stopped), connect).await?;
-        let running: std::collections::BTreeSet<_> = planned.desired.users.values().flatten().collect();
+        let running: std::collections::BTreeSet<_> = planned.desired.in_use.users.values().flatten().collect();
         if !running.is_empty() {
             let notice = Problem::info(Code::OthersRunning, format!("still running: {}", words::list(running)));
             planned.plan.notices.push(notice.help("`lerd stop --all` stops every site"));

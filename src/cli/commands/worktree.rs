@@ -3,7 +3,7 @@
 use camino::Utf8Path;
 
 use crate::base::{Code, Problem, Result};
-use crate::cli::support::run_plan::{Presentation, Run, has_terminal};
+use crate::cli::support::run_plan::{PlanRunner, Presentation, has_terminal};
 use crate::cli::support::{Exit, output, prompt};
 use crate::desired::Data;
 use crate::host::programs::{self, Rights};
@@ -129,7 +129,7 @@ fn ask(mut answers: Answers, offers: &Offers) -> Result<Answers> {
 }
 
 async fn set_up(command: &'static str, root: &Utf8Path, answers: Answers, flags: &Flags) -> Result<Exit> {
-    let run = Run::new(command, Caller::Worktree, flags.presentation)
+    let run = PlanRunner::new(command, Caller::Worktree, flags.presentation)
         .with_yes(flags.yes && !answers.no_migrate)
         .allowing_destroy(flags.allow_destroy);
     let make_plan = async |connect| {
@@ -196,7 +196,7 @@ async fn remove(
         (data, _) => data.unwrap_or(Data::Keep),
     };
     // The command names all that it discards, and keeps a copy of it.
-    let run = Run::reviewed("worktree remove", presentation, true).allowing_destroy(true);
+    let run = PlanRunner::reviewed("worktree remove", presentation, true).allowing_destroy(true);
     let name = entry.map(|entry| &entry.name);
     run.perform(async |connect| {
         worktrees::plan_removal(Workspace::open(&outside)?, &top, &arguments, name, data, connect).await

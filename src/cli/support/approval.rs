@@ -1,6 +1,6 @@
 //! The flags with which a user agrees to a plan beforehand.
 
-use super::run_plan::{Presentation, Run};
+use super::run_plan::{PlanRunner, Presentation};
 use crate::ops::Caller;
 
 #[derive(clap::Args, Clone, Copy)]
@@ -16,7 +16,9 @@ pub struct Approval {
 }
 
 impl Approval {
-    pub fn run(self, command: &'static str) -> Run {
-        Run::new(command, Caller::Service, self.presentation).with_yes(self.yes).allowing_destroy(self.allow_destroy)
+    pub fn run(self, command: &'static str) -> PlanRunner {
+        PlanRunner::new(command, Caller::Service, self.presentation)
+            .with_yes(self.yes)
+            .allowing_destroy(self.allow_destroy)
     }
 }

@@ -3,12 +3,12 @@
 use camino::Utf8Path;
 
 use super::Exit;
-use super::run_plan::{Presentation, Run};
+use super::run_plan::{PlanRunner, Presentation};
 use crate::base::Result;
 use crate::ops::{Caller, Connect, Layer, Planned, Workspace, site};
 
 #[derive(clap::Args, Clone, Copy)]
-pub struct Change {
+pub struct ChangeFlags {
     /// Also run the tasks that are pending, such as migrations
     #[arg(short, long)]
     pub yes: bool,
@@ -22,10 +22,10 @@ pub struct Setting {
     #[arg(long)]
     local: bool,
     #[command(flatten)]
-    pub change: Change,
+    pub change: ChangeFlags,
 }
 
-impl Change {
+impl ChangeFlags {
     pub async fn apply(
         self,
         command: &'static str,
@@ -34,8 +34,8 @@ impl Change {
         self.run(command, Caller::Setting).perform(make_plan).await
     }
 
-    pub fn run(self, command: &'static str, caller: Caller) -> Run {
-        Run::new(command, caller, self.presentation).with_yes(self.yes)
+    pub fn run(self, command: &'static str, caller: Caller) -> PlanRunner {
+        PlanRunner::new(command, caller, self.presentation).with_yes(self.yes)
     }
 }
 

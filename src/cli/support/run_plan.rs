@@ -31,7 +31,7 @@ pub struct Presentation {
     pub dry_run: bool,
 }
 
-pub struct Run {
+pub struct PlanRunner {
     /// The command's name, for the journal.
     command: &'static str,
     caller: Caller,
@@ -49,7 +49,7 @@ pub fn show(report: &Report, notices: &[Problem], verbose: bool) -> Result<()> {
     output::result(&text::render(report, if verbose { Detail::Full } else { Detail::Brief }))
 }
 
-impl Run {
+impl PlanRunner {
     pub fn new(command: &'static str, caller: Caller, presentation: Presentation) -> Self {
         Self { command, caller, presentation, yes: false, allow_destroy: false }
     }

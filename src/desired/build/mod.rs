@@ -11,13 +11,13 @@ pub mod vhost;
 use super::decide::decisions::Decisions;
 use super::decide::ports;
 use super::{
-    Data, Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers_in_use, containers_of,
-    processes_in_use, processes_of,
+    Desired, Graph, Inputs, Origins, Scope, ServiceGoal, Target, containers_in_use, containers_of, processes_in_use,
+    processes_of,
 };
 use crate::base::{Code, ContainerName, Problem, Result, ServiceName};
 use crate::catalog::Lookup;
 use crate::format::config;
-use crate::resource::{Kind, Observed, Resource};
+use crate::resource::{Kind, Observed, Resource, Spec};
 use builder::Builder;
 use containers::service;
 use site::prefixes::Prefixes;
@@ -50,15 +50,19 @@ pub fn build(decisions: &Decisions<'_>, inputs: &Inputs, observed: &Observed) ->
 
     let mut desired = builder.desired;
     let containers = |names: &[ServiceName]| names.iter().map(ServiceName::container).collect();
-    desired.service_needs =
+    desired.in_use.service_needs =
         decisions.services.needs.iter().map(|(name, needs)| (name.container(), containers(needs))).collect();
-    desired.running.extend(decisions.services.running.keys().map(ServiceName::container));
-    for (container, needs) in &desired.service_needs {
+    desired.in_use.running.extend(decisions.services.running.keys().map(ServiceName::container));
+    for (container, needs) in &desired.in_use.service_needs {
         let dependent = Kind::Container.named(container);
         let needs = desired.graph.among(needs.iter().map(|needed| Kind::Container.named(needed)));
         if desired.graph.contains(&dependent) {
             needs.iter().for_each(|needed| desired.graph.connect(needed, &dependent));
         }
+    }
+    if let Some(first) = &desired.first {
+        let others: Vec<_> = desired.graph.addresses().filter(|other| *other != first).cloned().collect();
+        others.iter().for_each(|other| desired.graph.connect(first, other));
     }
     desired.graph.require_no_clash()?;
     desired.secrets = secrets::collect(inputs, observed, &desired.graph);
@@ -69,9 +73,17 @@ pub fn build(decisions: &Decisions<'_>, inputs: &Inputs, observed: &Observed) ->
         let notice = Problem::warning(Code::FolderMissing, format!("the folder of the site {site} is gone"));
         desired.notices.push(notice.help(format!("`lerd destroy {site}` unregisters it, and keeps its data")));
     }
+    desired.destroyed = decisions.destroyed.iter().map(|(entry, _)| entry.name.clone()).collect();
+    note_what_sites_use(&mut desired, decisions, inputs);
+    Ok(desired)
+}
+
+fn note_what_sites_use(desired: &mut Desired, decisions: &Decisions<'_>, inputs: &Inputs) {
+    let served = desired.sites.iter().filter_map(|site| Some((&site.entry.name, site.serving.as_ref()?)));
+    desired.in_use.vhosts = served.map(|(name, serving)| (name.clone(), serving.vhost.address())).collect();
     for entry in &decisions.entries {
         if !desired.sites.iter().any(|site| site.entry.name == entry.name) {
-            desired.other_sites.insert(entry.name.clone());
+            desired.in_use.other_sites.insert(entry.name.clone());
         }
         // A service whose file is broken stays as it is.
         let is_stopped = |container: &ContainerName| {
@@ -81,20 +93,18 @@ pub fn build(decisions: &Decisions<'_>, inputs: &Inputs, observed: &Observed) ->
                     && !matches!(inputs.catalog.services.named(name, None), Lookup::Invalid(_))
             })
         };
-        desired.secured.extend(entry.domains.first().filter(|_| entry.secured && !entry.ignored).cloned());
-        desired.live_processes.extend(processes_in_use(entry));
-        desired.processes_of_stopped_sites.extend(processes_of(entry).into_iter().filter(|_| !entry.ignored));
+        desired.in_use.secured.extend(entry.domains.first().filter(|_| entry.secured && !entry.ignored).cloned());
+        desired.in_use.live_processes.extend(processes_in_use(entry));
+        desired.in_use.processes_of_stopped_sites.extend(processes_of(entry).into_iter().filter(|_| !entry.ignored));
         let in_use = containers_in_use(entry);
         for container in containers_of(entry) {
             if in_use.contains(&container) && !is_stopped(&container) {
-                desired.users.entry(container).or_default().insert(entry.name.clone());
+                desired.in_use.users.entry(container).or_default().insert(entry.name.clone());
             } else if !entry.ignored {
-                desired.kept_for_stopped_sites.insert(container);
+                desired.in_use.kept_for_stopped_sites.insert(container);
             }
         }
     }
-    desired.destroyed = decisions.destroyed.iter().map(|(entry, _)| entry.name.clone()).collect();
-    Ok(desired)
 }
 
 impl Builder<'_> {
@@ -106,9 +116,9 @@ impl Builder<'_> {
                 Target::Service(name, goal @ (ServiceGoal::Removed | ServiceGoal::Purged)) => {
                     let spec =
                         service::service(&decisions.definition(name, inputs)?, inputs, self.services, &self.ports);
-                    self.desired
-                        .retired
-                        .push((spec, if *goal == ServiceGoal::Purged { Data::Purge } else { Data::Keep }));
+                    let Desired { purged, retired, .. } = &mut self.desired;
+                    if *goal == ServiceGoal::Purged { purged } else { retired }
+                        .push(Resource::Container(Box::new(spec)));
                 }
                 Target::Database(service, name) => {
                     for database in self.on_server(service, name) {
@@ -122,6 +132,9 @@ impl Builder<'_> {
                 Target::Standalone(resource, needs) => {
                     drop(self.add((**resource).clone(), needs.clone(), Origins::default()))
                 }
+                Target::First(resource) => {
+                    self.desired.first = Some(self.add((**resource).clone(), None, Origins::default()))
+                }
                 _ => {}
             }
         }
@@ -129,7 +142,7 @@ impl Builder<'_> {
             |graph: &Graph, kind| graph.addresses().filter(|address| address.kind == kind).cloned().collect::<Vec<_>>();
         for mut edit in inputs.edits.iter().cloned() {
             if edit.after.is_none() {
-                self.desired.last_edits.push(edit);
+                self.desired.retired.push(Resource::Edit(edit));
                 continue;
             }
             if edit.path == inputs.paths.config_file() && self.ports.moved != inputs.config.moved_ports {

@@ -44,7 +44,7 @@ impl Builder<'_> {
             let is_target =
                 inputs.targets.iter().any(|target| matches!(target, Target::Php(named, _) if *named == version));
             let is_started = inputs.config.php.is_started(version);
-            self.desired.running.extend(is_started.then(|| name.clone()));
+            self.desired.in_use.running.extend(is_started.then(|| name.clone()));
             if !(is_target || wanted.contains(&name) || (is_started && inputs.scope == Scope::Machine)) {
                 continue;
             }

@@ -1,6 +1,6 @@
 //! Which database is a site's, and whether the site owns it.
 
-use super::services::selection::{Selection, Store};
+use super::services::selection::{DatabaseChoice, Selection};
 use crate::base::{Code, DatabaseName, Problem, Result, ServiceName, words};
 use crate::catalog::ServiceDefinition;
 use crate::desired::Inputs;
@@ -17,7 +17,7 @@ const SQLITE_FILE: &str = "database/database.sqlite";
 
 /// Chooses the database, and notes in `entry` that the site owns or borrows it.
 fn claim(
-    store: &Store,
+    store: &DatabaseChoice,
     project: &Project,
     entry: &mut SiteEntry,
     others: &[&SiteEntry],
@@ -27,8 +27,8 @@ fn claim(
     let service = store.name();
     let Trace { notices, origins } = trace;
     let (name, origin) = match store {
-        Store::Sqlite => sqlite_file(project, entry, inputs),
-        Store::Server(_) => {
+        DatabaseChoice::Sqlite => sqlite_file(project, entry, inputs),
+        DatabaseChoice::Server(_) => {
             // An env file that was deleted, or pointed elsewhere for a while, does not change the database.
             let current = entry.databases.last().filter(|held| !held.service.is_sqlite());
             let current = current.map(|held| (held.name.clone(), Some("sites.yaml".into())));

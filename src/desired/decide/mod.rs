@@ -58,7 +58,11 @@ fn decide_sites<'a>(entries: Vec<SiteEntry>, inputs: &'a Inputs, observed: &Obse
     for target in &inputs.targets {
         let registered = |name: &SiteName| decisions.entries.iter().find(|entry| entry.name == *name).cloned();
         let site = match target {
-            Target::Service(..) | Target::Database(..) | Target::Php(..) | Target::Standalone(..) => None,
+            Target::Service(..)
+            | Target::Database(..)
+            | Target::Php(..)
+            | Target::Standalone(..)
+            | Target::First(_) => None,
             Target::Registered(name, goal) => {
                 registered(name).map(|entry| Site { entry: in_state(entry, *goal), declared: None })
             }

@@ -194,7 +194,7 @@ impl RunningServices {
             .in_plan
             .extend(passing.filter_map(|name| find(name).ok()).map(|service| (service.name.clone(), service)));
 
-        let known = observed.containers.keys().filter_map(|name| find(name.strip_prefix("lerd-")?).ok());
+        let known = observed.containers.keys().filter_map(|name| find(ServiceName::in_host(name)?).ok());
         for service in known.chain(services.in_plan.values().cloned()).collect::<Vec<_>>() {
             let needs =
                 service.preset.service.depends_on.iter().filter_map(|name| find(name).ok()).map(|needed| needed.name);

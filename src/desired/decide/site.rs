@@ -3,7 +3,7 @@
 use super::decisions::{Declared, Site};
 use super::php_version::{self, Earlier};
 use super::services::image_pins;
-use super::services::selection::{self, Store};
+use super::services::selection::{self, DatabaseChoice};
 use super::{databases, node, php_extensions, test_database, workers, worktrees};
 use crate::base::{Code, Domain, Problem, Result, SiteName};
 use crate::catalog::PLAIN_FRAMEWORK;
@@ -135,7 +135,7 @@ pub(super) fn decide_site<'a>(
     }
     entry.borrowed_database = None;
     let (database, copied_from, cloned_from) = match (parent, &selection.store) {
-        (Some(parent), Some(Store::Server(service))) => {
+        (Some(parent), Some(DatabaseChoice::Server(service))) => {
             let left = entry.own_database().cloned();
             let (database, source) = worktrees::claim(service, project, parent, &mut entry, &others, &mut trace)?;
             let left = left.filter(|old| old.service != *service && entry.borrowed_database.is_none());

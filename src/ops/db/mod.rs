@@ -16,12 +16,9 @@ use crate::engine::{Engine, Exec, State, Stream};
 use crate::format::config::Snapshots;
 use crate::format::service_list::List;
 use crate::host::Paths;
-use crate::plan::Plan;
+use crate::resource::database::replace::Replacement;
 use crate::resource::model::step::Safeguarded;
-use crate::resource::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Observed, Server, Spec, container,
-};
-use crate::sql_tools::Client;
+use crate::resource::{Action, Context, DatabaseSpec, Resource, Server, Spec, container};
 use resolve::Located;
 
 pub use resolve::Wanted;
@@ -51,7 +48,7 @@ impl Database {
             Located::Sqlite(spec) => (spec, Vec::new()),
             Located::OnServer(service, sql, name) => {
                 let images = service.preset.versions.iter().map(|version| ImageRef::new(&version.image)).collect();
-                (DatabaseSpec::OnServer { server: Server { service: service.name, port: 0, sql }, name }, images)
+                (DatabaseSpec::OnServer { server: Server::new(service.name, 0, sql), name }, images)
             }
         };
         let project = workspace.root().and_then(|root| workspace.read_project(root)).ok();
@@ -130,14 +127,9 @@ impl Database {
         }
     }
 
-    async fn plan_of(
-        &self,
-        steps: Vec<(Address, Difference)>,
-        workspace: Workspace,
-        connect: Connect,
-    ) -> Result<Planned> {
+    async fn plan_of(&self, replacements: Vec<Replacement>, workspace: Workspace, connect: Connect) -> Result<Planned> {
         let connect = if matches!(self.spec, DatabaseSpec::Sqlite { .. }) { Connect::Never } else { connect };
-        Ok(Planned { plan: Plan::of_sequence(steps), ..pipeline::plan_for(workspace, Vec::new(), connect).await? })
+        pipeline::plan_nothing(workspace, connect).await?.of_only(replacements.into_iter().map(Resource::one_off)).await
     }
 
     /// With no `input`, on the terminal. Returns the client's exit code.
@@ -148,9 +140,7 @@ impl Database {
     ) -> Result<i64> {
         let (container, mut exec) = match &self.spec {
             DatabaseSpec::OnServer { server, name } => {
-                let container = server.service.container();
-                let exec = Client { engine: &self.engine, container: &container, sql: &server.sql }.shell(name);
-                (container, exec)
+                (server.service.container(), server.tools(&self.engine).shell(name))
             }
             DatabaseSpec::Sqlite { path, .. } => {
                 if let Ok(status) = std::process::Command::new("sqlite3").arg("-bail").arg(path).status() {
@@ -186,19 +176,9 @@ pub async fn plan_create(mut workspace: Workspace, wanted: &Wanted, connect: Con
             (pipeline::plan_for(workspace, vec![Target::Database(service.name, name)], connect).await?, names)
         }
         Located::Sqlite(spec) => {
-            let mut observed = Observed::default();
-            if let DatabaseSpec::Sqlite { path, .. } = &spec {
-                observed.existing_paths.extend(path.exists().then(|| path.clone()));
-            }
-            let address = spec.address();
-            let difference = spec.compare(&Comparison {
-                observed: &observed,
-                address: &address,
-                digest: &spec.digest(),
-                upstream: &[],
-            })?;
-            let plan = difference.map(|difference| Plan::of_one(address.clone(), difference)).unwrap_or_default();
-            (Planned { plan, ..pipeline::plan_for(workspace, Vec::new(), Connect::Never).await? }, vec![address.name])
+            let name = spec.address().name;
+            let seen = pipeline::plan_nothing(workspace, Connect::Never).await?;
+            (seen.of_only([Resource::one_off(spec)]).await?, vec![name])
         }
     };
     let is_created = |name: &String| {

@@ -4,7 +4,7 @@
 
 use camino::Utf8Path;
 
-use crate::base::{Code, DatabaseName, Problem, Result, SiteName};
+use crate::base::{Code, DatabaseName, Problem, Result, ServiceName, SiteName};
 use crate::catalog::{Lookup, ServiceDefinition};
 use crate::format::dotenv::Dotenv;
 use crate::format::service::Sql;
@@ -164,7 +164,7 @@ impl Inferred {
         };
         Self {
             engine,
-            host: host.and_then(|host| host.strip_prefix("lerd-")).filter(|_| engine != Some(SQLITE)).map(Into::into),
+            host: host.and_then(ServiceName::in_host).filter(|_| engine != Some(SQLITE)).map(Into::into),
             name: get("DB_DATABASE")
                 .or(get("TYPEORM_DATABASE"))
                 .or(in_url)

@@ -103,9 +103,9 @@ pub async fn plan_restore(
     reach: Reach,
     connect: Connect,
 ) -> Result<Planned> {
-    let (database, mut steps) = (Database::reached(&workspace, wanted).await?, Vec::new());
+    let (database, mut restorations) = (Database::reached(&workspace, wanted).await?, Vec::new());
     for (spec, snapshot) in database.chosen_snapshots(name, reach)? {
-        steps.push((spec.address(), replace::restoration(&spec, snapshot, &database.context(&|_| {})).await?));
+        restorations.push(replace::restoration(&spec, snapshot, &database.context(&|_| {})).await?);
     }
-    database.plan_of(steps, workspace, connect).await
+    database.plan_of(restorations, workspace, connect).await
 }

@@ -9,21 +9,17 @@ use crate::base::Result;
 use crate::database::sqlite_dump;
 use crate::format::service::Dialect;
 use crate::ops::{Connect, Planned, Workspace};
+use crate::resource::DatabaseSpec;
 use crate::resource::database::dump_file::{DumpFile, DumpSource};
 use crate::resource::database::replace;
 use crate::resource::database::safeguard::{Safeguard, Work};
-use crate::resource::{DatabaseSpec, Spec};
-use crate::sql_tools::{BrokenViews, Client};
+use crate::sql_tools::BrokenViews;
 
 impl Database {
     pub async fn export(&self, out: &mut dyn Write) -> Result<BrokenViews> {
         match &self.spec {
             DatabaseSpec::Sqlite { path, .. } => sqlite_dump::export(path, out).map(|()| BrokenViews::default()),
-            DatabaseSpec::OnServer { server, name } => {
-                Client { engine: &self.engine, container: &server.service.container(), sql: &server.sql }
-                    .dump(name, out)
-                    .await
-            }
+            DatabaseSpec::OnServer { server, name } => server.tools(&self.engine).dump(name, out).await,
         }
     }
 
@@ -64,7 +60,6 @@ impl Database {
         label: &str,
         connect: Connect,
     ) -> Result<Planned> {
-        self.plan_of(vec![(self.spec.address(), replace::fresh_import(&self.spec, dump, label))], workspace, connect)
-            .await
+        self.plan_of(vec![replace::fresh_import(&self.spec, dump, label)], workspace, connect).await
     }
 }

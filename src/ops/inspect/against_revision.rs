@@ -63,7 +63,7 @@ pub fn against_revision(
     };
     let (after, inputs) = resolve(&Without(&Folder(root), &personal_files(&workspace, root)), &before)?;
     notices.extend(strictness.judge(after.notices.clone(), &inputs)?);
-    let changes = plan::between(&before, &after, &paths, targets)?;
+    let changes = plan::since_revision(&before, &after, targets)?.report().changes;
     Ok((Report::new(changes, &notices), notices))
 }
 

@@ -99,7 +99,7 @@ impl Planned {
                 .registry
                 .sites
                 .iter()
-                .filter(|entry| !entry.ignored && self.desired.other_sites.contains(&entry.name));
+                .filter(|entry| !entry.ignored && self.desired.in_use.other_sites.contains(&entry.name));
             sites.extend(unreadable.map(|entry| {
                 let state = match entry {
                     _ if self.inputs.missing_folders.contains(&entry.name) => SiteState::Missing,

@@ -10,11 +10,10 @@ use crate::host::programs::{self, Rights};
 use crate::host::units;
 use crate::ops::pipeline::older_tool::{its_containers, its_files, its_units};
 use crate::ops::{Connect, Planned, Workspace, pipeline};
-use crate::plan::Plan;
 use crate::reconcile;
-use crate::resource::machine::adoption::{AdoptionStep, KEPT_TAG};
+use crate::resource::machine::adoption::{Adoption, KEPT_TAG, KeptFile};
 use crate::resource::model::ownership;
-use crate::resource::{Action, Address, Difference, Field, Kind, Reason, Spec, SystemSpec};
+use crate::resource::{Action, Resource, SystemSpec};
 
 const WAY_BACK: &str = "go-back.sh";
 
@@ -51,59 +50,37 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
     ]
     .concat();
     let with_copy = |files: &[Utf8PathBuf]| {
-        files
-            .iter()
-            .map(|path| (path.clone(), folder.join("files").join(path.as_str().trim_start_matches('/'))))
-            .collect::<Vec<_>>()
+        let kept = |path: &Utf8PathBuf| KeptFile {
+            path: path.clone(),
+            name: paths.display(path),
+            copy: folder.join("files").join(path.as_str().trim_start_matches('/')),
+        };
+        files.iter().map(kept).collect()
     };
-    let change = |action, summary: String, step| Difference::new(action, Reason::Declared, summary, step);
     let leaving = [nginx, units.clone()].concat();
-
-    let keep = AdoptionStep::Keep { copied: with_copy(&[settings, leaving.clone()].concat()), moved: Vec::new() };
-    let mut steps = vec![(
-        Kind::File.named("before-adopt"),
-        change(Action::Create, format!("copy the Go tool's files to {}", paths.display(&folder)), keep),
-    )];
     let script = folder.join(WAY_BACK);
     if !script.exists() {
         editing.edit(script.clone(), WAY_BACK, "the way back", |_| Ok(Some(way_back(&units, images.keys()))))?;
     }
-    steps.extend(editing.edits.iter().filter_map(|edit| Some((edit.address(), edit.difference(Reason::Declared)?))));
     let has_manager = units::has_user_manager() && !units.is_empty();
-    steps.extend(has_manager.then(|| systemctl("older-units", "stop and disable its units", stop_commands(&units))));
-    let fields = leaving.iter().map(|path| Field::new(paths.display(path), Some("present"), None)).collect();
-    let remove = change(
-        Action::Delete,
-        format!("its units and nginx files: {}", words::count(leaving.len(), "file")),
-        AdoptionStep::Keep { copied: Vec::new(), moved: with_copy(&leaving) },
-    );
-    steps.extend((!leaving.is_empty()).then(|| (Kind::File.named("older-files"), remove.with_fields(fields))));
-    steps.extend(
-        has_manager
-            .then(|| systemctl("reload", "have systemd forget them", vec![units::systemctl(&["daemon-reload"])])),
-    );
-    for name in containers.iter().map(|found| &found.name) {
-        steps.push((
-            Kind::Container.named(name),
-            change(
-                Action::Delete,
-                "stop and remove it; its data and volumes stay".into(),
-                AdoptionStep::Container(name.clone()),
-            ),
-        ));
-    }
-    for image in images.into_keys() {
-        steps.push((
-            Kind::Image.named(&image),
-            change(Action::Update, format!("keep it as {}", image.with_tag(KEPT_TAG)), AdoptionStep::Image(image)),
-        ));
-    }
-    let mut plan = Plan::of_sequence(steps);
-    plan.notices.push(Problem::info(
+
+    let files = with_copy(&[settings, leaving.clone()].concat());
+    let mut resources = vec![Resource::one_off(Adoption::Backup { folder: paths.display(&folder), files })];
+    resources.extend(editing.edits.into_iter().map(Resource::one_off));
+    resources
+        .extend(has_manager.then(|| systemctl("older-units", "stop and disable its units", stop_commands(&units))));
+    resources.push(Resource::one_off(Adoption::Files(with_copy(&leaving))));
+    let reload = vec![units::systemctl(&["daemon-reload"])];
+    resources.extend(has_manager.then(|| systemctl("reload", "have systemd forget them", reload)));
+    resources.extend(containers.iter().map(|found| Resource::one_off(Adoption::Container(found.name.clone()))));
+    resources.extend(images.into_keys().map(Adoption::Image).map(Resource::one_off));
+
+    let mut planned = seen.of_only(resources).await?;
+    planned.plan.notices.push(Problem::info(
         Code::WayBack,
         format!("to return to the Go tool, run: sh {}", programs::spell(&[script.into()])),
     ));
-    Ok(Planned { plan, ..seen })
+    Ok(planned)
 }
 
 /// A server goes on with the image that it had, and only if lerd will find its data.
@@ -132,21 +109,15 @@ fn keep_version_of(workspace: &mut Workspace, found: &ContainerInfo) -> Result<(
     workspace.set_service_keys(&service, &[("image", &found.image)])
 }
 
-fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> (Address, Difference) {
-    let spec = SystemSpec {
+fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> Resource {
+    Resource::one_off(SystemSpec {
         name: name.into(),
         summary: summary.into(),
-        action: None,
+        action: Some(Action::Stop),
         file: None,
         commands,
         rights: Rights::User,
-    };
-    let (address, fields) = (spec.address(), Field::created(&spec.settings()));
-    let commands = spec.commands();
-    (
-        address,
-        Difference { commands, ..Difference::new(Action::Stop, Reason::Declared, summary, spec).with_fields(fields) },
-    )
+    })
 }
 
 /// The names of the units that a quadlet generates, and then those of the plain units.

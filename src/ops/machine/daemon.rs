@@ -6,10 +6,9 @@ use crate::base::Result;
 use crate::desired::{Data, Scope, SiteGoal, Target};
 use crate::ops::workspace::related_worktrees;
 use crate::ops::{Connect, Planned, Workspace, pipeline};
-use crate::plan::Plan;
 use crate::project::git::Repository;
-use crate::resource::machine::daemon;
-use crate::resource::{DaemonSpec, Resource, Spec};
+use crate::resource::machine::daemon::StoppedDaemon;
+use crate::resource::{DaemonSpec, Resource};
 
 pub async fn plan_start(workspace: Workspace) -> Result<Planned> {
     pipeline::plan_without_engine(
@@ -20,9 +19,7 @@ pub async fn plan_start(workspace: Workspace) -> Result<Planned> {
 }
 
 pub async fn plan_stop(workspace: Workspace) -> Result<Planned> {
-    let planned = pipeline::plan_without_engine(workspace, Vec::new()).await?;
-    let stop = planned.observed.runtime.daemon.as_ref().map(|_| Plan::of_one(DaemonSpec.address(), daemon::stoppage()));
-    Ok(Planned { plan: stop.unwrap_or_default(), ..planned })
+    pipeline::plan_nothing(workspace, Connect::Never).await?.of_only([Resource::one_off(StoppedDaemon)]).await
 }
 
 /// After a login: the sites that were not stopped, as they were last applied.

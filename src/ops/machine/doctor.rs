@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::trust::{self, Trust};
 use crate::base::{Code, ContainerName, PhpVersion, Problem, Result, words};
-use crate::engine::{ContainerInfo, Engine, Exec, Privilege, State};
+use crate::engine::{Engine, Exec, Privilege};
 use crate::format::sites_file::SiteEntry;
 use crate::host::ports::PortTable;
 use crate::host::{Paths, files, net, programs, resolver};
@@ -98,12 +98,9 @@ pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>>
     Ok(findings.into_iter().map(|(name, Finding(status, detail, fix))| Check { name, status, detail, fix }).collect())
 }
 
-fn running<'a>(name: &ContainerName, seen: &'a Planned) -> Option<&'a ContainerInfo> {
-    seen.observed.containers.get(name).filter(|found| found.state == State::Running && container::is_ours(found))
-}
-
 fn ports(workspace: &Workspace, seen: &Planned) -> Finding {
-    let (nginx, table, settings) = (running(&ContainerName::nginx(), seen), PortTable::read(), &workspace.config.nginx);
+    let (nginx, table, settings) =
+        (container::running(&ContainerName::nginx(), &seen.observed), PortTable::read(), &workspace.config.nginx);
     for (usual, chosen) in [(80, settings.http_port), (443, settings.https_port)] {
         let wanted = chosen.map_or(usual, |port| port.get());
         let actual = nginx.and_then(|nginx| nginx.host_port(usual));
@@ -149,8 +146,9 @@ async fn mounts(workspace: &Workspace, seen: &Planned, engine: &Engine) -> Resul
         return Ok(failed(format!("{} is gone", site.path), format!("lerd destroy {}", site.name)));
     }
     let mut checked = 0;
-    for version in
-        PhpVersion::SUPPORTED.into_iter().filter(|version| running(&ContainerName::fpm(*version), seen).is_some())
+    for version in PhpVersion::SUPPORTED
+        .into_iter()
+        .filter(|version| container::running(&ContainerName::fpm(*version), &seen.observed).is_some())
     {
         let roots: Vec<&str> =
             sites.iter().filter(|site| site.php() == Some(version)).map(|site| site.path.as_str()).collect();
@@ -176,7 +174,9 @@ async fn mounts(workspace: &Workspace, seen: &Planned, engine: &Engine) -> Resul
 
 /// As Xdebug does it, to a listener that lives for this check and reads nothing.
 async fn reach(seen: &Planned, engine: &Engine) -> Result<Finding> {
-    let Some(php) = PhpVersion::SUPPORTED.into_iter().find_map(|version| running(&ContainerName::fpm(version), seen))
+    let Some(php) = PhpVersion::SUPPORTED
+        .into_iter()
+        .find_map(|version| container::running(&ContainerName::fpm(version), &seen.observed))
     else {
         return Ok(skipped("no PHP site runs"));
     };

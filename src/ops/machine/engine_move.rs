@@ -5,10 +5,10 @@ use crate::engine::{Engine, Privilege};
 use crate::host::{User, files, shims};
 use crate::ops::pipeline::engine_choice::{first_choice, is_recorded, recorded};
 use crate::ops::{Connect, Planned, Workspace, pipeline};
-use crate::plan::Plan;
+use crate::resource::container::removal::LeftBehind;
 use crate::resource::service_data::engine_change::DataRelease;
 use crate::resource::service_data::temporary_container;
-use crate::resource::{Action, Address, Difference, EditSpec, Kind, Reason, Spec, container};
+use crate::resource::{Resource, container};
 
 pub struct Move {
     /// The new engine's socket. By default the one that is named, else the only other that answers.
@@ -31,7 +31,7 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
             .help("start it, so that lerd can remove them; if it is gone for good, pass --force")
             .into());
     }
-    let (mut steps, mut notices) = (Vec::new(), Vec::new());
+    let (mut resources, mut notices) = (Vec::new(), Vec::new());
     let mut new_owner = None;
     if let Some(old) = &old {
         let mut found = Vec::new();
@@ -44,35 +44,20 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
         }
         // A worker needs its database to finish its job.
         found.sort_by_key(|found| (!container::is_worker(found), found.name.clone()));
-        let removal = |name| Difference {
-            summary: format!("stop and remove it at {}", old.host),
-            reason: Reason::Declared,
-            ..container::removal(name)
-        };
-        steps.extend(found.iter().map(|found| (Kind::Container.named(&found.name), removal(&found.name))));
+        let left = found.iter().map(|found| LeftBehind { name: found.name.clone(), host: old.host.clone() });
+        resources.extend(left.map(Resource::one_off));
         let volumes = words::list(found.iter().flat_map(|found| found.volumes.values()));
         notices.extend((!volumes.is_empty()).then(|| {
             Problem::warning(Code::VolumesStay, format!("what these volumes hold stays with the old engine: {volumes}"))
         }));
         new_owner = owner_for(old, &new, found.iter().map(|found| found.image.clone()).collect()).await?;
     }
-    let summary = if new_owner.is_some() {
-        "see that no server has it, and give its files to your user"
-    } else {
-        "see that no server has it"
-    };
-    steps.push((
-        Kind::File.named("data"),
-        Difference::new(Action::Update, Reason::Declared, summary, DataRelease { new_owner }),
-    ));
+    resources.push(Resource::one_off(DataRelease { new_owner }));
     point_at(&mut workspace, &new).await?;
-    let edit = |edit: &EditSpec| -> Option<(Address, Difference)> {
-        Some((edit.address(), edit.difference(Reason::Declared)?))
-    };
-    steps.extend(workspace.edits.drain(..).filter_map(|spec| edit(&spec)));
-    let mut plan = Plan::of_sequence(steps);
-    plan.notices = notices;
-    Ok(Planned { plan, engine: old, ..pipeline::plan_nothing(workspace, Connect::Never).await? })
+    resources.extend(workspace.edits.drain(..).map(Resource::one_off));
+    let mut planned = pipeline::plan_nothing(workspace, Connect::Never).await?.of_only(resources).await?;
+    planned.plan.notices.extend(notices);
+    Ok(Planned { engine: old, ..planned })
 }
 
 async fn new_engine(workspace: &Workspace, wanted: &Move, old: Option<&Engine>) -> Result<Engine> {

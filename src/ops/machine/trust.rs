@@ -35,7 +35,7 @@ const BROWSER_STORES: [&str; 7] = [
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Store {
+pub enum TrustStore {
     System,
     Browsers,
 }
@@ -59,16 +59,16 @@ impl Authority {
 }
 
 /// With no `only`, every store.
-pub async fn plan(mut workspace: Workspace, trust: Trust, only: Option<Store>) -> Result<Planned> {
+pub async fn plan(mut workspace: Workspace, trust: Trust, only: Option<TrustStore>) -> Result<Planned> {
     let targets = targets(&mut workspace, trust, only)?;
     pipeline::plan_without_engine(workspace, targets).await
 }
 
-pub(super) fn targets(workspace: &mut Workspace, trust: Trust, only: Option<Store>) -> Result<Vec<Target>> {
+pub(super) fn targets(workspace: &mut Workspace, trust: Trust, only: Option<TrustStore>) -> Result<Vec<Target>> {
     let path = KeyPairFiles::of_authority(&workspace.paths).certificate;
     let authority = Authority { pem: files::read(&path)?.map(|bytes| text::decode(&bytes)), path };
     let mut changes = Vec::new();
-    if only != Some(Store::Browsers) {
+    if only != Some(TrustStore::Browsers) {
         let system = in_system(&authority, trust)?;
         if system.is_none() && trust == Trust::Granted {
             let notice = Problem::warning(Code::NoTrustStore, "found no system store for certificate authorities");
@@ -78,7 +78,8 @@ pub(super) fn targets(workspace: &mut Workspace, trust: Trust, only: Option<Stor
         }
         changes.extend(system);
     }
-    let databases = if only == Some(Store::System) { Vec::new() } else { browser_databases(&workspace.paths.home)? };
+    let databases =
+        if only == Some(TrustStore::System) { Vec::new() } else { browser_databases(&workspace.paths.home)? };
     if programs::find("certutil").is_some() {
         changes.extend(
             databases

@@ -49,7 +49,7 @@ fn renderings(report: &Report) -> [String; 4] {
 
 fn outputs(planned: &Planned, before: &Desired) -> Vec<String> {
     let desired = &planned.desired;
-    let on_branch = Report::new(plan::between(before, desired, &planned.inputs.paths, &[]).unwrap(), &[]);
+    let on_branch = plan::since_revision(before, desired, &[]).unwrap().report();
     let explained = desired
         .graph
         .addresses()

@@ -4,9 +4,8 @@ use crate::base::{Code, Error, Problem, Result};
 use crate::engine::Engine;
 use crate::format::config::Config;
 use crate::format::engine_record::EngineRecord;
-use crate::format::record::Record;
-use crate::host::Paths;
 use crate::host::files::{self, Access};
+use crate::host::{Paths, record_file};
 use crate::resource::Kind;
 use crate::resource::container::{self, network};
 
@@ -42,7 +41,7 @@ pub async fn is_recorded(engine: &Engine, record: &EngineRecord) -> Result<bool>
 /// With no record: of those that answer, the one that has lerd's containers.
 pub async fn first_choice(named: Option<String>, paths: &Paths) -> Result<Engine> {
     let (mut answering, reasons) = Engine::connect_all(named.map_or_else(Engine::usual_hosts, |host| vec![host])).await;
-    let record = files::read(&paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
+    let record = record_file::read(paths)?;
     let has_made_containers = record.digests.contains_key(&Kind::Network.named(network::NAME).to_string());
     if answering.len() == 1 && !has_made_containers {
         return Ok(answering.remove(0));

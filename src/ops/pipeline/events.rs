@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::base::words::printable;
 use crate::base::{Error, SiteName, secret};
 use crate::plan::{Notice, Plan, Report};
-use crate::reconcile::journal::Outcome;
+use crate::reconcile::journal::ApplyStatus;
 use crate::reconcile::{Applied, Event, StepStatus};
 use crate::resource::Action;
 
@@ -42,7 +42,7 @@ pub enum Line {
     },
     /// The last line.
     Summary {
-        outcome: Outcome,
+        outcome: ApplyStatus,
         done: usize,
         failed: usize,
         skipped: usize,
@@ -98,7 +98,7 @@ impl Line {
         let errors = applied.errors.iter().flat_map(notices).collect();
         let warnings = applied.warnings.iter().map(Into::into).collect();
         Self::Summary {
-            outcome: Outcome::of(applied),
+            outcome: ApplyStatus::of(applied),
             done,
             failed,
             skipped,

@@ -16,13 +16,13 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Connect, Goal, Planned, Selector, Workspace};
 use crate::base::{Code, Level, Problem, Result};
-use crate::desired::{self, Inputs, Scope, Target};
+use crate::desired::{self, Desired, Inputs, Scope, Target};
 use crate::engine::Engine;
 use crate::host::Paths;
 use crate::host::lock::Lock;
 use crate::plan::{self, Change, Plan};
 use crate::reconcile::{self, Applied, Event, inventory, journal};
-use crate::resource::EditSpec;
+use crate::resource::{EditSpec, Resource};
 use consent::Consent;
 
 /// Proof that no other apply runs. Take it before planning, so that the plan stays true.
@@ -106,6 +106,16 @@ impl Planned {
         notices.extend(older_tool::advice(&inputs, &observed, false));
         plan.notices.splice(0..0, notices);
         Ok(Planned { plan, inputs, desired, observed, engine, consent })
+    }
+
+    /// For a command that no site's declaration leads to: plans `resources` alone, each after the one before it.
+    pub async fn of_only(mut self, resources: impl IntoIterator<Item = Resource>) -> Result<Self> {
+        self.desired = Desired { secrets: self.desired.secrets, ..Desired::in_sequence(resources)? };
+        let (desired, observed) = (&self.desired, &mut self.observed);
+        let notices = reconcile::observe(desired, observed, self.engine.as_ref(), &self.inputs.paths).await?;
+        self.plan = plan::of_declared(desired, observed)?;
+        self.plan.notices.extend(notices);
+        Ok(self)
     }
 
     pub fn limited_to(self, targets: &[String]) -> Result<Self> {

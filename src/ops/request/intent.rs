@@ -200,8 +200,8 @@ impl ServiceAction {
     async fn plan(self, name: &str, tag: Option<&str>, connect: Connect) -> Result<Planned> {
         let change = |change| updates::plan(Workspace::of_machine, name, change, connect);
         let verb = match (self, tag) {
-            (Self::Update, tag) => return change(updates::Change::Update(tag)).await,
-            (Self::Migrate, Some(tag)) => return change(updates::Change::Migrate(tag)).await,
+            (Self::Update, tag) => return change(updates::VersionChange::Update(tag)).await,
+            (Self::Migrate, Some(tag)) => return change(updates::VersionChange::Migrate(tag)).await,
             (Self::Migrate, None) => {
                 let problem = Problem::error(Code::Usage, "a migration needs a `tag`");
                 return Err(problem.help("a check for updates names the one on offer").into());
@@ -210,7 +210,7 @@ impl ServiceAction {
                 let message = format!("the tag `{}` is only for an update or a migration", words::printable(tag));
                 return Err(Problem::error(Code::Usage, message).into());
             }
-            (Self::Rollback, None) => return change(updates::Change::Rollback).await,
+            (Self::Rollback, None) => return change(updates::VersionChange::Rollback).await,
             (Self::Start, None) => Verb::Start,
             (Self::Stop, None) => Verb::Stop,
             (Self::Restart, None) => Verb::Restart,

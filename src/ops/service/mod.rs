@@ -172,7 +172,7 @@ async fn plan_defined(workspace: Workspace, name: ServiceName, connect: Connect)
     service_check::check_name(&name).map_or(Ok(()), Err)?;
     let mut planned =
         pipeline::plan_for(workspace, vec![Target::Service(name.clone(), ServiceGoal::Declared)], connect).await?;
-    if !planned.desired.running.contains(&name.container()) {
+    if !planned.desired.in_use.running.contains(&name.container()) {
         let notice = Problem::info(
             Code::ServiceDefined,
             format!("{name} runs once a site names it, or after `lerd service start {name}`"),

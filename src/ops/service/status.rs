@@ -46,7 +46,7 @@ pub async fn of_services(workspace: Workspace, also: Option<&str>) -> Result<Vec
         .containers
         .values()
         .filter(|found| container::is_ours(found))
-        .filter_map(|found| found.name.strip_prefix("lerd-"));
+        .filter_map(|found| ServiceName::in_host(&found.name));
     let named = inputs.registry.sites.iter().flat_map(|site| &site.services).map(|name| &**name).chain(of_containers);
     let mut services = catalog.installed();
     services.extend(named.filter_map(|name| catalog.definition(name)).chain(asked.clone()));

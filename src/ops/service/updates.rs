@@ -32,7 +32,7 @@ pub struct Offer {
     pub error: Option<String>,
 }
 
-pub enum Change<'a> {
+pub enum VersionChange<'a> {
     /// To this tag, else to the newest that the strategy allows.
     Update(Option<&'a str>),
     Migrate(&'a str),
@@ -59,7 +59,7 @@ pub async fn check(workspace: &Workspace, name: Option<&str>) -> Result<Vec<Offe
     let mut services = name.map(|name| workspace.service(name)).into_iter().collect::<Result<Vec<_>>>()?;
     if name.is_none() {
         let listed = workspace.connect().await?.containers().await?;
-        services.extend(listed.iter().filter_map(|row| workspace.service(row.name().strip_prefix("lerd-")?).ok()));
+        services.extend(listed.iter().filter_map(|row| workspace.service(ServiceName::in_host(&row.name())?).ok()));
         services.sort_by(|a, b| a.name.cmp(&b.name));
     }
     let ask = async |service: &ServiceDefinition| {
@@ -195,7 +195,7 @@ async fn can_read_data(
 pub async fn plan(
     workspace: impl Fn() -> Result<Workspace>,
     name: &str,
-    change: Change<'_>,
+    change: VersionChange<'_>,
     connection: Connect,
 ) -> Result<Planned> {
     let current = workspace()?;
@@ -221,10 +221,10 @@ pub async fn plan(
         image.parse::<oci_client::Reference>().map(|_| image).map_err(|_| invalid())
     };
     let image = match change {
-        Change::Update(None) => {
+        VersionChange::Update(None) => {
             offer(&service, &routes, engine.as_ref()).await?.update.unwrap_or(service.image.clone())
         }
-        Change::Migrate(_) if service.preset.sql.is_none() => {
+        VersionChange::Migrate(_) if service.preset.sql.is_none() => {
             let problem = Problem::error(
                 Code::NoMigrator,
                 format!("lerd can migrate only MySQL, MariaDB and PostgreSQL data, not that of {}", service.name),
@@ -233,8 +233,8 @@ pub async fn plan(
                 .help(format!("follow the server's own guide, with `lerd service update {} TAG`", service.name))
                 .into());
         }
-        Change::Update(Some(tag)) | Change::Migrate(tag) => tagged(tag)?,
-        Change::Rollback => way_back(&service, &current.config, &current.paths, engine.as_ref()).await?,
+        VersionChange::Update(Some(tag)) | VersionChange::Migrate(tag) => tagged(tag)?,
+        VersionChange::Rollback => way_back(&service, &current.config, &current.paths, engine.as_ref()).await?,
     };
     let targets = || vec![Target::Service(service.name.clone(), ServiceGoal::Current)];
     if image == service.image {

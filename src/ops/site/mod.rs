@@ -60,7 +60,7 @@ pub async fn plan_env(workspace: Workspace, connect: Connect) -> Result<Planned>
     let planned = plan_here(workspace, connect).await?;
     let is_named = |address: &&crate::resource::Address| {
         matches!(address.kind, Kind::Env | Kind::Database | Kind::Bucket)
-            || planned.desired.running.contains(address.name.as_str())
+            || planned.desired.in_use.running.contains(address.name.as_str())
     };
     let addresses = planned.desired.graph.addresses().filter(is_named);
     let kept: BTreeSet<usize> = addresses.flat_map(|address| planned.plan.prerequisites(address)).collect();

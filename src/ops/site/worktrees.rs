@@ -14,7 +14,7 @@ use crate::ops::workspace::related_worktrees;
 use crate::ops::{Connect, Planned, Workspace, pipeline, site};
 use crate::project::Project;
 use crate::project::git::Repository;
-use crate::resource::{AppMigrations, AssetsSpec, CheckoutRemoval, DatabaseSpec, JavaScriptInstall};
+use crate::resource::{AppMigrations, AssetsSpec, CheckoutRemoval, DatabaseSpec, JavaScriptInstall, Resource};
 
 /// Flags of `git worktree add` that take the next word.
 const TAKES_VALUE: [&str; 3] = ["-b", "-B", "--reason"];
@@ -228,25 +228,19 @@ pub async fn plan_removal(
         let file = entry.databases.iter().rfind(|database| database.service.is_sqlite())?;
         Some(DatabaseSpec::Sqlite { site: entry.name.clone(), path: entry.path.join(&*file.name) })
     });
-    let removal = CheckoutRemoval {
+    let removal = Resource::one_off(CheckoutRemoval {
         top: top.into(),
         repository: repository(&workspace)?.common,
         arguments: arguments.into(),
         sqlite,
+        kept_in: workspace.paths.display(&workspace.paths.kept_checkouts()),
+    });
+    let site = match entry {
+        Some(entry) if data == Data::Purge => Target::Destroyed(entry.name.clone(), data),
+        Some(entry) => related_worktrees::retirement(entry),
+        None => return pipeline::plan_nothing(workspace, Connect::Never).await?.of_only([removal]).await,
     };
-    let (address, difference) = removal.difference(&workspace.paths);
-    let planned = match entry {
-        Some(entry) if data == Data::Purge => {
-            let target = Target::Destroyed(entry.name.clone(), data);
-            pipeline::plan_for(workspace, vec![target], connect).await?
-        }
-        Some(entry) => {
-            let target = related_worktrees::retirement(entry);
-            pipeline::plan_for(workspace, vec![target], connect).await?
-        }
-        None => pipeline::plan_nothing(workspace, Connect::Never).await?,
-    };
-    Ok(Planned { plan: planned.plan.preceded_by(address, difference), ..planned })
+    pipeline::plan_for(workspace, vec![Target::First(Box::new(removal)), site], connect).await
 }
 
 impl Planned {

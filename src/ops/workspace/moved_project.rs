@@ -7,9 +7,8 @@ use camino::Utf8PathBuf;
 use super::Workspace;
 use crate::base::{Code, Problem, Result, SiteName};
 use crate::desired::Target;
-use crate::format::record::Record;
 use crate::format::sites_file::SiteEntry;
-use crate::host::files;
+use crate::host::record_file;
 use crate::project::Project;
 use crate::resource::file::site_entry;
 
@@ -25,7 +24,7 @@ impl Workspace {
         if new.is_empty() {
             return Ok(former);
         }
-        let record = files::read(&self.paths.record())?.map(|bytes| Record::read(&bytes)).unwrap_or_default();
+        let record = record_file::read(&self.paths)?;
         // The folder itself goes before a copy of it.
         let signs: [Sign<'_>; 2] =
             [&|project, entry| site_entry::was_in(&entry.name, project.folder_identity.as_ref(), &record), &has_env_of];

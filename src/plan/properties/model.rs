@@ -143,7 +143,7 @@ impl Model {
                 Resource::Database(DatabaseSpec::OnServer { server, .. }) => {
                     observed.databases.entry(server.service.clone()).or_default();
                 }
-                Resource::Migrate(task) => {
+                Resource::AppMigrations(task) => {
                     let is_migrated = self.migrated.contains(&task.database.address());
                     observed.findings.entry(task.address()).or_default().set(if is_migrated {
                         Pending { loaders: Loaders::Same, ..Pending::default() }
@@ -224,7 +224,7 @@ impl Model {
             Resource::Database(DatabaseSpec::OnServer { server, name }) => {
                 observed.databases.entry(server.service.clone()).or_default().insert(name.clone());
             }
-            Resource::Copy(copy) => {
+            Resource::DatabaseCopy(copy) => {
                 self.migrated.extend(self.migrated.contains(&copy.source().address()).then(|| copy.address()));
                 self.realise(&Resource::Database(copy.target()));
             }
@@ -236,10 +236,11 @@ impl Model {
             | Resource::Setup(_)
             | Resource::Certificate(_)
             | Resource::System(_)
-            | Resource::Branch(_)
-            | Resource::JsInstall(_)
+            | Resource::WorktreeDatabase(_)
+            | Resource::JavaScriptInstall(_)
             | Resource::Assets(_)
             | Resource::Daemon(_)
+            | Resource::OneOff(_)
             | Resource::Process(_) => panic!("no generated manifest has this"),
             Resource::Env(env) => {
                 let mut file = env.files.base().cloned().unwrap();
@@ -248,10 +249,10 @@ impl Model {
                 let project = self.projects.get_mut(env.root.as_str()).unwrap();
                 project.insert(".env".into(), String::from_utf8(file.bytes()).unwrap());
             }
-            Resource::Install(install) => {
+            Resource::ComposerInstall(install) => {
                 observed.files.extend(install.reads().into_iter().map(|path| (path, Vec::new())))
             }
-            Resource::Migrate(task) => drop(self.migrated.insert(task.database.address())),
+            Resource::AppMigrations(task) => drop(self.migrated.insert(task.database.address())),
         }
     }
 

@@ -117,7 +117,7 @@ fn sites(address: &Address, desired: &Desired) -> Vec<SiteNeed> {
     let mut names = std::collections::BTreeSet::new();
     match address.kind {
         Kind::Site => drop(names.insert(SiteName::new(&address.name))),
-        Kind::Container => names.extend(desired.users.get(address.name.as_str()).into_iter().flatten().cloned()),
+        Kind::Container => names.extend(desired.in_use.users.get(address.name.as_str()).into_iter().flatten().cloned()),
         // Shared things serve the sites of the containers that they come before or after.
         Kind::Image | Kind::Network | Kind::File => {
             names.extend(graph.needed_by(address).iter().flat_map(|user| sites(user, desired)).map(|site| site.name));

@@ -2,6 +2,6 @@
 
 pub mod explain;
 pub mod markdown;
-pub mod masking;
+mod masking;
 pub mod report;
 pub mod text;

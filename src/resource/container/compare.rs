@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use super::spec::{IMAGE_LABEL, OPTIONS_LABEL, RESTART_POLICY, SPEC_LABEL, env_settings, mount_settings};
 use super::steps::{ID_PART, Launch, folder_part};
 use super::{ContainerSpec, ContainerStep, Forced, Probe, WorkerRole, is_ours, network};
-use crate::base::{Code, ContainerName, Digest, ImageRef, Problem, Result, words};
+use crate::base::{Code, Digest, ImageRef, Problem, Result, words};
 use crate::engine::{ContainerInfo, ImageInfo, Mount, State};
 use crate::resource::model::ownership;
 use crate::resource::service_data::version::DataVersion;
-use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Spec};
-use crate::sql_tools::Move;
+use crate::resource::{Action, Comparison, Difference, Field, Kind, Reason, Revision, Spec};
+use crate::sql_tools::{Move, Release};
 
 /// Variables that engines set by themselves.
 const ENGINE_ENV: [&str; 4] = ["container", "HOME", "HOSTNAME", "TERM"];
@@ -122,23 +122,21 @@ fn compare_existing(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
     Some(difference)
 }
 
-pub fn stoppage(name: &ContainerName, state: State) -> Difference {
-    let step = ContainerStep::Stop(name.clone());
-    let stop = Difference::new(Action::Stop, Reason::Orphaned, "no running site needs it; its data stays", step);
-    stop.with_fields(vec![Field::changed("state", state, State::Stopped)])
+/// For `plan --base`, which has only the images' tags to tell a move of the data by.
+pub(super) fn since_revision(spec: &ContainerSpec, revision: Revision<'_>) -> Difference {
+    let release = |spec: &ContainerSpec| Some(Release::of_image(spec.sql_data()?.1.dialect, &spec.image, None));
+    let earlier = revision.earlier.as_ref().and_then(|earlier| release(earlier.spec.downcast_ref()?));
+    match earlier.zip(release(spec)).map(|(old, new)| old.move_to(&new)) {
+        None | Some(Move::None) => revision.created_or(Action::Replace),
+        Some(Move::Upgrade) => revision.created_or_described(Action::Migrate, "dump, restore and compare its data"),
+        Some(_) => {
+            let summary = "the new image cannot read its data, so apply will refuse";
+            Difference { destructive: true, ..revision.created_or_described(Action::Replace, summary) }
+        }
+    }
 }
 
-pub fn removal(name: &ContainerName) -> Difference {
-    let step = ContainerStep::Remove(name.clone());
-    Difference::new(Action::Delete, Reason::Orphaned, "no site needs it; its data stays", step)
-}
-
-pub fn purge(spec: &ContainerSpec) -> Difference {
-    let step = ContainerStep::Purge(Box::new(spec.clone()));
-    Difference { destructive: true, ..Difference::new(Action::Delete, Reason::Orphaned, set_aside_summary(spec), step) }
-}
-
-fn set_aside_summary(spec: &ContainerSpec) -> String {
+pub(super) fn set_aside_summary(spec: &ContainerSpec) -> String {
     format!(
         "{}set its data aside",
         spec.sql_data().filter(|(data, _)| !data.skips_dump).map_or("", |_| "dump it, then ")

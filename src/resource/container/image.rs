@@ -8,8 +8,8 @@ use crate::engine::{Build, BuildContext, Labels, Transfer};
 use crate::project::ImageInputs;
 use crate::resource::model::ownership;
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, RunsIn, Settings,
-    Source, Spec, Step,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Revision, RunsIn,
+    Settings, Source, Spec, Step,
 };
 
 #[derive(Clone, Debug)]
@@ -80,6 +80,10 @@ impl Spec for ImageSpec {
         let reason = if build.ignores_cache { Reason::Declared } else { with.reason_for_change() };
         Ok((!fields.is_empty() || build.ignores_cache)
             .then(|| Difference::new(Action::Replace, reason, summary, step).with_fields(fields)))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.created_or(Action::Replace))
     }
 }
 

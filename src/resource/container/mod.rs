@@ -7,16 +7,16 @@ pub mod network;
 mod observe;
 mod probe;
 mod readiness;
+pub mod removal;
 mod request;
 mod spec;
 mod steps;
 mod worker;
 
-use super::{Address, Command, Comparison, Difference, Kind, Settings, Spec, model};
+use super::{Action, Address, Command, Comparison, Difference, InUse, Kind, Reason, Revision, Settings, Spec, model};
 use crate::base::{Digest, Result, words};
 use spec::{RESTART_POLICY, env_settings, mount_settings};
 
-pub use compare::{purge, removal, stoppage};
 pub use observe::running;
 pub use probe::Probe;
 pub use request::host_entry;
@@ -57,6 +57,21 @@ impl Spec for ContainerSpec {
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
         compare::compare(self, with)
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(compare::since_revision(self, revision))
+    }
+
+    /// A server may be declared and yet stop: it runs until its data has been copied.
+    fn removal_since_revision(&self, is_still_declared: bool, in_use: &InUse) -> Option<Difference> {
+        if self.worker.is_some() && !is_still_declared {
+            let step = ContainerStep::Remove(self.name.clone());
+            return Some(Difference::new(Action::Delete, Reason::Orphaned, "nothing declares it", step));
+        }
+        let (summary, step) = ("unless another site needs it; its data stays", ContainerStep::Stop(self.name.clone()));
+        let stop = Difference { conditional: true, ..Difference::new(Action::Stop, Reason::Orphaned, summary, step) };
+        (!in_use.needs_container(&self.name)).then_some(stop)
     }
 
     fn digest(&self) -> Digest {

@@ -5,7 +5,7 @@ use async_trait::async_trait;
 use crate::base::Result;
 use crate::resource::model::ownership;
 use crate::resource::{
-    self, Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step,
+    self, Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Settings, Spec, Step,
 };
 
 pub const NAME: &str = "lerd";
@@ -34,10 +34,6 @@ impl Spec for NetworkSpec {
         let create = Difference::new(Action::Create, with.reason_for_engine_absence(), "bridge network", step);
         Ok(with.observed.network.is_none().then(|| create.with_fields(Field::created(&self.settings()))))
     }
-}
-
-pub fn removal() -> Difference {
-    Difference::new(Action::Delete, Reason::Orphaned, "no site is left", NetworkStep::Remove)
 }
 
 #[async_trait(?Send)]

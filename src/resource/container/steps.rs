@@ -45,7 +45,7 @@ impl Step for ContainerStep {
             Self::Launch { spec, launch } => bring_up(spec, *launch, context).await,
             Self::Stop(name) => stop(name, context).await.map(|()| Outcome::default()),
             Self::Remove(name) => remove(name, context).await.map(|()| Outcome::default()),
-            Self::Purge(spec) => archive::archive(spec, context).await.map(Outcome::noting),
+            Self::Purge(spec) => archive::archive(spec, context).await.map(Outcome::noting_all),
         }
     }
 
@@ -68,7 +68,7 @@ async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -
     }
     let mut volumes = present.unwrap_or_default().volumes;
     if launch == Launch::Reset {
-        notes.push(archive::archive(spec, context).await?);
+        notes.extend(archive::archive(spec, context).await?);
         volumes.clear();
     } else if let Some(stored) = find_version::before_start(spec, context.engine, Effort::Closely).await? {
         // The plan may have had only the tag to go by. Now the image is here.
@@ -95,13 +95,11 @@ async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -
         }
     }
     let container = start(spec, context).await?;
-    notes.retain(|note| !note.is_empty());
-    let note = Some(notes.join("; ")).filter(|note| !note.is_empty());
+
     let folders = spec.mounted_folders().into_iter().map(|(path, identity)| (folder_part(&path), Digest::of(identity)));
     Ok(Outcome {
-        note,
         parts: folders.chain([(ID_PART.into(), Digest::of(container.id))]).collect(),
-        ..Outcome::default()
+        ..Outcome::noting_all(notes)
     })
 }
 

@@ -13,7 +13,6 @@ use crate::resource::model::write_lock::WriteLock;
 use crate::resource::{
     Action, Address, Comparison, Context, Difference, Field, Findings, Observer, Outcome, Reason, Settings, Spec, Step,
 };
-use crate::sql_tools::Client;
 use crate::sql_tools::dumping::dump_to_file;
 
 #[derive(Clone, Debug)]
@@ -98,9 +97,7 @@ impl CopySpec {
         if !write_lock.databases().await?.contains(old_name) {
             return connection.create_database(new_name).await.map(|()| Outcome::default());
         }
-        let containers = [old, new].map(|server| server.service.container());
-        let source = Client { engine, container: &containers[0], sql: &old.sql };
-        let target = Client { engine, container: &containers[1], sql: &new.sql };
+        let (source, target) = (old.tools(engine), new.tools(engine));
         progress("checking free space");
         source.require_space(&[old_name.to_string()], context.paths).await?;
         let has_tables = exists && connection.size(new_name).await?.is_some();

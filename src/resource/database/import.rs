@@ -9,7 +9,7 @@ use crate::database::dump::{self, Adjustments};
 use crate::database::{mysql_literal, quoted, sqlite_dump};
 use crate::format::service::{Dialect, Sql};
 use crate::resource::Context;
-use crate::sql_tools::Client;
+use crate::sql_tools::SqlTools;
 
 /// Each MySQL import has an account of its own. It stays, locked, while it is the definer of anything.
 const ACCOUNT_PREFIX: &str = "lerd_import_";
@@ -28,7 +28,7 @@ impl DumpFile {
                 .unless_interrupted(dump::postgres::import(&server.sql, server.port, name, sql, &self.selection))
                 .await;
         }
-        let root = Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+        let root = server.tools(context.engine);
         let login = Sql {
             user: format!("{ACCOUNT_PREFIX}{}", Digest::random()?.prefix(12)),
             password: Digest::random()?.to_string(),
@@ -37,7 +37,7 @@ impl DumpFile {
         let mut accounts = root.import_definers(Some(name)).await?;
         accounts.insert(login.user.clone());
         let mut adapted = dump::mysql::Adapted::new(sql, &self.selection, name, root.admit(&login, name).await?);
-        let loaded = context.unless_interrupted(Client { sql: &login, ..root }.feed(Some(name), &mut adapted)).await;
+        let loaded = context.unless_interrupted(SqlTools { sql: &login, ..root }.feed(Some(name), &mut adapted)).await;
         let dismissed = root.dismiss(&login.user, accounts).await;
         loaded.and(dismissed).map(|()| adapted.adjustments)
     }
@@ -52,7 +52,7 @@ fn grant(user: &str, database: &str) -> String {
     format!("GRANT ALL ON {}.* TO {};\n", quoted(&database.replace('_', r"\_").replace('%', r"\%"), '`'), account(user))
 }
 
-impl Client<'_> {
+impl SqlTools<'_> {
     /// Makes the account. Returns the server's collations.
     async fn admit(&self, Sql { user, password, .. }: &Sql, database: &str) -> Result<BTreeSet<String>> {
         // Without the second setting, only root may create a trigger or a function while MySQL keeps a binary log.

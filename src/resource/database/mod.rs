@@ -14,14 +14,14 @@ use async_trait::async_trait;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::{
-    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Observed, Outcome, Reason, Settings,
-    Spec, Step,
+    Action, Address, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason, Removal, Settings,
+    Spec, Step, Teardown,
 };
 use crate::base::{Code, Problem, Result};
 use crate::database::{Connection, sqlite};
 use crate::host::Paths;
 use crate::host::files::{self, Access};
-use crate::sql_tools::{Client, dumping};
+use crate::sql_tools::dumping;
 use snapshot::SnapshotFolder;
 
 #[derive(Clone, Debug)]
@@ -67,15 +67,20 @@ impl Spec for DatabaseSpec {
     }
 }
 
-impl DatabaseSpec {
-    pub fn purge(&self, observed: &Observed, paths: &Paths) -> Option<Difference> {
-        let exists = self.exists(observed);
+/// A database goes only where a command purges it, and once nothing uses it.
+pub fn removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let Teardown { observed, paths, .. } = teardown;
+    let removal = |database: &DatabaseSpec| {
         let summary = format!("drop it, after saving a copy in {}", paths.display(&paths.backups()));
-        let step = DatabaseStep::Purge(self.clone());
-        let delete = Difference::new(Action::Delete, Reason::Orphaned, summary, step);
-        (exists != Some(false)).then_some(Difference { destructive: true, conditional: exists.is_none(), ..delete })
-    }
+        let delete = Difference::new(Action::Delete, Reason::Orphaned, summary, DatabaseStep::Purge(database.clone()));
+        let delete = Difference { destructive: true, conditional: database.exists(observed).is_none(), ..delete };
+        Removal::new(database.address(), delete)
+            .after(|address, _| matches!(address.kind, Kind::Vhost | Kind::Container | Kind::Process))
+    };
+    teardown.purged::<DatabaseSpec>().filter(|database| database.exists(observed) != Some(false)).map(removal).collect()
+}
 
+impl DatabaseSpec {
     /// The warning for one that has vanished. A database for tests is not missed, unless it has a snapshot.
     pub fn loss(&self, paths: &Paths) -> Result<Option<Problem>> {
         let (address, newest) = (self.address(), SnapshotFolder::of(self, paths).newest()?);
@@ -123,8 +128,7 @@ impl Step for DatabaseStep {
                     Self::Purge(_) if exists => {
                         (context.progress)("dumping");
                         let backup = spec.backup_path("sql", context.paths);
-                        let client =
-                            Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+                        let client = server.tools(context.engine);
                         let dumped = context.unless_interrupted(dumping::dump_to_file(client, name, &backup)).await;
                         dumped.map_err(|error| {
                             error.and(Problem::info(Code::DataKept, format!("{name} was kept")).into())

@@ -8,7 +8,7 @@ use crate::database::dump::unpack::{Format, POSTGRES_CONTENTS_FILE};
 use crate::engine::{ContainerRequest, Exec};
 use crate::format::service::Dialect;
 use crate::resource::Context;
-use crate::sql_tools::Client;
+use crate::sql_tools::SqlTools;
 
 const FROM_FOLDER: &str = r#"folder=$(mktemp -d); trap 'rm -rf "$folder"' EXIT
 tar -xo -C "$folder" && cat >/dev/null && pg_restore -Fd -f - "$(dirname "$(find "$folder" -name "$0" | head -n 1)")""#;
@@ -47,7 +47,7 @@ pub(super) async fn to_sql(
             return Err(problem.help("choose another with --service").into());
         }
     };
-    let own = Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+    let own = server.tools(context.engine);
     let needed = needed_release(format);
     let newer = match own.release().await?.version.first() {
         Some(major) if *major < needed => {
@@ -62,7 +62,7 @@ pub(super) async fn to_sql(
         Archive::Tar => Exec::new(["sh", "-c", "pg_restore -Ft -f - && cat >/dev/null"]),
         Archive::Folder => Exec::new(["sh", "-c", FROM_FOLDER, POSTGRES_CONTENTS_FILE]),
     };
-    let client = newer.as_ref().map_or(own, |keeper| Client { container: &keeper.name, ..own });
+    let client = newer.as_ref().map_or(own, |keeper| SqlTools { container: &keeper.name, ..own });
     client.capture(exec, Some(input), out, "pg_restore cannot read the archive").await
 }
 

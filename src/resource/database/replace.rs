@@ -12,13 +12,17 @@ use super::spec::DatabaseSpec;
 use crate::base::{Code, Problem, Result};
 use crate::database::{Connection, sqlite};
 use crate::host::files::{self, Access, Draft};
-use crate::resource::{Action, Context, Difference, Field, Outcome, Reason, Step};
-use crate::sql_tools::{Client, Move, Product, Release};
+use crate::resource::{
+    self, Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Settings, Spec, Step,
+};
+use crate::sql_tools::{Move, Product, Release};
 
 #[derive(Clone, Debug)]
 pub struct Replacement {
     database: DatabaseSpec,
     content: Content,
+    /// What the plan calls the snapshot or the dump.
+    label: String,
 }
 
 #[derive(Clone, Debug)]
@@ -27,8 +31,8 @@ enum Content {
     Dump(DumpFile),
 }
 
-/// The change that puts `snapshot` back, unless this server cannot read it.
-pub async fn restoration(database: &DatabaseSpec, snapshot: Snapshot, context: &Context<'_>) -> Result<Difference> {
+/// Puts `snapshot` back, unless this server cannot read it.
+pub async fn restoration(database: &DatabaseSpec, snapshot: Snapshot, context: &Context<'_>) -> Result<Replacement> {
     let (made_by, server) =
         (Release::parse(snapshot.engine, &snapshot.version), snapshot::release(database, context).await?);
     let is_too_new = made_by.move_to(&server) == Move::Downgrade && server.engine != Product::Sqlite;
@@ -38,21 +42,35 @@ pub async fn restoration(database: &DatabaseSpec, snapshot: Snapshot, context: &
             .help("`lerd db import` loads its file without this check")
             .into());
     }
-    let field = Field::new("snapshot", None, Some(&snapshot.name));
-    Ok(difference(database, Content::Snapshot(snapshot), "restore it", field))
+    Ok(Replacement { database: database.clone(), label: snapshot.name.clone(), content: Content::Snapshot(snapshot) })
 }
 
 /// `label` names the dump in the plan.
-pub fn fresh_import(database: &DatabaseSpec, dump: DumpFile, label: &str) -> Difference {
-    difference(database, Content::Dump(dump), "make it anew from the dump", Field::new("dump", None, Some(label)))
+pub fn fresh_import(database: &DatabaseSpec, dump: DumpFile, label: &str) -> Replacement {
+    Replacement { database: database.clone(), label: label.into(), content: Content::Dump(dump) }
 }
 
-fn difference(database: &DatabaseSpec, content: Content, what: &str, field: Field) -> Difference {
-    let step = Replacement { database: database.clone(), content };
-    let summary = format!("{what}, after a snapshot of what it holds now");
-    Difference {
-        destructive: true,
-        ..Difference::new(Action::Replace, Reason::Declared, summary, step).with_fields(vec![field])
+impl Spec for Replacement {
+    fn address(&self) -> Address {
+        self.database.address()
+    }
+
+    fn settings(&self) -> Settings {
+        let path = match self.content {
+            Content::Snapshot(_) => "snapshot",
+            Content::Dump(_) => "dump",
+        };
+        resource::settings([(path, self.label.clone())])
+    }
+
+    fn compare(&self, _: &Comparison<'_>) -> Result<Option<Difference>> {
+        let what = match self.content {
+            Content::Snapshot(_) => "restore it",
+            Content::Dump(_) => "make it anew from the dump",
+        };
+        let summary = format!("{what}, after a snapshot of what it holds now");
+        let replace = Difference::new(Action::Replace, Reason::Declared, summary, self.clone());
+        Ok(Some(Difference { destructive: true, ..replace.with_fields(Field::created(&self.settings())) }))
     }
 }
 
@@ -77,8 +95,7 @@ impl Step for Replacement {
         if database.exists_now().await? {
             old = Some(snapshot::take(database, None, cause, None, context).await?);
             if let DatabaseSpec::OnServer { server, name } = database {
-                let client =
-                    Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+                let client = server.tools(context.engine);
                 settings = client.settings_script(name, name).await?;
             }
         }
@@ -93,10 +110,7 @@ impl Step for Replacement {
             snapshots_folder.save(&resolved)?;
         }
         let kept = old.map(|old| old.broken_views.after(format!("what it held is the snapshot {}", old.name)));
-        Ok(Outcome {
-            note: kept.into_iter().chain(notes).reduce(|all, next| format!("{all}; {next}")),
-            ..Outcome::default()
-        })
+        Ok(Outcome::noting_all(kept.into_iter().chain(notes)))
     }
 }
 
@@ -125,7 +139,7 @@ impl Replacement {
                 return sqlite::copy(&draft.temporary_path(), path).map(|()| Vec::new());
             }
         };
-        let client = Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+        let client = server.tools(context.engine);
         let mut connection = Connection::open(&server.sql, server.port).await?;
         connection.drop_database(name).await?;
         connection.create_database(name).await?;

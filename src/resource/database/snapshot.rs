@@ -14,7 +14,7 @@ use crate::database::{Column, sqlite};
 use crate::host::Paths;
 use crate::host::files::{self, Access, Draft};
 use crate::resource::{Context, Spec};
-use crate::sql_tools::{BrokenViews, Client, Product, Release};
+use crate::sql_tools::{BrokenViews, Product, Release};
 
 const VERSION: u32 = 1;
 
@@ -146,7 +146,7 @@ pub async fn take(
             sqlite::copy(path, &draft.temporary_path()).map(|()| Default::default())?
         }
         DatabaseSpec::OnServer { server, name } => {
-            let client = Client { engine: context.engine, container: &server.service.container(), sql: &server.sql };
+            let client = server.tools(context.engine);
             let mut compressed = GzEncoder::new(&mut draft, Compression::fast());
             let broken = client.dump(name, &mut compressed).await?;
             compressed.finish().map_err(|error| files::failure("write", &path, &error))?;
@@ -180,8 +180,6 @@ pub async fn take(
 pub(super) async fn release(database: &DatabaseSpec, context: &Context<'_>) -> Result<Release> {
     match database {
         DatabaseSpec::Sqlite { .. } => Ok(Release::parse(Product::Sqlite, sqlite::version())),
-        DatabaseSpec::OnServer { server, .. } => {
-            Client { engine: context.engine, container: &server.service.container(), sql: &server.sql }.release().await
-        }
+        DatabaseSpec::OnServer { server, .. } => server.tools(context.engine).release().await,
     }
 }

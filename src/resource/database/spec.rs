@@ -6,22 +6,34 @@ use camino::Utf8PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{DatabaseName, Digest, Result, ServiceName, SiteName};
+use crate::base::{ContainerName, DatabaseName, Digest, Result, ServiceName, SiteName};
 use crate::database::{Column, Connection, sqlite};
+use crate::engine::Engine;
 use crate::format::service::Sql;
 use crate::host::Paths;
 use crate::host::files::{self, Access};
 use crate::resource::{Observed, Spec};
+use crate::sql_tools::SqlTools;
 
 #[derive(Clone, Debug)]
 pub struct Server {
     pub service: ServiceName,
+    container: ContainerName,
     /// On the host's loopback.
     pub port: u16,
     pub sql: Sql,
 }
 
 impl Server {
+    pub fn new(service: ServiceName, port: u16, sql: Sql) -> Self {
+        Self { container: service.container(), service, port, sql }
+    }
+
+    /// The server's own client and dump tools, which run in its container.
+    pub fn tools<'a>(&'a self, engine: &'a Engine) -> SqlTools<'a> {
+        SqlTools { engine, container: &self.container, sql: &self.sql }
+    }
+
     /// Over a connection of its own.
     pub async fn ask<T>(&self, question: impl AsyncFnOnce(&mut Connection) -> Result<T>) -> Result<T> {
         let mut connection = Connection::open(&self.sql, self.port).await?;

@@ -10,7 +10,6 @@ use crate::base::{Code, DatabaseName, Problem, Result};
 use crate::database::Connection;
 use crate::host::files::{self, Access};
 use crate::resource::{Action, Address, Comparison, Context, Difference, Field, Outcome, Reason, Settings, Spec, Step};
-use crate::sql_tools::Client;
 use crate::sql_tools::dumping::dump_to_file;
 
 #[derive(Clone, Debug)]
@@ -90,7 +89,7 @@ impl WorktreeDatabase {
             let problem = Problem::error(Code::UnknownDatabase, format!("there is no database {source} to clone"));
             return Err(problem.help("apply its own checkout first, or run `lerd worktree db empty`").into());
         }
-        let client = Client { engine, container: &self.server.service.container(), sql: &self.server.sql };
+        let client = self.server.tools(engine);
         let mut outcome = Outcome::default();
         if existing.contains(name) && connection.size(name).await?.is_some() {
             progress("dumping what it holds");

@@ -7,12 +7,13 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
 use crate::base::{Result, words};
+use crate::host::files;
 use crate::host::programs::{self, Rights};
-use crate::host::{Paths, files};
 use crate::project::git::Repository;
 use crate::resource::database::snapshot::{self, Cause};
 use crate::resource::{
-    Action, Address, Command, Context, DatabaseSpec, Difference, Kind, Outcome, Reason, RunsIn, Source, Step,
+    Action, Address, Command, Comparison, Context, DatabaseSpec, Difference, Kind, Outcome, Reason, RunsIn, Settings,
+    Source, Spec, Step,
 };
 
 /// Dependencies, builds and caches, as git's ignore patterns.
@@ -36,6 +37,8 @@ pub struct CheckoutRemoval {
     /// For `git worktree remove`.
     pub arguments: Vec<String>,
     pub sqlite: Option<DatabaseSpec>,
+    /// The folder for the uncommitted files, as a plan shows it.
+    pub kept_in: String,
 }
 
 #[async_trait(?Send)]
@@ -64,21 +67,30 @@ impl Step for CheckoutRemoval {
             notes.push(format!("kept {} in {}", words::count(kept.len(), "file"), paths.display(&folder)));
         }
         programs::run(&self.git(), Rights::User)?;
-        Ok(Outcome { note: notes.into_iter().reduce(|all, next| format!("{all}; {next}")), ..Outcome::default() })
+        Ok(Outcome::noting_all(notes))
+    }
+}
+
+impl Spec for CheckoutRemoval {
+    fn address(&self) -> Address {
+        Kind::File.named(self.top.file_name().unwrap_or_default())
+    }
+
+    fn settings(&self) -> Settings {
+        Settings::new()
+    }
+
+    fn commands(&self) -> Vec<Command> {
+        vec![Command::new(programs::spell(&self.git()), RunsIn::Host, Source::definition("lerd"))]
+    }
+
+    fn compare(&self, _: &Comparison<'_>) -> Result<Option<Difference>> {
+        let summary = format!("remove the checkout, after keeping its uncommitted files in {}", self.kept_in);
+        Ok(Some(Difference::new(Action::Delete, Reason::Declared, summary, self.clone())))
     }
 }
 
 impl CheckoutRemoval {
-    pub fn difference(self, paths: &Paths) -> (Address, Difference) {
-        let summary = format!(
-            "remove the checkout, after keeping its uncommitted files in {}",
-            paths.display(&paths.kept_checkouts())
-        );
-        let commands = vec![Command::new(programs::spell(&self.git()), RunsIn::Host, Source::definition("lerd"))];
-        let address = Kind::File.named(self.top.file_name().unwrap_or_default());
-        (address, Difference { commands, ..Difference::new(Action::Delete, Reason::Declared, summary, self) })
-    }
-
     fn git(&self) -> Vec<String> {
         ["git", "-C", self.repository.as_str(), "worktree", "remove"]
             .map(String::from)

@@ -8,7 +8,8 @@ use crate::format::text;
 use crate::host::files::{self, Access};
 use crate::resource::model::ownership;
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Kind, Outcome, Reason, Settings, Spec, Step,
+    self, Action, Address, Command, Comparison, Context, Difference, Kind, Outcome, Reason, Removal, Settings, Spec,
+    Step, Teardown,
 };
 
 #[derive(Clone, Debug)]
@@ -77,8 +78,17 @@ impl Step for EditSpec {
     }
 }
 
+/// A service's definition goes only once its container has.
+pub fn removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let removal = |edit: &EditSpec| {
+        let removal = Removal::new(edit.address(), edit.difference(Reason::Declared)?);
+        Some(removal.after(|address, _| address.kind == Kind::Container))
+    };
+    teardown.retired().filter_map(removal).collect()
+}
+
 impl EditSpec {
-    pub fn difference(&self, reason: Reason) -> Option<Difference> {
+    fn difference(&self, reason: Reason) -> Option<Difference> {
         let action = match (&self.before, &self.after) {
             (before, after) if before == after => return None,
             (None, _) => Action::Create,

@@ -12,7 +12,7 @@ use crate::format::framework::KeyGeneration;
 use crate::host::files::{self, Access};
 use crate::project::env::EnvFiles;
 use crate::resource::{
-    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step,
+    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Revision, Settings, Spec, Step,
 };
 
 const GENERATED: &str = "(generated)";
@@ -100,6 +100,13 @@ impl Spec for EnvSpec {
             observed_digest: Some(Digest::of_parts(old_values)),
             ..Difference::new(action, if has_drifted { Reason::Drift } else { reason }, summary, step)
         }))
+    }
+
+    fn change_since_revision(&self, mut revision: Revision<'_>) -> Option<Difference> {
+        // A key that is no longer declared stays in the file.
+        revision.fields.retain(|field| field.after.is_some());
+        (revision.earlier.is_none() || !revision.fields.is_empty())
+            .then(|| revision.created_or_described(Action::Update, "set keys in the env file"))
     }
 }
 

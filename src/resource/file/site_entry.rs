@@ -9,11 +9,13 @@ use crate::format::record::Record;
 use crate::format::sites_file::{self, SiteEntry};
 use crate::host::files::{self, Access};
 use crate::resource::{
-    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step,
+    Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Removal, Revision, Settings, Spec,
+    Step, Teardown,
 };
 
 /// The part of the record by which a site's folder is known again after a move.
 const FOLDER_PART: &str = "folder";
+const UPDATE_SUMMARY: &str = "its entry in sites.yaml";
 
 #[derive(Clone, Debug)]
 pub struct SiteSpec {
@@ -58,7 +60,7 @@ impl Spec for SiteSpec {
         let fields = Field::between(&self.registered.as_ref().map(settings).unwrap_or_default(), &self.settings());
         let difference = match &self.registered {
             Some(_) if fields.is_empty() => return Ok(None),
-            Some(_) => Difference::new(Action::Update, with.reason_for_change(), "its entry in sites.yaml", step),
+            Some(_) => Difference::new(Action::Update, with.reason_for_change(), UPDATE_SUMMARY, step),
             None => Difference::new(
                 Action::Create,
                 with.reason_for_absence(),
@@ -68,6 +70,10 @@ impl Spec for SiteSpec {
         };
         Ok(Some(difference.with_fields(fields)))
     }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.created_or_described(Action::Update, UPDATE_SUMMARY))
+    }
 }
 
 /// Whether the site was last applied in the folder with this identity.
@@ -76,9 +82,14 @@ pub fn was_in(name: &SiteName, folder_identity: Option<&String>, record: &Record
     folder_identity.is_some_and(|identity| recorded == Some(&Digest::of(identity)))
 }
 
-pub fn removal(name: &SiteName) -> Difference {
-    let step = SiteStep { name: name.clone(), former_name: None, entry: None, carried: Vec::new() };
-    Difference::new(Action::Delete, Reason::Orphaned, "unregister; the project's files stay", step)
+pub fn removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let removal = |name: &SiteName| {
+        let step = SiteStep { name: name.clone(), former_name: None, entry: None, carried: Vec::new() };
+        let delete = Difference::new(Action::Delete, Reason::Orphaned, "unregister; the project's files stay", step);
+        Removal::new(Kind::Site.named(name), delete)
+            .after(|address, earlier| earlier.action == Action::Delete && address.kind != Kind::Network)
+    };
+    teardown.destroyed_sites.iter().map(removal).collect()
 }
 
 #[async_trait(?Send)]

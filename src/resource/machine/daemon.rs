@@ -56,10 +56,25 @@ impl Spec for DaemonSpec {
     }
 }
 
-pub fn stoppage() -> Difference {
-    let stop =
-        Difference::new(Action::Stop, Reason::Declared, "the daemon, and the processes that it runs", DaemonStep::Stop);
-    stop.with_fields(vec![Field::changed("state", "running", "stopped")])
+/// Declares that the daemon does not run.
+#[derive(Debug)]
+pub struct StoppedDaemon;
+
+impl Spec for StoppedDaemon {
+    fn address(&self) -> Address {
+        DaemonSpec.address()
+    }
+
+    fn settings(&self) -> Settings {
+        Settings::new()
+    }
+
+    fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
+        let summary = "the daemon, and the processes that it runs";
+        let stop = Difference::new(Action::Stop, Reason::Declared, summary, DaemonStep::Stop)
+            .with_fields(vec![Field::changed("state", "running", "stopped")]);
+        Ok(with.observed.runtime.daemon.is_some().then_some(stop))
+    }
 }
 
 #[async_trait(?Send)]

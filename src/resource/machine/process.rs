@@ -6,15 +6,15 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 
 use super::daemon::DaemonSpec;
-use crate::base::{Code, Digest, Error, Problem, ProcessName, Result, words};
+use crate::base::{Code, ContainerName, Digest, Error, Problem, ProcessName, Result, words};
 use crate::format::daemon_files::{Declaration, Job, Phase, ProcessStatus};
 use crate::host::poll::eventually;
 use crate::host::process::group_exists;
 use crate::host::{Paths, daemon_state, env_var, files, logs, shims};
 use crate::resource::model::port_wait::TRIAL;
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Observed, Outcome, PortWait, Reason,
-    Settings, Spec, Step,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, InUse, Kind, Observed, Outcome, PortWait,
+    Reason, Removal, Revision, Settings, Spec, Step, Teardown, container,
 };
 
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -122,6 +122,14 @@ impl Spec for ProcessSpec {
             ..Difference::new(action, reason, summary, step).with_fields(fields)
         }))
     }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.created_or(Action::Replace))
+    }
+
+    fn removal_since_revision(&self, is_still_declared: bool, _: &InUse) -> Option<Difference> {
+        (!is_still_declared).then(|| remove(&self.name))
+    }
 }
 
 fn settings(job: &Job) -> Settings {
@@ -148,13 +156,44 @@ fn settings(job: &Job) -> Settings {
     settings
 }
 
-pub fn stoppage(name: &ProcessName) -> Difference {
-    let stop =
-        Difference::new(Action::Stop, Reason::Orphaned, "no running site needs it", ProcessStep::Stop(name.clone()));
-    stop.with_fields(vec![Field::changed("state", "running", "stopped")])
+pub fn site_removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let in_use = teardown.in_use;
+    let removal = |(name, declaration): (&ProcessName, &Declaration)| {
+        let difference = match in_use.processes_of_stopped_sites.contains(name) {
+            _ if in_use.live_processes.contains(name) || is_service(declaration, teardown.paths) => return None,
+            true if !declaration.enabled => return None,
+            true => {
+                let step = ProcessStep::Stop(name.clone());
+                Difference::new(Action::Stop, Reason::Orphaned, "no running site needs it", step)
+                    .with_fields(vec![Field::changed("state", "running", "stopped")])
+            }
+            false => remove(name),
+        };
+        let removal = Removal::new(Kind::Process.named(name), difference);
+        Some(removal.after(|address, _| matches!(address.kind, Kind::Site | Kind::Vhost)))
+    };
+    teardown.observed.runtime.declarations.iter().filter_map(removal).collect()
 }
 
-pub fn removal(name: &ProcessName) -> Difference {
+pub fn service_removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let is_unwanted = |(name, declaration): &(&ProcessName, &Declaration)| {
+        is_service(declaration, teardown.paths)
+            && !container::removal::is_needed(&ContainerName::new(&***name), teardown)
+            && !(teardown.is_declared)(&Kind::Process.named(name))
+    };
+    let removal = |(name, _)| {
+        Removal::new(Kind::Process.named(name), remove(name))
+            .after(|address, _| matches!(address.kind, Kind::Container | Kind::Process))
+    };
+    teardown.observed.runtime.declarations.iter().filter(is_unwanted).map(removal).collect()
+}
+
+/// A service's program runs in its data folder. All other processes belong to a site.
+fn is_service(declaration: &Declaration, paths: &Paths) -> bool {
+    declaration.job.folder.starts_with(paths.service_data_root())
+}
+
+fn remove(name: &ProcessName) -> Difference {
     Difference::new(Action::Delete, Reason::Orphaned, "nothing declares it", ProcessStep::Remove(name.clone()))
 }
 

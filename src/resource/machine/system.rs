@@ -59,6 +59,7 @@ impl Spec for SystemSpec {
         let summary = format!("{}{}", self.summary, if self.rights == Rights::Root { "; needs root" } else { "" });
         let (action, reason) = match self.action {
             Some(Action::Delete) => (Action::Delete, Reason::Orphaned),
+            Some(Action::Stop) => (Action::Stop, Reason::Declared),
             Some(action) => (action, with.reason_for_absence()),
             None if renews => (Action::Update, Reason::Dependency),
             None => return Ok(None),

@@ -23,6 +23,22 @@ pub enum Kind {
 }
 
 impl Kind {
+    pub const ALL: [Self; 13] = [
+        Self::Site,
+        Self::File,
+        Self::Network,
+        Self::Image,
+        Self::Container,
+        Self::Database,
+        Self::Bucket,
+        Self::Env,
+        Self::Task,
+        Self::Process,
+        Self::Cert,
+        Self::Vhost,
+        Self::System,
+    ];
+
     /// The first part of an address. Records and scripts hold it, so it must not change.
     pub fn name(self) -> &'static str {
         match self {
@@ -63,5 +79,15 @@ impl Address {
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.kind.name(), self.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn all_kinds_are_listed_under_their_published_names() {
+        assert_eq!(schemars::schema_for!(Kind).get("enum"), Some(&serde_json::json!(Kind::ALL.map(Kind::name))));
     }
 }

@@ -50,6 +50,11 @@ pub struct Observed {
 }
 
 impl Observed {
+    /// Whether the last apply left `address` with a declaration that has this digest.
+    pub fn was_applied(&self, address: &Address, digest: &Digest) -> bool {
+        self.record.digests.get(&address.to_string()) == Some(digest)
+    }
+
     /// What the resource at `address` has noted of type `T`. `None` where that could not be seen.
     pub fn found<T: Any>(&self, address: &Address) -> Option<&T> {
         self.findings.get(address)?.get()

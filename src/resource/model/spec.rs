@@ -1,16 +1,20 @@
 //! What every kind of resource implements.
 
 use std::any::Any;
+use std::fmt::Debug;
 
 use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
+use super::action::Action;
 use super::address::Address;
 use super::command::Command;
 use super::difference::Difference;
 use super::field::Settings;
 use super::findings::Findings;
+use super::in_use::InUse;
 use super::observed::{Comparison, Observed};
+use super::revision::Revision;
 use super::servers::Servers;
 use crate::base::{Digest, Result};
 use crate::host::Paths;
@@ -32,7 +36,7 @@ impl Observer<'_> {
 
 /// The declaration of one resource.
 #[async_trait(?Send)]
-pub trait Spec: Any {
+pub trait Spec: Any + Debug + Send + Sync {
     fn address(&self) -> Address;
 
     /// What is declared. Its digest is stored, so a path or spelling here must not change.
@@ -83,6 +87,16 @@ pub trait Spec: Any {
 
     /// Pure. An error is something that apply could not put right.
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>>;
+
+    /// For `plan --base`: what applying does where an earlier revision was applied.
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.created_or(Action::Update))
+    }
+
+    /// For `plan --base`, asked of the earlier revision's resource: how the new revision stops or removes it.
+    fn removal_since_revision(&self, _is_still_declared: bool, _: &InUse) -> Option<Difference> {
+        None
+    }
 
     fn digest(&self) -> Digest {
         digest_of(self)

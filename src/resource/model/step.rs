@@ -63,6 +63,12 @@ impl Outcome {
     pub fn noting(note: impl Into<String>) -> Self {
         Self { note: Some(note.into()), ..Self::default() }
     }
+
+    /// The notes that are not empty, on one line.
+    pub fn noting_all(notes: impl IntoIterator<Item = String>) -> Self {
+        let note = notes.into_iter().filter(|note| !note.is_empty()).reduce(|all, next| format!("{all}; {next}"));
+        Self { note, ..Self::default() }
+    }
 }
 
 impl Context<'_> {

@@ -9,10 +9,10 @@ use crate::engine::State;
 use crate::host::files;
 use crate::resource::container::lifecycle;
 use crate::resource::{ContainerSpec, Context};
-use crate::sql_tools::{BrokenViews, Client};
+use crate::sql_tools::{BrokenViews, SqlTools};
 
-/// Leaves the service with no container and no data. Returns a note that says where it went.
-pub async fn archive(spec: &ContainerSpec, context: &Context<'_>) -> Result<String> {
+/// Leaves the service with no container and no data. Returns notes that say where the data went.
+pub async fn archive(spec: &ContainerSpec, context: &Context<'_>) -> Result<Vec<String>> {
     let Context { engine, paths, .. } = *context;
     let mut notes = Vec::new();
     if let Some((dump, broken)) = dump(spec, context)
@@ -34,7 +34,7 @@ pub async fn archive(spec: &ContainerSpec, context: &Context<'_>) -> Result<Stri
         files::rename(&data.path, &moved_away)?;
         notes.push(format!("the old data is {}", paths.display(&moved_away)));
     }
-    Ok(notes.join("; "))
+    Ok(notes)
 }
 
 /// From the running server, so that a failure leaves it running; else from a temporary one.
@@ -44,7 +44,7 @@ async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf
         return Ok(None);
     };
     (context.progress)("dumping");
-    let server = Client { engine, container: &spec.name, sql };
+    let server = SqlTools { engine, container: &spec.name, sql };
     if engine.container(&spec.name).await?.is_some_and(|found| found.state == State::Running)
         && server.takes_network_logins().await
     {
@@ -62,7 +62,7 @@ async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf
     let work = async {
         let image = temporary_container::image_for(&stored, spec, sql, context).await?;
         let old = upgrade::take_over(spec, data, sql, &image, context).await?;
-        upgrade::dump_all(Client { engine, container: &old.name, sql }, data, context).await
+        upgrade::dump_all(SqlTools { engine, container: &old.name, sql }, data, context).await
     };
     let dumped = context.unless_interrupted(work).await;
     TemporaryContainer::remove_all(spec, engine).await.and(dumped).map(Some)

@@ -7,13 +7,33 @@ use super::in_use::require_free;
 use super::temporary_container::TemporaryContainer;
 use crate::base::{ContainerName, ImageRef, Result};
 use crate::resource::container::Probe;
-use crate::resource::{ContainerSpec, Context, Outcome, Step};
+use crate::resource::{
+    Action, Address, Comparison, ContainerSpec, Context, Difference, Kind, Outcome, Reason, Settings, Spec, Step,
+};
 
 /// Frees the services' data for another engine. It runs on the one that has it now.
 #[derive(Clone, Debug)]
 pub struct DataRelease {
     /// An image to work with, and who lerd's user is inside it. `None` where both engines see the same owners.
     pub new_owner: Option<(ImageRef, String)>,
+}
+
+impl Spec for DataRelease {
+    fn address(&self) -> Address {
+        Kind::File.named("data")
+    }
+
+    fn settings(&self) -> Settings {
+        Settings::new()
+    }
+
+    fn compare(&self, _: &Comparison<'_>) -> Result<Option<Difference>> {
+        let summary = match self.new_owner {
+            Some(_) => "see that no server has it, and give its files to your user",
+            None => "see that no server has it",
+        };
+        Ok(Some(Difference::new(Action::Update, Reason::Declared, summary, self.clone())))
+    }
 }
 
 #[async_trait(?Send)]

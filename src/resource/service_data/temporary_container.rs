@@ -12,7 +12,7 @@ use crate::engine::{ContainerInfo, ContainerRequest, Engine, Mount, State};
 use crate::format::service::{Dialect, Sql};
 use crate::resource::model::ownership;
 use crate::resource::{ContainerSpec, Context};
-use crate::sql_tools::{Client, Move, Release};
+use crate::sql_tools::{Move, Release, SqlTools};
 
 /// Holds the name of the container that a temporary one works for.
 const OWNER_LABEL: &str = "sh.lerd.helps";
@@ -162,7 +162,7 @@ impl TemporaryContainer {
         engine.create_container(request).await?;
         engine.start_container(&name).await?;
         let started = Instant::now();
-        while !(Client { engine, container: &name, sql }).takes_network_logins().await {
+        while !(SqlTools { engine, container: &name, sql }).takes_network_logins().await {
             if started.elapsed() > START_TIMEOUT
                 || engine.container(&name).await?.unwrap_or_default().state != State::Running
             {

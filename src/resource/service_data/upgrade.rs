@@ -19,7 +19,7 @@ use crate::host::files::{self, Access, Draft};
 use crate::resource::container::lifecycle;
 use crate::resource::{ContainerSpec, Context};
 use crate::sql_tools::row_counts::RowCounts;
-use crate::sql_tools::{BrokenViews, Client};
+use crate::sql_tools::{BrokenViews, SqlTools};
 
 /// A staging folder's name ends in its own inode number. After the exchange the name holds the
 /// old data, whose number differs: that is how a leftover shows which of the two it is.
@@ -66,7 +66,7 @@ async fn build(
     let Context { engine, progress, paths, .. } = *context;
     progress("stopping writers");
     let old = take_over(spec, data, sql, old_image, context).await?;
-    let source = Client { engine, container: &old.name, sql };
+    let source = SqlTools { engine, container: &old.name, sql };
     progress("checking free space");
     let databases = source.own_databases().await?;
     source.require_space(&databases, context.paths).await?;
@@ -82,7 +82,7 @@ async fn build(
     progress("starting the new version");
     let staging = staging_folder(&data.path)?;
     let new = TemporaryContainer::serve(Role::New, spec, &spec.image, &staging, sql, context).await?;
-    let target = Client { engine, container: &new.name, sql };
+    let target = SqlTools { engine, container: &new.name, sql };
     progress("restoring");
     restore(target, &dump).await?;
     progress("comparing tables and rows");
@@ -106,7 +106,7 @@ pub(super) async fn take_over(
 }
 
 pub(super) async fn dump_all(
-    server: Client<'_>,
+    server: SqlTools<'_>,
     data: &DataFolder,
     context: &Context<'_>,
 ) -> Result<(Utf8PathBuf, BrokenViews)> {
@@ -120,7 +120,7 @@ pub(super) async fn dump_all(
     draft.commit().map(|()| (path, broken))
 }
 
-async fn restore(server: Client<'_>, dump: &Utf8Path) -> Result<()> {
+async fn restore(server: SqlTools<'_>, dump: &Utf8Path) -> Result<()> {
     let unreadable = |error| files::failure("read", dump, &error);
     let mut rest = BufReader::new(File::open(dump).map_err(unreadable)?);
     let mut head = Vec::new();

@@ -12,8 +12,8 @@ use crate::host::Paths;
 use crate::host::files::{self, Access};
 use crate::project::{PACKAGE_FILE, walk};
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Findings, Outcome, Reason, Settings, Spec,
-    Step,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Findings, Outcome, Reason, Revision,
+    Settings, Spec, Step,
 };
 
 /// Files with these endings are sources wherever they are.
@@ -98,6 +98,10 @@ impl Spec for AssetsSpec {
         let summary = format!("build the front end{why}, on the host");
         let run = Difference::new(Action::Run, reason, summary, self.clone());
         Ok(Some(run.with_fields(Field::created(&self.settings()))))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.run_again())
     }
 }
 

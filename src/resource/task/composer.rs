@@ -11,8 +11,8 @@ use crate::host::files::{self, Access};
 use crate::host::ssh_agent::AgentLoan;
 use crate::project::{Composer, Folder, Packages};
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Settings, Source, Spec,
-    Step,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Revision, Settings,
+    Source, Spec, Step,
 };
 
 const COMMAND: &str = "composer install --no-interaction --no-progress --no-ansi";
@@ -111,6 +111,10 @@ impl Spec for ComposerInstall {
         };
         let run = Difference::new(Action::Run, reason, format!("composer install: {why}"), self.clone());
         Ok(Some(run.with_fields(Field::created(&self.settings()))))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(Difference { summary: "composer install".into(), ..revision.run_again() })
     }
 }
 

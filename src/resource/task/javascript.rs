@@ -10,7 +10,8 @@ use crate::base::{Digest, Result};
 use crate::host::files::{self, Access};
 use crate::project::{Folder, JavaScript, PACKAGE_FILE};
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Settings, Spec, Step,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Outcome, Reason, Revision, Settings, Spec,
+    Step,
 };
 
 /// Where `node_modules` waits during an install.
@@ -104,6 +105,10 @@ impl Spec for JavaScriptInstall {
         };
         let run = Difference::new(Action::Run, reason, format!("{why}, on the host"), self.clone());
         Ok(Some(run.with_fields(Field::created(&self.settings()))))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.run_again())
     }
 }
 

@@ -13,7 +13,7 @@ use crate::resource::database::safeguard::{Safeguard, Work};
 use crate::resource::database::spec;
 use crate::resource::{
     self, Action, Address, Command, Comparison, Context, DatabaseSpec, Difference, Field, Kind, Outcome, Reason,
-    Settings, Spec, Step,
+    Revision, Settings, Spec, Step,
 };
 
 #[derive(Clone, Debug)]
@@ -81,6 +81,10 @@ impl Spec for SetupSpec {
         let summary = self.label.clone().unwrap_or_else(|| "a setup step".into());
         let run = Difference::new(Action::Run, reason, summary, self.clone());
         Ok(Some(run.with_fields(Field::created(&self.settings()))))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        revision.run_if_command_changed()
     }
 }
 

@@ -9,8 +9,8 @@ use crate::engine::{ContainerInfo, Exec};
 use crate::host::files::{self, Access};
 use crate::resource::model::ownership;
 use crate::resource::{
-    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec,
-    Step, container,
+    self, Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Revision, Settings,
+    Spec, Step, container,
 };
 
 #[derive(Clone, Debug)]
@@ -70,6 +70,10 @@ impl Spec for SiteInitSpec {
         };
         let run = Difference::new(Action::Run, reason, format!("set the site up in {}", self.container), self.clone());
         Ok(Some(Difference { conditional, ..run.with_fields(Field::created(&self.settings())) }))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        revision.run_if_command_changed()
     }
 }
 

@@ -6,12 +6,14 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 use jiff::SignedDuration;
 
+use super::vhost;
 use crate::base::{Code, Domain, Problem, Result, words};
 use crate::format::text;
 use crate::host::files::{self, Access};
 use crate::host::{Paths, x509};
 use crate::resource::{
-    self, Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Settings, Spec, Step,
+    self, Action, Address, Comparison, Context, Difference, Field, InUse, Kind, Outcome, Reason, Removal, Revision,
+    Settings, Spec, Step, Teardown,
 };
 
 const AUTHORITY: &str = "ca";
@@ -142,16 +144,33 @@ impl Spec for CertificateSpec {
                 .with_fields(vec![Field::changed("mode", format!("{mode:04o}"), format!("{KEY_MODE:04o}"))])
         }))
     }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        Some(revision.created_or(Action::Replace))
+    }
+
+    /// The authority stays.
+    fn removal_since_revision(&self, is_still_declared: bool, _: &InUse) -> Option<Difference> {
+        (self.subject.is_some() && !is_still_declared).then(|| remove(self.own.clone()))
+    }
 }
 
-/// The primary domain in a record's key, if that is of a site's certificate.
-pub fn recorded_subject(key: &str) -> Option<&str> {
-    key.strip_prefix("cert.").filter(|name| Domain::is_valid(name) && name.contains('.'))
+/// Only the record tells our certificates from those that the user put beside them.
+pub fn removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let recorded = teardown.observed.record.digests.keys().filter_map(|key| key.strip_prefix("cert."));
+    let of_sites = recorded.filter(|name| Domain::is_valid(name) && name.contains('.'));
+    let is_used = |domain: &str| {
+        teardown.in_use.secured.contains(domain) || vhost::other_site_mentions(&format!("/{domain}.crt"), teardown)
+    };
+    let removal = |domain: &str| {
+        Removal::new(Kind::Cert.named(domain), remove(KeyPairFiles::of_site(domain, teardown.paths)))
+            .after(|address, _| matches!(address.kind, Kind::Vhost | Kind::Site))
+    };
+    of_sites.filter(|domain| !is_used(domain)).map(removal).collect()
 }
 
-pub fn removal(domain: &str, paths: &Paths) -> Difference {
-    let step = CertificateStep::Remove(KeyPairFiles::of_site(domain, paths));
-    Difference::new(Action::Delete, Reason::Orphaned, "no secured site has this name", step)
+fn remove(pair: KeyPairFiles) -> Difference {
+    Difference::new(Action::Delete, Reason::Orphaned, "no secured site has this name", CertificateStep::Remove(pair))
 }
 
 #[async_trait(?Send)]

@@ -9,8 +9,8 @@ use crate::engine::State;
 use crate::host::files;
 use crate::resource::model::ownership;
 use crate::resource::{
-    Action, Address, Comparison, Context, Difference, Field, FileSpec, Findings, Kind, Observer, Outcome, Reason,
-    Settings, Spec, Step, container,
+    Action, Address, Comparison, Context, Difference, Field, FileSpec, Findings, InUse, Kind, Observer, Outcome,
+    Reason, Removal, Settings, Spec, Step, Teardown, container,
 };
 
 const OWNER_PREFIX: &str = " for the site ";
@@ -51,19 +51,46 @@ pub fn header(site: Option<&SiteName>) -> String {
 }
 
 /// The site that a generated vhost serves. The default vhost and foreign files have none.
-pub fn owner(content: &[u8]) -> Option<SiteName> {
+fn owner(content: &[u8]) -> Option<SiteName> {
     let first_line = std::str::from_utf8(content.split(|byte| *byte == b'\n').next()?).ok()?;
     serde_json::from_str(first_line.strip_prefix(ownership::FILE_MARKER)?.strip_prefix(OWNER_PREFIX)?).ok()
 }
 
-pub fn address_of(path: &Utf8Path) -> Address {
+/// Each generated vhost on disk that the plan does not declare, with its site and its content.
+fn undeclared<'a>(teardown: &'a Teardown<'_>) -> impl Iterator<Item = (&'a Utf8Path, SiteName, &'a [u8])> {
+    let folder = teardown.paths.vhosts();
+    let files = teardown.observed.files.iter().filter(move |(path, _)| path.parent() == Some(&folder));
+    files
+        .filter(|(path, _)| !(teardown.is_declared)(&address_of(path)))
+        .filter_map(|(path, content)| Some((&**path, owner(content)?, &**content)))
+}
+
+fn address_of(path: &Utf8Path) -> Address {
     Kind::Vhost.named(path.file_stem().unwrap_or_default())
 }
 
-pub fn removal(path: &Utf8Path, content: &[u8]) -> Difference {
-    let step = VhostStep::Remove(path.into());
-    let delete = Difference::new(Action::Delete, Reason::Orphaned, "stop serving it", step);
-    delete.with_diff(path.file_name().unwrap_or_default(), &String::from_utf8_lossy(content), "")
+/// Whether `text` is in the vhost of a site that the plan is not about.
+pub fn other_site_mentions(text: &str, teardown: &Teardown<'_>) -> bool {
+    undeclared(teardown).any(|(_, site, content)| {
+        teardown.in_use.other_sites.contains(&site) && memchr::memmem::find(content, text.as_bytes()).is_some()
+    })
+}
+
+pub fn removals(teardown: &Teardown<'_>) -> Vec<Removal> {
+    let removal = |(path, site, content): (&Utf8Path, SiteName, &[u8])| {
+        let name = path.file_name().unwrap_or_default();
+        let difference = remove(path).with_diff(name, &String::from_utf8_lossy(content), "");
+        // A renamed site keeps its old vhost unless the new one works.
+        let (successor, nginx) =
+            (teardown.in_use.vhosts.get(&site).cloned(), Kind::Container.named(ContainerName::nginx()));
+        Removal::new(address_of(path), difference)
+            .after(move |address, _| Some(address) == successor.as_ref() || *address == nginx)
+    };
+    undeclared(teardown).filter(|(_, site, _)| !teardown.in_use.other_sites.contains(site)).map(removal).collect()
+}
+
+fn remove(path: &Utf8Path) -> Difference {
+    Difference::new(Action::Delete, Reason::Orphaned, "stop serving it", VhostStep::Remove(path.into()))
 }
 
 /// The stamp of the content that the running nginx has loaded for a vhost.
@@ -120,6 +147,10 @@ impl Spec for VhostSpec {
         };
         let reload = Difference::new(Action::Update, reason, "reload nginx", step);
         Ok(Some(reload.with_fields(vec![Field::changed("loaded", false, true)])))
+    }
+
+    fn removal_since_revision(&self, is_still_declared: bool, _: &InUse) -> Option<Difference> {
+        (!is_still_declared).then(|| remove(&self.file.path))
     }
 }
 

@@ -103,7 +103,7 @@ build_php85() {
         --build-arg={SUITE=trixie,PHP_VERSION=8.5,PHP_SOURCE=sury} \
         --build-arg="SURY_URL=http://$apt_address/sury-8.5" \
         --build-arg="COMPOSER_URL=http://$apt_address/composer.phar" \
-        --file "$checkout/src/desired/Containerfile" "$work/empty"
+        "$checkout/$php_recipe"
 }
 
 in_pairs eval < <(printf '%s\n' download_php85 add_build_tools add_phars add_pecl_mirror)

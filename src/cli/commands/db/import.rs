@@ -8,7 +8,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish};
 use super::progress::PLAIN_INTERVAL;
 use super::which::Which;
 use crate::base::{Code, Problem, Result};
-use crate::cli::support::run_plan::{Presentation, Run};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::cli::support::{Exit, output};
 use crate::ops::Workspace;
 use crate::ops::db::Database;
@@ -58,7 +58,7 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
     let notes = if fresh || dry_run { Vec::new() } else { database.import(&dump, &progress).await? };
     spinner.finish_and_clear();
     if fresh {
-        let run = Run::reviewed("db import", Presentation { dry_run, ..Presentation::default() }, true)
+        let run = PlanRunner::reviewed("db import", Presentation { dry_run, ..Presentation::default() }, true)
             .allowing_destroy(allow_destroy);
         let label = file.as_ref().map_or("standard input", |file| file.as_str());
         return run.perform(async |connect| database.plan_fresh_import(workspace, dump, label, connect).await).await;

@@ -13,7 +13,7 @@ use crate::base::Result;
 use crate::cli::support::Exit;
 use crate::cli::support::approval::Approval;
 use crate::ops::Workspace;
-use crate::ops::service::updates::Change;
+use crate::ops::service::updates::VersionChange;
 use crate::ops::service::{self, Verb};
 
 #[derive(Subcommand)]
@@ -119,8 +119,10 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             act("service reinstall", named, if reset_data { Verb::Reset } else { Verb::Reinstall }).await
         }
         Command::CheckUpdates(arguments) => updates::run(folder, arguments).await,
-        Command::Update { named, ref tag } => change("service update", named, Change::Update(tag.as_deref())).await,
-        Command::Migrate { named, ref tag } => change("service migrate", named, Change::Migrate(tag)).await,
-        Command::Rollback(named) => change("service rollback", named, Change::Rollback).await,
+        Command::Update { named, ref tag } => {
+            change("service update", named, VersionChange::Update(tag.as_deref())).await
+        }
+        Command::Migrate { named, ref tag } => change("service migrate", named, VersionChange::Migrate(tag)).await,
+        Command::Rollback(named) => change("service rollback", named, VersionChange::Rollback).await,
     }
 }

@@ -9,7 +9,7 @@ use crate::desired::build::builder::Builder;
 use crate::desired::decide::databases::{self, NAME_KEY};
 use crate::desired::decide::decisions::Declared;
 use crate::desired::decide::ports::Ports;
-use crate::desired::decide::services::selection::Store;
+use crate::desired::decide::services::selection::DatabaseChoice;
 use crate::desired::decide::worktrees;
 use crate::desired::{DatabaseKeys as Keys, Inputs, Origins};
 use crate::format::dotenv::{Dotenv, Syntax};
@@ -108,7 +108,7 @@ pub(super) fn resolve(
     }
     if entry.worktree.is_some() {
         if entry.borrowed_database.is_none() && declared.database.is_some() {
-            let own = if matches!(declared.selection.store, Some(Store::Sqlite)) {
+            let own = if matches!(declared.selection.store, Some(DatabaseChoice::Sqlite)) {
                 placeholders.clone().with("site", entry.name.handle())
             } else {
                 placeholders.clone()
@@ -128,7 +128,7 @@ pub(super) fn resolve(
     // An override of the name was chosen with the database, which may have had to shorten it.
     // So was one of an SQLite file in another checkout, which here means this checkout's.
     let is_settled = |name: &&str| match declared.selection.store {
-        Some(Store::Server(_)) => true,
+        Some(DatabaseChoice::Server(_)) => true,
         _ => {
             entry.worktree.is_some()
                 && values.text(keys.name).is_some_and(|set| set.starts_with('/'))
@@ -203,7 +203,7 @@ fn service_values(
     let rules = declared.project.env_rules();
     let (mut values, mut unplaced) = (Values::default(), Values::default());
     let store = declared.selection.store.as_ref();
-    if let (Some(Store::Sqlite), Some(sqlite), Some(database)) = (store, &rules.sqlite, &declared.database) {
+    if let (Some(DatabaseChoice::Sqlite), Some(sqlite), Some(database)) = (store, &rules.sqlite, &declared.database) {
         let project = declared.project;
         let absolute = project.root.join(&*database.name).into_string();
         let spelled = project.overridden(NAME_KEY).or_else(|| project.settled_env()?.text(NAME_KEY));
@@ -270,7 +270,7 @@ fn app_url(
 
 /// Keys that lerd no longer manages and that still name one of its servers.
 fn strays(declared: &Declared<'_>, values: &Values, inputs: &Inputs) -> Vec<Problem> {
-    let is_on_sqlite = matches!(declared.selection.store, Some(Store::Sqlite));
+    let is_on_sqlite = matches!(declared.selection.store, Some(DatabaseChoice::Sqlite));
     let stray = |(key, name): (&str, &str)| {
         let service = inputs.catalog.services.definition(name)?;
         let is_read = values.text(key).is_none() && !(is_on_sqlite && service.preset.sql.is_some());

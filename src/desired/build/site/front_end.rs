@@ -123,6 +123,6 @@ impl Builder<'_> {
         let command = Command { scripts: javascript.install_scripts(), ..install };
         let spec =
             JavaScriptInstall { command, seed, runner, javascript, js_runtime: project.manifest.js_runtime.clone() };
-        Some(self.add(Resource::JsInstall(Box::new(spec)), needs, Origins::mostly("the project")))
+        Some(self.add(Resource::JavaScriptInstall(Box::new(spec)), needs, Origins::mostly("the project")))
     }
 }

@@ -214,7 +214,7 @@ impl Builder<'_> {
                     let marker = spec.marker(&self.inputs.paths).with_extension("copying");
                     let servers = declared.copied_from.iter().chain([database]).map(server);
                     let copy = CopySpec { from: (old, old_name), to: (new, name), marker };
-                    let copy = self.add(Resource::Copy(Box::new(copy)), servers, Origins::mostly(origin));
+                    let copy = self.add(Resource::DatabaseCopy(Box::new(copy)), servers, Origins::mostly(origin));
                     // The old entry is what says, after a crash, that the copy is still to do.
                     self.desired.graph.connect(&copy, registration);
                     copy
@@ -244,7 +244,7 @@ impl Builder<'_> {
                         .collect::<Vec<_>>();
                     let needs =
                         self.desired.graph.among(needs).into_iter().chain([server(database), registration.clone()]);
-                    self.add(Resource::Branch(Box::new(branch)), needs, Origins::mostly(origin))
+                    self.add(Resource::WorktreeDatabase(Box::new(branch)), needs, Origins::mostly(origin))
                 }
                 (_, spec) => {
                     let needs = (!database.service.is_sqlite())
@@ -331,7 +331,7 @@ impl Builder<'_> {
     pub(super) fn on_server(&self, service: &ServiceName, name: &DatabaseName) -> Vec<DatabaseSpec> {
         let server = self.services.in_plan.get(service).and_then(|service| {
             let port = self.ports.host(&service.name.container(), service.main_port()?);
-            Some(Server { service: service.name.clone(), port, sql: service.preset.sql.clone()? })
+            Some(Server::new(service.name.clone(), port, service.preset.sql.clone()?))
         });
         let names = [name.clone(), name.testing_twin()];
         server
@@ -350,7 +350,7 @@ impl Builder<'_> {
                 let message = format!("the database {} stays: the site {} uses it", database.name, other.name);
                 self.desired.notices.push(Problem::warning(Code::SharedDatabase, message));
             }
-            None => self.desired.purged.extend(self.databases(entry, database)),
+            None => self.desired.purged.extend(self.databases(entry, database).into_iter().map(Resource::Database)),
         }
     }
 }

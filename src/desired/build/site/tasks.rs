@@ -53,7 +53,7 @@ impl Builder<'_> {
         if let Some(composer) =
             project.composer.as_ref().filter(|_| entry.php().is_some() && project.framework.installs_with_composer())
         {
-            let install = Resource::Install(ComposerInstall::new(
+            let install = Resource::ComposerInstall(ComposerInstall::new(
                 runner.clone(),
                 composer,
                 project.worktree.as_ref().and_then(|worktree| worktree.vendor.clone()),
@@ -103,7 +103,7 @@ impl Builder<'_> {
                     snapshots,
                     files: tasks.migrations.clone(),
                 };
-                needs.push(self.add(Resource::Migrate(Box::new(spec)), needed, origins));
+                needs.push(self.add(Resource::AppMigrations(Box::new(spec)), needed, origins));
             }
         }
 

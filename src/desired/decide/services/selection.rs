@@ -12,7 +12,7 @@ use crate::format::service::Service;
 use crate::project::Project;
 
 #[derive(Clone, Debug)]
-pub enum Store {
+pub enum DatabaseChoice {
     Server(ServiceName),
     Sqlite,
 }
@@ -26,7 +26,7 @@ pub struct Selection {
     /// Named, but external or disabled.
     pub left_out: BTreeSet<ServiceName>,
     /// Where the site's database lives.
-    pub store: Option<Store>,
+    pub store: Option<DatabaseChoice>,
 }
 
 /// A service that the project asks for, and where it does.
@@ -79,10 +79,10 @@ pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<S
         trace.notices.push(Problem::info(Code::ExternalService, message));
     }
     let servers = selection.services.values().filter(|service| service.preset.sql.is_some());
-    let mut stores: Vec<Store> = servers.map(|service| Store::Server(service.name.clone())).collect();
-    stores.extend((names_sqlite || (!names_server && uses_sqlite(project))).then_some(Store::Sqlite));
+    let mut stores: Vec<DatabaseChoice> = servers.map(|service| DatabaseChoice::Server(service.name.clone())).collect();
+    stores.extend((names_sqlite || (!names_server && uses_sqlite(project))).then_some(DatabaseChoice::Sqlite));
     selection.store = match preferred {
-        Some(Store::Server(name)) if selection.left_out.contains(&name) => None,
+        Some(DatabaseChoice::Server(name)) if selection.left_out.contains(&name) => None,
         Some(store) => Some(store),
         None => choose_store(stores, &selection.services, project, &mut trace.notices),
     };
@@ -96,14 +96,14 @@ pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<S
 }
 
 /// What `db.service` names, which counts as a mention too.
-fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mention>) -> Result<Option<Store>> {
+fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mention>) -> Result<Option<DatabaseChoice>> {
     let Some(name) = &project.manifest.db.service else { return Ok(None) };
     let (catalog, entries) = (&inputs.catalog.services, project.manifest.services.as_ref());
     let alias = entries.into_iter().flatten().find(|entry| entry.name.eq_ignore_ascii_case(name));
     let lookup = alias.map_or_else(|| catalog.named(name, None), |entry| catalog.entry(entry));
     let store = match &lookup {
-        Lookup::Sqlite => Store::Sqlite,
-        Lookup::Found(service) if is_sql(&lookup) => Store::Server(service.name.clone()),
+        Lookup::Sqlite => DatabaseChoice::Sqlite,
+        Lookup::Found(service) if is_sql(&lookup) => DatabaseChoice::Server(service.name.clone()),
         Lookup::Inactive => return Ok(None),
         Lookup::Invalid(error) => return Err(error.clone()),
         _ => {
@@ -179,28 +179,31 @@ fn holds(rule: &EnvRule, project: &Project) -> bool {
 }
 
 fn choose_store(
-    stores: Vec<Store>,
+    stores: Vec<DatabaseChoice>,
     services: &BTreeMap<ServiceName, ServiceDefinition>,
     project: &Project,
     notices: &mut Vec<Problem>,
-) -> Option<Store> {
-    let rank = |store: &&Store| match store {
-        Store::Sqlite => (!uses_sqlite(project), false),
-        Store::Server(name) => (
+) -> Option<DatabaseChoice> {
+    let rank = |store: &&DatabaseChoice| match store {
+        DatabaseChoice::Sqlite => (!uses_sqlite(project), false),
+        DatabaseChoice::Server(name) => (
             services.get(name).and_then(|service| trigger(service, project)).is_none(),
             !project.env.lerd_hosts().any(|(_, host)| host == &**name),
         ),
     };
     let chosen = stores.iter().min_by_key(rank)?.clone();
     if stores.len() > 1 {
-        let message =
-            format!("of {}, the site's database is on {}", words::list(stores.iter().map(Store::name)), chosen.name());
+        let message = format!(
+            "of {}, the site's database is on {}",
+            words::list(stores.iter().map(DatabaseChoice::name)),
+            chosen.name()
+        );
         notices.push(Problem::info(Code::DatabaseChoice, message).help("set `db.service` to choose"));
     }
     Some(chosen)
 }
 
-impl Store {
+impl DatabaseChoice {
     pub fn name(&self) -> ServiceName {
         match self {
             Self::Server(name) => name.clone(),

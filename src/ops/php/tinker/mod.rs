@@ -29,7 +29,7 @@ const PLAIN: &str = "if (is_file($argv[1])) { require $argv[1]; eval($argv[2]); 
 const FINISHED: char = '\x1f';
 
 #[derive(Debug, Serialize)]
-pub struct Run {
+pub struct TinkerResult {
     pub ok: bool,
     /// With 0x1E after each statement's output.
     pub stdout: String,
@@ -96,7 +96,7 @@ pub fn mode(project: &Project) -> &str {
     if repl(project).is_some() || project.framework.boot.is_some() { &project.framework.name } else { PLAIN_MODE }
 }
 
-pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -> Result<Run> {
+pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -> Result<TinkerResult> {
     let site = exec::site_php(workspace).await?;
     exec::wake(workspace).await?;
     let Prepared { code, lines, says_finished } = ask(&site, include_str!("prepare.php"), without_tag(code)).await?;
@@ -117,7 +117,7 @@ pub async fn run(workspace: &Workspace, code: &str, cancel: CancellationToken) -
         return Err(problem.help("run fewer statements at once, and write a null byte as \"\\0\"").into());
     }
     let captured = site.run(php(arguments), input.as_deref(), &limits(cancel)).await?;
-    Ok(Run {
+    Ok(TinkerResult {
         ok: captured.ending == Ending::Exited(0)
             && (!says_finished || captured.stdout.contains(FINISHED) || captured.stdout.len() >= MAX_OUTPUT_BYTES),
         stdout: without_noise(&captured.stdout.replace(FINISHED, "")),

@@ -16,8 +16,8 @@ use crate::database::Column;
 use crate::host::{Paths, files};
 use crate::resource::database::safeguard::{Safeguard, Work};
 use crate::resource::{
-    Action, Address, Author, Command, Comparison, Context, Difference, Field, Findings, Observer, Outcome, Reason,
-    Settings, Spec, Step,
+    Action, Address, Author, Command, Comparison, Context, CopySpec, Difference, Field, Findings, Observer, Outcome,
+    Reason, Revision, Settings, Spec, Step,
 };
 
 pub use pending::{Loaders, Pending};
@@ -84,9 +84,24 @@ impl Spec for AppMigrations {
 
         Ok(Some(Difference {
             conditional: run.conditional || awaits_install || pending.own.is_empty(),
-
             ..run.with_fields(fields)
         }))
+    }
+
+    fn change_since_revision(&self, revision: Revision<'_>) -> Option<Difference> {
+        let is_copied = (revision.declared)(&self.database.address()).is_some_and(|spec| spec.is::<CopySpec>());
+        let keeps_database = is_copied || revision.fields.iter().all(|field| field.path != "database");
+        let has_new_command = revision.earlier.is_some() && !revision.runs_the_same_commands();
+        let Revision { mut creation, earlier, .. } = revision;
+        if let Some(earlier) = earlier.filter(|_| keeps_database) {
+            creation.fields.retain(|field| !earlier.settings.contains_key(&field.path));
+        }
+        creation.summary = match creation.fields.iter().filter(|field| field.path.starts_with("migrations.")).count() {
+            0 if has_new_command => "the command for later migrations".into(),
+            0 => return None,
+            count => words::count(count, "migration"),
+        };
+        Some(creation)
     }
 }
 
@@ -120,8 +135,7 @@ impl Step for AppMigrations {
             attempt,
         };
         let (declined, snapshot) = Safeguard::around(work, self.migrate(context), context).await?;
-        let note = snapshot.into_iter().chain(declined).reduce(|all, next| format!("{all}; {next}"));
-        Ok(Outcome { note, ..Outcome::default() })
+        Ok(Outcome::noting_all(snapshot.into_iter().chain(declined)))
     }
 
     fn inputs(&self) -> Vec<Utf8PathBuf> {

@@ -6,7 +6,12 @@ use crate::engine::Build;
 use crate::format::php_settings::Mirrors;
 use crate::resource::{ImageSource, ImageSpec};
 
-const CONTAINERFILE: &str = include_str!("../../Containerfile");
+const CONTAINERFILE: &str = include_str!("recipe/Containerfile");
+const SCRIPTS: &[(&str, &str)] = &[
+    ("install-php.sh", include_str!("recipe/install-php.sh")),
+    ("configure-php.sh", include_str!("recipe/configure-php.sh")),
+    ("add-extensions.sh", include_str!("recipe/add-extensions.sh")),
+];
 /// The `sh.lerd.recipe` label in the Containerfile. Raising it rebuilds every PHP image.
 const RECIPE: &str = "2";
 
@@ -31,6 +36,7 @@ pub fn image(version: PhpVersion, inputs: &Inputs) -> ImageSpec {
     ];
     let build = Build {
         containerfile: CONTAINERFILE.into(),
+        scripts: SCRIPTS,
         arguments: arguments.into_iter().filter_map(|(name, value)| Some((name, value?))).collect(),
         ignores_cache: inputs
             .targets
