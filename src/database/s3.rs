@@ -2,7 +2,8 @@ use rusty_s3::{Method, signing};
 
 use crate::base::{Code, Problem, Result};
 use crate::format::service::S3;
-use crate::host::net::{self, Response};
+use crate::host::http;
+use crate::host::http::Response;
 
 const REGION: &str = "us-east-1";
 
@@ -42,9 +43,7 @@ async fn send(s3: &S3, port: u16, method: Method, bucket: &str, policy: Option<&
         headers,
     );
     let path = format!("{}?{}", signed.path(), signed.query().unwrap_or_default());
-    Ok(net::http_send(port, method.to_str(), &path, policy.unwrap_or_default())
-        .await
-        .map_err(|error| failed(&error))?)
+    Ok(http::send(port, method.to_str(), &path, policy.unwrap_or_default()).await.map_err(|error| failed(&error))?)
 }
 
 fn succeeded(response: &Response) -> Result<()> {

@@ -10,7 +10,8 @@ use tokio::net::{TcpStream, UnixStream};
 use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
 use crate::base::{Code, Digest, Problem, Result};
 use crate::format::engine_record::EngineRecord;
-use crate::host::{User, env_var, files, net};
+use crate::host::http;
+use crate::host::{User, env_var, files};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than any container's stop time-out.
@@ -125,12 +126,12 @@ async fn privilege(host: &str, socket: Option<&str>) -> io::Result<Privilege> {
             match (peer.uid(), program.as_deref().map(str::trim)) {
                 (0, _) => return Ok(Privilege::Root),
                 (_, Some("podman" | "dockerd" | "systemd")) => return Ok(Privilege::Rootless),
-                _ => net::http_get_over(stream, "engine", "/info").await?,
+                _ => http::get_over(Box::new(stream), "engine", "/info").await?,
             }
         }
         None => {
             let stream = TcpStream::connect(host.trim_start_matches("tcp://").trim_end_matches('/')).await?;
-            net::http_get_over(stream, "engine", "/info").await?
+            http::get_over(Box::new(stream), "engine", "/info").await?
         }
     };
     // Older Podman says so only in a field of its own, which bollard would drop.

@@ -1,12 +1,13 @@
 //! The global `config.yaml`.
 
+use crate::format::yaml;
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
+use crate::format::yaml::Value;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
-use serde_yaml::Value;
 
 use super::framework_check::check_choice;
 use super::manifest::check_php_version;
@@ -203,11 +204,11 @@ impl Config {
 pub fn with_moved_ports(name: &str, bytes: &[u8], moved: &MovedPorts) -> Result<String> {
     let before = Document::parse::<Config>(name, bytes);
     Error::check(before.problems())?;
-    let mut ours = serde_yaml::Mapping::new();
+    let mut ours = yaml::Mapping::new();
     if before.get("/format_version").is_none() {
         ours.insert("format_version".into(), VERSION.into());
     }
-    ours.insert(MOVED_PORTS_KEY.into(), serde_yaml::to_value(moved).unwrap_or_default());
+    ours.insert(MOVED_PORTS_KEY.into(), yaml::to_value(moved).unwrap_or_default());
 
     let text = text::decode(bytes);
     let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
@@ -215,7 +216,7 @@ pub fn with_moved_ports(name: &str, bytes: &[u8], moved: &MovedPorts) -> Result<
     if !edited.is_empty() && !edited.ends_with('\n') {
         edited.push_str(newline);
     }
-    edited.push_str(&serde_yaml::to_string(&ours).unwrap_or_default().replace('\n', newline));
+    edited.push_str(&yaml::to_string(&ours).unwrap_or_default().replace('\n', newline));
 
     let mut expected = before.value().as_mapping().cloned().unwrap_or_default();
     expected.extend(ours);

@@ -1,8 +1,8 @@
 //! Seeded properties of the editors, and mutated input for the parsers. `PROPTEST_CASES` makes a run longer.
 
+use crate::format::yaml::Value;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use serde_yaml::Value;
 
 use super::Document;
 use super::calendar::Calendar;

@@ -1,10 +1,11 @@
 //! The manifest's `health`: what apply asks of a site once it is up.
 
+use crate::format::yaml;
 use std::borrow::Cow;
 
+use crate::format::yaml::Value;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Deserialize;
-use serde_yaml::Value;
 
 use super::Document;
 use crate::base::{Code, Problem};
@@ -31,13 +32,13 @@ pub struct Page {
 }
 
 impl TryFrom<Value> for Health {
-    type Error = serde_yaml::Error;
+    type Error = yaml::Error;
 
     fn try_from(value: Value) -> Result<Self, Self::Error> {
         match value {
             Value::Bool(false) => Ok(Self::Off),
             Value::Bool(true) => Ok(Self::Required(Page::default())),
-            page => serde_yaml::from_value(page).map(Self::Required),
+            page => yaml::from_value(page).map(Self::Required),
         }
     }
 }

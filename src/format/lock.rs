@@ -1,5 +1,6 @@
 //! `.lerd.lock`: the digest of each image that a project pulls.
 
+use crate::format::yaml;
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
@@ -44,7 +45,7 @@ impl Lock {
 
     pub fn read(bytes: &[u8]) -> Result<(Self, Document)> {
         let mut document = Document::parse::<Self>(FILE, bytes);
-        let version = document.get("/format_version").and_then(serde_yaml::Value::as_u64).unwrap_or(0);
+        let version = document.get("/format_version").and_then(yaml::Value::as_u64).unwrap_or(0);
         require_version(FILE, version.try_into().unwrap_or(u32::MAX), VERSION)?;
         for (pointer, _) in document.children("/images") {
             document.check(&format!("{pointer}/digest"), |digest| {
@@ -60,6 +61,6 @@ impl Lock {
     }
 
     pub fn text(&self) -> String {
-        format!("{HEADER}{}", serde_yaml::to_string(self).unwrap_or_default())
+        format!("{HEADER}{}", yaml::to_string(self).unwrap_or_default())
     }
 }

@@ -1,12 +1,13 @@
 //! `.lerd.yaml` and `.lerd.local.yaml`.
 
+use crate::format::yaml;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
+use crate::format::yaml::Value;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
-use serde_yaml::Value;
 
 use super::framework::{Command, Framework, Worker};
 use super::framework_check::{self, stays_inside};
@@ -161,7 +162,7 @@ impl TryFrom<Value> for ServiceEntry {
         if let Value::String(name) = value {
             return Ok(Self { name, settings: Service::default() });
         }
-        let mut map: BTreeMap<String, Service> = serde_yaml::from_value(value).map_err(|e| e.to_string())?;
+        let mut map: BTreeMap<String, Service> = yaml::from_value(value).map_err(|e| e.to_string())?;
         match (map.pop_first(), map.is_empty()) {
             (Some((name, settings)), true) => Ok(Self { name, settings }),
             _ => Err("a service entry has exactly one key".into()),
@@ -254,11 +255,11 @@ impl Manifest {
 
     /// Later documents win: scalars and lists replace, maps merge.
     pub fn merge(documents: &[Document]) -> Result<Self> {
-        let mut merged = Value::Mapping(serde_yaml::Mapping::new());
+        let mut merged = Value::Mapping(yaml::Mapping::new());
         for document in documents {
             overlay(&mut merged, document.value());
         }
-        serde_yaml::from_value(merged).map_err(|error| Problem::error(Code::InvalidValue, error.to_string()).into())
+        yaml::from_value(merged).map_err(|error| Problem::error(Code::InvalidValue, error.to_string()).into())
     }
 
     pub fn own_container(&self) -> Option<&Container> {

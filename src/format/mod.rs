@@ -28,7 +28,7 @@ pub mod task;
 pub mod text;
 pub mod yaml;
 
-use serde_yaml::Value;
+use crate::format::yaml::Value;
 
 use crate::base::{Code, Problem, Result};
 

@@ -3,6 +3,7 @@
 use super::service::PortMapping;
 use super::{Document, dotenv};
 use crate::base::{Code, Problem, ServiceName, words};
+use crate::format::yaml;
 
 pub const PLACEHOLDERS: [&str; 13] = [
     "site",
@@ -78,7 +79,7 @@ pub fn check(document: &mut Document, at: &str) {
         });
     }
     for pointer in ["tcp", "http"].map(|kind| format!("{at}/ready/{kind}")) {
-        if document.get(&pointer).and_then(serde_yaml::Value::as_u64).is_some_and(|port| !published.contains(&port)) {
+        if document.get(&pointer).and_then(yaml::Value::as_u64).is_some_and(|port| !published.contains(&port)) {
             let problem = invalid("this port is not published", "name the container's side of one of the `ports`");
             document.report(problem.at(document.place(&pointer)));
         }

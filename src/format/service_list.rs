@@ -1,5 +1,6 @@
 //! The files that list services by state, such as `pinned-services.yaml`.
 
+use crate::format::yaml;
 use std::collections::BTreeSet;
 
 use super::Document;
@@ -47,5 +48,5 @@ impl List {
 }
 
 pub fn text(names: &BTreeSet<ServiceName>) -> String {
-    format!("{HEADER}{}", serde_yaml::to_string(names).unwrap_or_default())
+    format!("{HEADER}{}", yaml::to_string(names).unwrap_or_default())
 }

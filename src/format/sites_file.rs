@@ -1,12 +1,13 @@
 //! `sites.yaml`: every site on this machine, as it was last applied.
 
+use crate::format::yaml;
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::format::yaml::{Mapping, Value};
 use camino::{Utf8Path, Utf8PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
-use serde_yaml::{Mapping, Value};
 
 use super::{Document, require_version};
 use crate::base::{Code, DatabaseName, Domain, Error, ImageRef, PhpVersion, Problem, Result, ServiceName, SiteName};
@@ -254,7 +255,7 @@ impl SiteEntry {
 
     /// Every key, with unset ones as `None`.
     pub fn keys(&self) -> Vec<(String, Option<Value>)> {
-        let Ok(Value::Mapping(map)) = serde_yaml::to_value(self) else { return Vec::new() };
+        let Ok(Value::Mapping(map)) = yaml::to_value(self) else { return Vec::new() };
         let is_set = |value: &Value| match value {
             Value::Null | Value::Bool(false) => false,
             Value::Sequence(items) => !items.is_empty(),
@@ -292,7 +293,7 @@ pub fn with_site(file: &str, bytes: &[u8], name: &SiteName, entry: Option<&SiteE
             root.insert(key.into(), sites.into());
         }
     }
-    serde_yaml::to_string(&root).map_err(|error| Problem::error(Code::Yaml, error.to_string()).into())
+    yaml::to_string(&root).map_err(|error| Problem::error(Code::Yaml, error.to_string()).into())
 }
 
 #[cfg(test)]

@@ -1,12 +1,13 @@
 //! One-off commands that a manifest or a framework declares.
 
+use crate::format::yaml;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use crate::format::yaml::Value;
 use globset::{GlobBuilder, GlobSet};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
-use serde_yaml::Value;
 
 use super::rule::Rule;
 use crate::base::{names, secret};
@@ -146,7 +147,7 @@ impl TryFrom<Value> for Migrations {
         match value.as_str().map(|word| word.trim().to_lowercase()).as_deref() {
             Some("auto") => Ok(Self::Auto),
             Some("manual") => Ok(Self::Manual),
-            _ => serde_yaml::from_value(value).map(Self::Own).map_err(|error| error.to_string()),
+            _ => yaml::from_value(value).map(Self::Own).map_err(|error| error.to_string()),
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod daemon_state;
 pub mod download;
 pub mod files;
+pub mod http;
 pub mod image_registry;
 pub mod lock;
 pub mod logs;

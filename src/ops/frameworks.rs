@@ -1,7 +1,7 @@
 //! `lerd framework`: the user's definitions, and those of a store.
 
+use crate::format::yaml::Value;
 use serde::{Deserialize, Serialize};
-use serde_yaml::Value;
 
 use super::Workspace;
 use crate::base::{Code, Error, Problem, Result, words};

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use serde_yaml::Value;
+use crate::format::yaml::Value;
 
 use super::{Layer, Planned, Workspace, pipeline};
 use crate::base::{Code, Problem, Result, words};

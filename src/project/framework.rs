@@ -1,6 +1,6 @@
 //! Which framework a project is on, and in which version.
 
-use serde_yaml::Value;
+use crate::format::yaml::Value;
 
 use super::{Checkout, Composer, constraint};
 use crate::base::Result;

@@ -1,11 +1,12 @@
 //! Framework definitions from every source, and how they lie over one another.
 
+use crate::format::yaml;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
+use crate::format::yaml::Value;
 use serde::Serialize;
-use serde_yaml::Value;
 
 use super::builtin::builtin;
 use crate::base::{Code, Error, Problem, Result, words};
@@ -167,7 +168,7 @@ impl Frameworks {
         if !fits {
             framework.php = PhpRange::default();
         }
-        let mut keys = serde_yaml::to_value(framework).unwrap_or_default();
+        let mut keys = yaml::to_value(framework).unwrap_or_default();
         // A store's file has one relative path for every project, which older releases of a framework do not find.
         if let Some(sqlite) = built_in.map(|found| &found.keys["env"]["sqlite"]).filter(|rules| !rules.is_null()) {
             keys["env"]["sqlite"] = sqlite.clone();
@@ -217,7 +218,7 @@ fn nearest<'a>(known: impl Iterator<Item = &'a Definition> + Clone, major: Optio
 
 /// In an overlay, a worker replaces that of its name whole, and steps and rules are added.
 fn typed(base: Option<&Value>, overlays: &[&Value]) -> Result<Framework> {
-    let mut keys = base.cloned().unwrap_or_else(|| serde_yaml::Mapping::new().into());
+    let mut keys = base.cloned().unwrap_or_else(|| yaml::Mapping::new().into());
     for top in overlays {
         let joined = |key: &'static str| {
             let items = [&keys[key], &top[key]].into_iter().filter_map(Value::as_sequence).flatten();
@@ -230,7 +231,7 @@ fn typed(base: Option<&Value>, overlays: &[&Value]) -> Result<Framework> {
             keys["workers"][name] = worker.clone();
         }
     }
-    serde_yaml::from_value(keys).map_err(|error| Problem::error(Code::InvalidFramework, error.to_string()).into())
+    yaml::from_value(keys).map_err(|error| Problem::error(Code::InvalidFramework, error.to_string()).into())
 }
 
 #[cfg(test)]
@@ -250,7 +251,7 @@ mod tests {
         for definition in Frameworks::new().unwrap().definitions {
             let mut keys = definition.keys.as_mapping().unwrap().clone();
             keys.retain(|key, _| key != "versions" && key != "extends");
-            let text = serde_yaml::to_string(&keys).unwrap();
+            let text = yaml::to_string(&keys).unwrap();
             let (_, warnings) = Definition::read(&definition.name, Source::User, "f", text.as_bytes()).unwrap();
             assert!(warnings.is_empty(), "{warnings:?}");
         }
@@ -275,7 +276,7 @@ mod tests {
     fn the_users_file_lies_over_the_manifests_and_the_base() {
         let own = "label: Mine\nenv: {file: .env}\nworkers: {messenger: {command: mine}}\nsetup: [{command: last}]";
         let frameworks = with(&[("symfony", Source::User, own), ("zend", Source::User, "")]);
-        let embedded = serde_yaml::from_str("{label: Theirs, public_dir: www, workers: {more: {command: x}}}").unwrap();
+        let embedded = yaml::from_str("{label: Theirs, public_dir: www, workers: {more: {command: x}}}").unwrap();
         let merged = frameworks.resolve("symfony", Some(7), Some(&embedded)).unwrap().unwrap();
         assert_eq!((merged.label(), merged.public_dir.as_deref()), ("Mine", Some("www")));
         assert_eq!(merged.workers.keys().collect::<Vec<_>>(), ["messenger", "more"]);

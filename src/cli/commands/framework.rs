@@ -1,9 +1,9 @@
 //! `lerd framework`.
 
+use crate::format::yaml::{Mapping, Value};
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Subcommand;
 use serde_json::json;
-use serde_yaml::{Mapping, Value};
 
 use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::Exit;

@@ -1,6 +1,7 @@
 //! Every secret value among a plan's inputs, for masking it wherever it turns up.
 
-use serde_yaml::Value;
+use crate::format::yaml;
+use crate::format::yaml::Value;
 
 use crate::base::secret::{self, Known};
 use crate::desired::{Graph, Inputs, Target};
@@ -18,7 +19,7 @@ pub(super) fn collect(inputs: &Inputs, observed: &Observed, graph: &Graph) -> Kn
             Resource::Env(spec) => spec.values.iter().for_each(|(key, value)| known.add_setting(key, value.as_str())),
             Resource::Container(spec) => spec.env.iter().for_each(|(key, value)| known.add_setting(key, value)),
             Resource::Edit(spec) => {
-                let parse = |text: &String| serde_yaml::from_str(text).unwrap_or_default();
+                let parse = |text: &String| yaml::from_str(text).unwrap_or_default();
                 spec.before.iter().chain(&spec.after).for_each(|text| add_yaml("", &parse(text), &mut known));
             }
             _ => {}

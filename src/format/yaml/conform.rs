@@ -5,8 +5,8 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use crate::format::yaml::{Mapping, Value};
 use serde_json::Value as Schema;
-use serde_yaml::{Mapping, Value};
 
 use super::schema::INACTIVE;
 use super::tree::{Entry, Kind, Node};

@@ -1,9 +1,10 @@
 //! One YAML file, checked against its schema, with every problem tied to a span.
 
+use crate::format::yaml;
+use crate::format::yaml::{Mapping, Value};
 use jsonschema::error::ValidationErrorKind;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
-use serde_yaml::{Mapping, Value};
 
 use super::conform::{Findings, Walk, allows, child_pointer};
 use super::{schema, tree};
@@ -41,13 +42,13 @@ impl Document {
         problems.append(&mut findings.unknown);
         let mut document = Self { source, value, findings, problems };
         // serde stops at the first mismatch; the validator lists them all, at a higher cost.
-        if let Err(error) = serde_yaml::from_value::<T>(document.value.clone()) {
+        if let Err(error) = yaml::from_value::<T>(document.value.clone()) {
             document.explain(&schema::shared::<T>(), &error);
         }
         document
     }
 
-    fn explain(&mut self, schema: &serde_json::Value, first: &serde_yaml::Error) {
+    fn explain(&mut self, schema: &serde_json::Value, first: &yaml::Error) {
         let instance = serde_json::to_value(&self.value).unwrap_or_default();
         let validator = jsonschema::validator_for(schema).ok();
         let errors = validator.iter().flat_map(|validator| validator.iter_errors(&instance));
@@ -86,9 +87,8 @@ impl Document {
     }
 
     pub fn typed<T: DeserializeOwned>(&self) -> Result<T, Problem> {
-        let invalid =
-            |error: serde_yaml::Error| Problem::error(Code::InvalidValue, error.to_string()).at(self.place(""));
-        serde_yaml::from_value(self.value.clone()).map_err(invalid)
+        let invalid = |error: yaml::Error| Problem::error(Code::InvalidValue, error.to_string()).at(self.place(""));
+        yaml::from_value(self.value.clone()).map_err(invalid)
     }
 
     /// The value with unknown keys still in it.

@@ -3,7 +3,6 @@
 mod rewrite;
 
 use std::io;
-use std::net::Ipv4Addr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -15,13 +14,13 @@ use hyper::header::{self, HeaderMap, HeaderName, HeaderValue};
 use hyper::http::uri::Authority;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::net;
 use crate::format::daemon_files::Share;
+use crate::host::http;
 use rewrite::Rewriter;
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;
@@ -88,7 +87,7 @@ impl Proxy {
             return Ok(refusal(StatusCode::BAD_REQUEST, "This address serves one site only."));
         };
         // Without the site's own vhost, another's wildcard could take its name.
-        if net::http_get(*http_port, probe_host, "/loaded").await?.status != 200 {
+        if http::get(*http_port, probe_host, "/loaded").await?.status != 200 {
             return Err(io::ErrorKind::NotFound.into());
         }
 
@@ -133,17 +132,14 @@ impl Proxy {
 
     async fn ask_nginx(&self, domain: &str, request: Request<Incoming>) -> io::Result<Response<Incoming>> {
         let Some((port, authority)) = &self.share.tls else {
-            return send(TcpStream::connect((Ipv4Addr::LOCALHOST, self.share.http_port)).await?, request).await;
+            return send(Box::new(net::connect(self.share.http_port).await?), request).await;
         };
 
-        send(net::connect_securely(*port, domain, authority).await?, request).await
+        send(Box::new(net::connect_securely(*port, domain, authority).await?), request).await
     }
 }
 
-async fn send(
-    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    request: Request<Incoming>,
-) -> io::Result<Response<Incoming>> {
+async fn send(stream: Box<dyn http::Socket>, request: Request<Incoming>) -> io::Result<Response<Incoming>> {
     let (mut sender, connection) =
         hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(io::Error::other)?;
     tokio::spawn(connection.with_upgrades());

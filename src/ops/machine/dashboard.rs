@@ -9,7 +9,8 @@ use ring::hmac;
 use crate::base::{Code, ContainerName, Digest, Problem, Result};
 use crate::desired::dashboard::{HOST, PORT};
 use crate::engine::State;
-use crate::host::{Paths, User, files, net, peer};
+use crate::host::http;
+use crate::host::{Paths, User, files, peer};
 use crate::ops::Workspace;
 use crate::resource::container;
 
@@ -85,7 +86,7 @@ pub async fn await_server() -> Result<()> {
     let why = loop {
         match peer::listener(PORT) {
             Some(uid) if uid != User::current().uid => break format!("the user with the id {uid} has port {PORT}"),
-            Some(_) if net::http_send(PORT, "GET", "/", "").await.is_ok_and(|page| page.body.contains(TITLE)) => {
+            Some(_) if http::send(PORT, "GET", "/", "").await.is_ok_and(|page| page.body.contains(TITLE)) => {
                 return Ok(());
             }
             Some(_) => break format!("another program has port {PORT}"),

@@ -1,5 +1,6 @@
 //! `lerd install` and `uninstall`: what ties lerd into this machine.
 
+use crate::format::yaml;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::base::{Code, ContainerName, Problem, Result, words};
@@ -137,7 +138,7 @@ pub async fn plan_install(mut workspace: Workspace, installation: &Installation)
     if has_ports && installation.root.is_none() && workspace.config.moved_ports.contains_key(&ContainerName::nginx()) {
         workspace.set_config(
             &["moved_ports", &ContainerName::nginx()],
-            serde_yaml::Value::Null,
+            yaml::Value::Null,
             "let nginx have ports 80 and 443",
         )?;
         workspace

@@ -7,9 +7,9 @@ pub mod toolchain;
 
 use std::collections::BTreeSet;
 
+use crate::format::yaml::Value;
 use camino::Utf8PathBuf;
 use serde::Serialize;
-use serde_yaml::Value;
 
 use super::{Connect, Layer, Planned, Workspace, pipeline};
 use crate::base::{Code, ContainerName, ImageRef, PhpVersion, Problem, Result, SiteName, words};

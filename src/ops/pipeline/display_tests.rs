@@ -1,5 +1,6 @@
 //! Laws of what a plan shows: every command, and no secret.
 
+use crate::format::yaml;
 use miette::{GraphicalReportHandler, GraphicalTheme};
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
@@ -84,10 +85,7 @@ fn plant(scratch: &Scratch, key: &str, secret: &str, as_json: bool) {
         "workers": ["inside", "outside"],
         "custom_workers": {"inside": {"command": nested}, "outside": {"command": command, "host": true}},
     });
-    scratch.write(
-        ".lerd.yaml",
-        &if as_json { format!("{manifest:#}") } else { serde_yaml::to_string(&manifest).unwrap() },
-    );
+    scratch.write(".lerd.yaml", &if as_json { format!("{manifest:#}") } else { yaml::to_string(&manifest).unwrap() });
     let escaped = secret.replace('\\', r"\\").replace('"', "\\\"").replace('$', r"\$");
     scratch.write(".env", &format!("{key}=\"old {escaped}\"\nnot a line\n"));
     scratch.write(".env.lerd_override", &format!("MY_{key}=\"{escaped}\"\n"));

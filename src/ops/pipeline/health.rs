@@ -9,7 +9,8 @@ use crate::base::{Code, ContainerName, Level, Problem, ProcessName, words};
 use crate::desired::{self, Serving, SiteView};
 use crate::format::health::{Health, Page};
 use crate::format::sites_file::{Backend, SiteEntry};
-use crate::host::{logs, net};
+use crate::host::http;
+use crate::host::logs;
 use crate::ops::logs::app_logs::AppLogs;
 use crate::ops::php::exec::Masker;
 use crate::project::Project;
@@ -27,7 +28,7 @@ const MAX_ERROR_WIDTH: usize = 600;
 /// The last answer, and the path that gave it.
 struct Answer {
     path: String,
-    response: net::Response,
+    response: http::Response,
 }
 
 impl Planned {
@@ -91,7 +92,7 @@ impl Planned {
             hosts.iter().map(|host| serving.url.replacen(&*serving.vhost.domain, host, 1)).collect();
         let mut redirects = 0;
         loop {
-            let asked = net::get_page(&origin, &path, &authority);
+            let asked = http::get_page(&origin, &path, &authority);
             let response = tokio::time::timeout(PATIENCE, asked).await??;
             let next = response.location.as_deref().filter(|_| (300..400).contains(&response.status));
             match next.and_then(|location| on_the_site(location, &origin, &own_origins)) {

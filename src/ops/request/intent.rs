@@ -1,9 +1,9 @@
 //! What a button or an agent asks for, as data, so that it can be planned now and again at apply.
 
+use crate::format::yaml::Value;
 use camino::Utf8PathBuf;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_yaml::Value;
 
 use crate::base::{Code, PhpVersion, Problem, Result, words};
 use crate::desired::{PhpGoal, SiteGoal};

@@ -1,6 +1,6 @@
 //! `lerd init`: what detection says of a project, and a manifest from the answers.
 
-use serde_yaml::Value;
+use crate::format::yaml::Value;
 
 use crate::base::{Code, PhpVersion, Problem, Result};
 use crate::catalog::ServiceDefinition;

@@ -2,8 +2,8 @@
 
 use std::str::FromStr;
 
+use crate::format::yaml::Value;
 use camino::{Utf8Path, Utf8PathBuf};
-use serde_yaml::Value;
 
 use crate::base::{Code, Digest, Problem, Result, SiteName, names};
 use crate::desired::{Data, Target};

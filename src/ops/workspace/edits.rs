@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::format::yaml::Value;
 use camino::Utf8PathBuf;
-use serde_yaml::Value;
 
 use super::Workspace;
 use crate::base::{Code, Error, Problem, Result, ServiceName};

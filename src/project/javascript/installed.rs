@@ -1,5 +1,6 @@
 //! Whether a `node_modules` that lerd did not install holds what the lock file lists.
 
+use crate::format::yaml;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::Deserialize;
@@ -63,7 +64,7 @@ fn npm_matches(list: &str, lock: &str) -> Option<bool> {
 }
 
 fn pnpm_matches(list: &str, lock: &str) -> Option<bool> {
-    let parse = |text| serde_yaml::from_str::<serde_yaml::Value>(text).ok();
+    let parse = |text| yaml::from_str::<yaml::Value>(text).ok();
     let (installed, locked) = (parse(list)?, parse(lock)?);
     Some(["importers", "dependencies", "devDependencies", "packages"].iter().all(|key| installed[key] == locked[key]))
 }
@@ -82,17 +83,17 @@ fn yarn_1_matches(list: &str, lock: &str) -> Option<bool> {
 #[derive(Deserialize)]
 struct YarnPackage {
     resolution: Option<String>,
-    version: serde_yaml::Value,
+    version: yaml::Value,
     /// The systems that it is for.
     conditions: Option<String>,
     #[serde(default)]
-    dependencies: BTreeMap<String, serde_yaml::Value>,
+    dependencies: BTreeMap<String, yaml::Value>,
 }
 
 /// The lock file also lists what only another system's packages need, so this follows the installed ones' dependencies.
 fn yarn_matches(list: &str, lock: &str) -> Option<bool> {
-    let list: BTreeMap<String, IgnoredAny> = serde_yaml::from_str(list).ok()?;
-    let lock: BTreeMap<String, YarnPackage> = serde_yaml::from_str(lock).ok()?;
+    let list: BTreeMap<String, IgnoredAny> = yaml::from_str(list).ok()?;
+    let lock: BTreeMap<String, YarnPackage> = yaml::from_str(lock).ok()?;
     let by_resolution: BTreeMap<&str, _> =
         lock.values().filter_map(|package| Some((package.resolution.as_deref()?, package))).collect();
     let by_request: BTreeMap<&str, _> = lock

@@ -10,6 +10,7 @@ use crate::base::{ContainerName, Result};
 use crate::database::Connection;
 use crate::engine::{Engine, Exec};
 use crate::format::service::Sql;
+use crate::host::http;
 use crate::host::net;
 
 /// Ports are the container's own.
@@ -55,7 +56,7 @@ impl Probe {
                 Connection::open(sql, published(port)?).await.map_err(|error| error.to_string())?.close().await;
                 Ok(())
             }
-            Self::Http { port, host, path } => match net::http_get(published(port)?, host, path).await {
+            Self::Http { port, host, path } => match http::get(published(port)?, host, path).await {
                 Ok(response) if (200..300).contains(&response.status) => Ok(()),
                 Ok(response) => Err(format!("{path} answers {}", response.status)),
                 Err(error) => Err(error.to_string()),

@@ -1,8 +1,8 @@
 //! A site's entry in `sites.yaml`.
 
+use crate::format::yaml::Value;
 use async_trait::async_trait;
 use camino::Utf8PathBuf;
-use serde_yaml::Value;
 
 use crate::base::{Digest, Result, SiteName, words};
 use crate::format::record::Record;

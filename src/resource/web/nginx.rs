@@ -6,7 +6,7 @@
 use crate::base::{Code, ContainerName, Digest, Domain, Result};
 use crate::engine::Exec;
 use crate::host::files::{self, Access};
-use crate::host::net;
+use crate::host::http;
 use crate::resource::{Context, FileSpec};
 
 pub const MAIN_FILE: &str = "nginx.conf";
@@ -23,7 +23,7 @@ pub fn probe_host(domain: &Domain) -> String {
 }
 
 pub async fn loaded_stamp(port: u16, domain: &Domain) -> Option<String> {
-    let response = net::http_get(port, &probe_host(domain), "/loaded").await.ok()?;
+    let response = http::get(port, &probe_host(domain), "/loaded").await.ok()?;
     (response.status == 200).then_some(response.body)
 }
 

@@ -6,7 +6,7 @@ use super::nginx::{CHOOSE_INCLUDES, FOLDER, MAIN_FILE, loaded_stamp, probe_host}
 use super::vhost::{Upstream, VhostSpec, VhostStep};
 use crate::base::{Code, ContainerName, Domain, Problem, Result};
 use crate::engine::{Exec, State};
-use crate::host::net;
+use crate::host::http;
 use crate::host::poll::eventually;
 use crate::resource::Context;
 
@@ -54,7 +54,7 @@ pub async fn reload(steps: &[&VhostStep], context: &Context<'_>) -> Result<()> {
 /// Waits until a request gets through nginx to what serves the site. nginx may hold an old address for a second.
 pub async fn await_upstream(vhost: &VhostSpec, upstream: &Upstream, context: &Context<'_>) -> Result<()> {
     let host = probe_host(&vhost.domain);
-    let ask = async || net::http_get(vhost.port, &host, "/upstream").await;
+    let ask = async || http::get(vhost.port, &host, "/upstream").await;
     let container = match upstream {
         Upstream::App(container) => container,
         // Its own step has waited for its port.
@@ -98,7 +98,7 @@ pub async fn await_new_address(domain: &Domain, context: &Context<'_>) {
         return;
     };
     let host = probe_host(domain);
-    let ask = async || net::http_get(port, &host, "/upstream").await;
+    let ask = async || http::get(port, &host, "/upstream").await;
     eventually(OLD_ADDRESS_LIFE, async || !ask().await.is_ok_and(|response| response.status >= 500)).await;
 }
 

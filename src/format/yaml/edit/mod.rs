@@ -2,7 +2,7 @@
 
 mod splice;
 
-use serde_yaml::{Mapping, Value};
+use crate::format::yaml::{Mapping, Value};
 
 use super::document::Document;
 use super::tree;

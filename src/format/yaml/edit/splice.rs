@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use serde_yaml::{Mapping, Value};
+use crate::format::yaml::{Mapping, Value};
 
 use crate::format::yaml::tree::{Entry, Kind, Node};
 
