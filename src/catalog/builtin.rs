@@ -1,9 +1,9 @@
 //! Reads the definitions that are compiled into lerd.
 
-use crate::format::yaml;
 use serde::de::DeserializeOwned;
 
 use crate::base::{Code, Problem, Result};
+use crate::format::yaml;
 
 pub(super) fn builtin<T: DeserializeOwned>(yaml: &str) -> Result<T> {
     yaml::from_str(yaml)

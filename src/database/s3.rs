@@ -2,8 +2,7 @@ use rusty_s3::{Method, signing};
 
 use crate::base::{Code, Problem, Result};
 use crate::format::service::S3;
-use crate::host::http;
-use crate::host::http::Response;
+use crate::host::http::{self, Response};
 
 const REGION: &str = "us-east-1";
 

@@ -153,7 +153,7 @@ impl Inputs {
     }
 
     pub fn project_at(&self, root: &Utf8Path) -> Option<&Project> {
-        self.targets.iter().filter_map(Target::project).find(|project| project.root == root)
+        self.targets.iter().filter_map(Target::project).find(|project| project.root.as_std_path() == root.as_std_path())
     }
 
     pub fn overrides_at(&self, root: &Utf8Path) -> Option<&SiteOverrides> {

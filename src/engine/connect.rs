@@ -10,8 +10,7 @@ use tokio::net::{TcpStream, UnixStream};
 use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
 use crate::base::{Code, Digest, Problem, Result};
 use crate::format::engine_record::EngineRecord;
-use crate::host::http;
-use crate::host::{User, env_var, files};
+use crate::host::{User, env_var, files, http};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than any container's stop time-out.

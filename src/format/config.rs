@@ -1,10 +1,8 @@
 //! The global `config.yaml`.
 
-use crate::format::yaml;
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
-use crate::format::yaml::Value;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
@@ -12,6 +10,7 @@ use serde_json::Value as Any;
 use super::framework_check::check_choice;
 use super::manifest::check_php_version;
 use super::php_settings::{self, Php};
+use super::yaml::{self, Value};
 use super::{Document, require_version, text};
 use crate::base::{Code, ContainerName, Domain, Error, ImageRef, Problem, Result};
 

@@ -156,7 +156,7 @@ pub struct EnvService {
 }
 
 /// Matches an env file that has `key`, with a value that starts with `value_prefix`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[schemars(deny_unknown_fields)]
 pub struct EnvRule {

@@ -1,6 +1,5 @@
 //! Seeded properties of the editors, and mutated input for the parsers. `PROPTEST_CASES` makes a run longer.
 
-use crate::format::yaml::Value;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
@@ -11,7 +10,7 @@ use super::dotenv::{Dotenv, Syntax};
 use super::env_value::EnvValue;
 use super::manifest::Manifest;
 use super::sites_file::Registry;
-use super::yaml::edit;
+use super::yaml::{Value, edit};
 use crate::base::secret;
 
 use proptest::prelude::*;

@@ -1,13 +1,12 @@
 //! The manifest's `health`: what apply asks of a site once it is up.
 
-use crate::format::yaml;
 use std::borrow::Cow;
 
-use crate::format::yaml::Value;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Deserialize;
 
 use super::Document;
+use super::yaml::{self, Value};
 use crate::base::{Code, Problem};
 
 #[derive(Clone, Debug, Default, Deserialize)]

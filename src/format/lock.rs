@@ -1,12 +1,11 @@
 //! `.lerd.lock`: the digest of each image that a project pulls.
 
-use crate::format::yaml;
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Document, require_version};
+use super::{Document, require_version, yaml};
 use crate::base::{Code, Error, ImageRef, Problem, Result};
 
 pub const FILE: &str = ".lerd.lock";

@@ -1,11 +1,9 @@
 //! `.lerd.yaml` and `.lerd.local.yaml`.
 
-use crate::format::yaml;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
-use crate::format::yaml::Value;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +13,7 @@ use super::health::{self, Health};
 use super::service::Service;
 use super::service_check::PLACEHOLDERS;
 use super::task::{Migrations, SetupStep};
+use super::yaml::{self, Value};
 use super::{Document, dotenv, overlay};
 use crate::base::{Code, DatabaseName, Domain, PhpVersion, Problem, Result, names, words};
 

@@ -28,9 +28,8 @@ pub mod task;
 pub mod text;
 pub mod yaml;
 
-use crate::format::yaml::Value;
-
 use crate::base::{Code, Problem, Result};
+use yaml::Value;
 
 pub use yaml::document::Document;
 

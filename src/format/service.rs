@@ -8,7 +8,7 @@ use serde_json::Value as Any;
 
 use super::framework::EnvRule;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[schemars(deny_unknown_fields)]
 pub struct Service {
@@ -93,7 +93,8 @@ impl Service {
 
     /// Whether anything is set besides `preset` and `version`.
     pub fn has_definition_keys(&self) -> bool {
-        self.set_keys().keys().any(|key| key != "preset" && key != "version")
+        // Most entries are only a name, and this is asked of each many times.
+        *self != Self::default() && self.set_keys().keys().any(|key| key != "preset" && key != "version")
     }
 }
 
@@ -124,7 +125,7 @@ impl PortMapping {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[schemars(deny_unknown_fields)]
 pub struct SiteInit {
     pub exec: Option<String>,
@@ -187,7 +188,7 @@ pub struct S3 {
 }
 
 /// How to tell that the server takes requests. Set one of `tcp`, `http` and `exec`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[schemars(deny_unknown_fields)]
 pub struct Ready {

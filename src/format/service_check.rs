@@ -1,9 +1,8 @@
 //! What a service definition must satisfy beyond its schema.
 
 use super::service::PortMapping;
-use super::{Document, dotenv};
+use super::{Document, dotenv, yaml};
 use crate::base::{Code, Problem, ServiceName, words};
-use crate::format::yaml;
 
 pub const PLACEHOLDERS: [&str; 13] = [
     "site",

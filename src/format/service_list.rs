@@ -1,9 +1,8 @@
 //! The files that list services by state, such as `pinned-services.yaml`.
 
-use crate::format::yaml;
 use std::collections::BTreeSet;
 
-use super::Document;
+use super::{Document, yaml};
 use crate::base::{Error, Result, ServiceName};
 
 /// A comment, because the Go tool reads these files as bare lists.

@@ -1,14 +1,13 @@
 //! `sites.yaml`: every site on this machine, as it was last applied.
 
-use crate::format::yaml;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::format::yaml::{Mapping, Value};
 use camino::{Utf8Path, Utf8PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
 
+use super::yaml::{self, Mapping, Value};
 use super::{Document, require_version};
 use crate::base::{Code, DatabaseName, Domain, Error, ImageRef, PhpVersion, Problem, Result, ServiceName, SiteName};
 
@@ -227,7 +226,8 @@ impl SiteEntry {
 
     /// Whether it stands for the project in `root`.
     pub fn is_at(&self, root: &Utf8Path) -> bool {
-        self.path == root && !self.is_removed()
+        // The standard type compares from the end, where sites differ. A plan of all sites asks this of each pair.
+        self.path.as_std_path() == root.as_std_path() && !self.is_removed()
     }
 
     /// The last database on a server that it has owned.

@@ -1,15 +1,14 @@
 //! One-off commands that a manifest or a framework declares.
 
-use crate::format::yaml;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use crate::format::yaml::Value;
 use globset::{GlobBuilder, GlobSet};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 use super::rule::Rule;
+use super::yaml::{self, Value};
 use crate::base::{names, secret};
 
 /// A command that runs once.

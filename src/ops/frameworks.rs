@@ -1,12 +1,11 @@
 //! `lerd framework`: the user's definitions, and those of a store.
 
-use crate::format::yaml::Value;
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
 use crate::base::{Code, Error, Problem, Result, words};
 use crate::catalog::{Definition, Source};
-use crate::format::yaml::edit;
+use crate::format::yaml::{Value, edit};
 use crate::format::{framework_check, text};
 use crate::host::{download, env_var, files};
 

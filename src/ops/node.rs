@@ -2,12 +2,11 @@
 
 use std::process::Command;
 
-use crate::format::yaml::Value;
-
 use super::{Layer, Planned, Workspace, pipeline};
 use crate::base::{Code, Problem, Result, words};
 use crate::desired::decide::node;
 use crate::desired::{self, Target};
+use crate::format::yaml::Value;
 use crate::format::{framework_check, manifest};
 use crate::host::node::Manager;
 use crate::host::programs::{self, Rights};

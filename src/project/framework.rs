@@ -1,13 +1,12 @@
 //! Which framework a project is on, and in which version.
 
-use crate::format::yaml::Value;
-
 use super::{Checkout, Composer, constraint};
 use crate::base::Result;
 use crate::catalog::Frameworks;
 use crate::format::framework::Framework;
 use crate::format::manifest::Manifest;
 use crate::format::rule::Rule;
+use crate::format::yaml::Value;
 use crate::format::{Document, overlay, text};
 
 /// Answers the rules of a definition.

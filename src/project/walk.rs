@@ -11,19 +11,22 @@ const MAX_DEPTH: usize = 12;
 
 /// Sorted, and relative to `root`. Hidden files, dependencies, links to folders and the `left_out` folders are passed over.
 pub fn own_files(root: &Utf8Path, left_out: &[&str]) -> Vec<Utf8PathBuf> {
+    let left_out: Vec<_> = left_out.iter().map(|folder| root.join(folder)).collect();
     let is_own = |entry: &DirEntry| {
         let name = entry.file_name().to_str().unwrap_or(".");
         let is_left_out = || {
             DEPENDENCIES.contains(&name)
                 || (entry.depth() == 1 && NOT_CODE.contains(&name))
-                || left_out.iter().any(|folder| entry.path() == root.join(folder))
+                || left_out.iter().any(|folder| entry.path() == folder.as_std_path())
         };
         !(name.starts_with('.') || (entry.file_type().is_dir() && is_left_out()))
     };
     let entries = WalkDir::new(root).min_depth(1).max_depth(MAX_DEPTH).into_iter().filter_entry(is_own);
-    let files = entries.flatten().filter(|entry| !entry.file_type().is_dir());
-    let mut paths: Vec<_> =
-        files.filter_map(|entry| Utf8Path::from_path(entry.path().strip_prefix(root).ok()?).map(Into::into)).collect();
-    paths.sort();
+    let relative =
+        |entry: DirEntry| Some(entry.path().to_str()?.get(root.as_str().len()..)?.trim_start_matches('/').into());
+    let mut paths: Vec<Utf8PathBuf> =
+        entries.flatten().filter(|entry| !entry.file_type().is_dir()).filter_map(relative).collect();
+    // The standard type skips a shared start at once, where camino's compares it part by part.
+    paths.sort_by(|a, b| a.as_std_path().cmp(b.as_std_path()));
     paths
 }

@@ -14,8 +14,8 @@ struct Server {
     /// Gives one line that covers rows, sequences, views, triggers, routines and roles.
     checksum: &'static str,
     /// Reads what a dump of the database leaves to its server: its settings, and its objects' owner.
-    surroundings: (&'static str, &'static str),
-    /// Whether to kill one site's move at each step, and to check what is the same for every server.
+    settings_and_owner: (&'static str, &'static str),
+    /// Whether to check what is the same for every server too.
     is_exhaustive: bool,
     /// Fires the trigger and uses the sequence, then reads the result.
     exercise: (&'static str, &'static str),
@@ -31,7 +31,7 @@ const POSTGRES: Server = Server {
         CREATE FUNCTION shout() RETURNS trigger AS $$ BEGIN NEW.name := upper(NEW.name); RETURN NEW; END $$ LANGUAGE plpgsql;
         CREATE TRIGGER shouts BEFORE INSERT ON items FOR EACH ROW EXECUTE FUNCTION shout();
         ALTER VIEW totals OWNER TO reader; ALTER DATABASE shop SET search_path = public, other; ALTER DATABASE shop SET work_mem = '7MB';",
-    surroundings: (
+    settings_and_owner: (
         "SELECT concat_ws(' ', current_setting('search_path'), current_setting('work_mem'), viewowner) FROM pg_views WHERE viewname = 'totals';",
         "public, other 7MB reader",
     ),
@@ -54,7 +54,7 @@ const MARIADB: Server = Server {
         CREATE ROLE readers; GRANT SELECT ON items TO readers; CREATE USER reader IDENTIFIED BY 'pw'; GRANT readers TO reader;
         CREATE FUNCTION shout(words TEXT) RETURNS TEXT DETERMINISTIC RETURN UPPER(words);
         CREATE DEFINER = author TRIGGER shouts BEFORE INSERT ON items FOR EACH ROW SET NEW.name = shout(NEW.name);",
-    surroundings: (
+    settings_and_owner: (
         "SELECT CONCAT_WS(' ', @@collation_database, definer) FROM information_schema.views WHERE table_schema = 'shop' AND table_name = 'totals';",
         "utf8mb4_danish_ci author@%",
     ),
@@ -66,12 +66,11 @@ const MARIADB: Server = Server {
 
 impl Server {
     #[track_caller]
-    fn assert_surroundings(&self, site: &Site) {
-        assert_eq!(site.sql("", self.surroundings.0), self.surroundings.1);
+    fn assert_settings_and_owner(&self, site: &Site) {
+        assert_eq!(site.sql("", self.settings_and_owner.0), self.settings_and_owner.1);
     }
 }
 
-/// Starts an apply and kills it as it reports `step`.
 /// Starts a command, and returns it with its further events once it has got to `step`.
 fn run_to(site: &Site, command: &str, step: &str) -> (Child, impl Iterator<Item = String> + use<>) {
     let mut apply = site.spawn(&format!("{command} --yes --json"));
@@ -85,10 +84,16 @@ fn run_to(site: &Site, command: &str, step: &str) -> (Child, impl Iterator<Item 
     (apply, events)
 }
 
+/// Starts an apply and kills it as it reports `step`.
 fn kill_at(site: &Site, step: &str) {
     let (mut apply, _events) = run_to(site, "apply", step);
     apply.kill().unwrap();
     apply.wait().unwrap();
+}
+
+/// Each kill costs two starts of a server, so only the extended suite tries every step.
+fn sample<'a>(all: &'a [&'a str], usual: &'a [&'a str]) -> &'a [&'a str] {
+    if cfg!(feature = "extended") { all } else { usual }
 }
 
 fn whole_server(home: &Home, server: &Server) {
@@ -113,7 +118,7 @@ fn whole_server(home: &Home, server: &Server) {
     site.apply();
     assert_eq!(site.sql("", server.checksum), checksum);
     site.manifest(&format!("services: [{{{service}: {{image: '{new}'}}}}]"));
-    for step in [
+    let steps = [
         "stopping writers",
         "checking free space",
         "counting rows",
@@ -121,14 +126,15 @@ fn whole_server(home: &Home, server: &Server) {
         "restoring",
         "comparing",
         "switching",
-    ] {
+    ];
+    for step in sample(&steps, &["restoring", "switching"]) {
         kill_at(&site, step);
     }
     site.apply();
     assert_eq!(docker(&format!("inspect --format '{{{{.Config.Image}}}}' lerd-{service}")), new);
     assert_eq!(site.sql("", server.checksum), checksum);
     assert_eq!(site.sql("", server.exercise.0), server.exercise.1);
-    server.assert_surroundings(&site);
+    server.assert_settings_and_owner(&site);
     let login = match service {
         "postgres" => {
             "-e PGPASSWORD=pw lerd-postgres psql -h lerd-postgres -U reader -At shop -c 'SELECT count(*) FROM items'"
@@ -179,7 +185,7 @@ fn one_site(home: &Home, server: &Server) {
     let copies = ["shop", "shop_testing"].map(|name| format!("migrate database.{newer}.{name} declared"));
     assert_eq!(site.plan().changes()[..2], copies);
     let steps = ["checking free space", "stopping writers", "dumping", "restoring", "comparing"];
-    for step in steps.into_iter().filter(|step| server.is_exhaustive || *step == "restoring") {
+    for step in sample(&steps, &["restoring"]) {
         kill_at(&site, step);
         assert_has(&site.read(".env"), &format!("DB_HOST=lerd-{service}\n"));
     }
@@ -191,12 +197,12 @@ fn one_site(home: &Home, server: &Server) {
     site.sql(&format!("-s {service}"), "CREATE TABLE late (id INT); INSERT INTO late VALUES (5);");
     site.apply().says("copied and compared");
     assert_eq!([markers(), site.sql("", "SELECT id FROM late;")], ["0", "5"]);
-    server.assert_surroundings(&site);
+    server.assert_settings_and_owner(&site);
     assert_has(&site.read(".env"), &format!("DB_HOST=lerd-{newer}\n"));
     assert_eq!([site.sql("", server.checksum), site.sql(&format!("-s {service}"), server.checksum)], [&*checksum; 2]);
     assert_eq!(site.sql("", server.exercise.0), server.exercise.1);
     site.sh("lerd db snapshot && lerd db restore --allow-destroy");
-    server.assert_surroundings(&site);
+    server.assert_settings_and_owner(&site);
     assert_eq!(incarnation(&format!("lerd-{service}")), old_server);
     other.lerd(&format!("db export -s {newer}")).exits(1).says("does not exist");
     other.assert_clean();
@@ -274,7 +280,7 @@ fn a_failed_migration_leaves_the_old_server(home: &Home) {
     assert_eq!(can_rollback(), false);
     assert_eq!(site.sql("", POSTGRES.checksum), checksum);
     assert_eq!(site.sql("", POSTGRES.exercise.0), POSTGRES.exercise.1);
-    POSTGRES.assert_surroundings(&site);
+    POSTGRES.assert_settings_and_owner(&site);
     assert_has(&get("http://shop.localhost"), "Visit 3");
     assert_has(&psql("shop", "SHOW server_version"), "17.");
     site.lerd("service rollback postgres").exits(1).says("was migrated");
@@ -334,7 +340,7 @@ mod mysql {
         site.lerd("service migrate mysql 99.0 --yes").exits(0).says("moved and compared 1 table").says("shop.stale");
         assert_eq!(site.sql("", MYSQL.checksum), checksum);
         assert_eq!(site.sql("", MYSQL.exercise.0), MYSQL.exercise.1);
-        MYSQL.assert_surroundings(&site);
+        MYSQL.assert_settings_and_owner(&site);
         assert_eq!(docker("exec lerd-mysql mysql -ureader -ppw -N -e 'SELECT count(*) FROM shop.items'"), "20001");
         site.assert_clean();
     }

@@ -65,32 +65,6 @@ fn xdebug_reaches_a_listener_on_the_host(home: &Home) {
     site.assert_clean();
 }
 
-on_engines!(a_failed_build_leaves_the_old_image_serving: docker["--no-images"]);
-fn a_failed_build_leaves_the_old_image_serving(home: &Home) {
-    let site = home.page("code/shop", "", "echo 'apcu ', (int) extension_loaded('apcu');");
-    let config = "# Mine.\nphp:\n  mirrors: {pecl: 'http://127.0.0.1:15001/pecl'}\n";
-    home.config().write("config.yaml", config);
-    let first = site.lerd("php -r 'echo PHP_MAJOR_VERSION;'").exits(0).says("PHP 8.4 is not installed yet");
-    assert_eq!(first.stdout, "8");
-    site.apply();
-    let before = incarnation("lerd-php84-fpm");
-    site.lerd("php:ext add nosuch").exits(1).says("Cannot add the extension nosuch");
-    assert_eq!((home.config().read("config.yaml"), incarnation("lerd-php84-fpm")), (config.into(), before));
-    site.assert_clean();
-
-    site.lerd("php:ext add apcu").exits(0);
-    assert_eq!(site.sh("lerd php:ext list"), "apcu");
-    assert_has(&get("http://shop.localhost"), "apcu 1");
-    site.assert_clean();
-    site.lerd("php:ext remove apcu 8.4").exits(0);
-    assert_has(&get("http://shop.localhost"), "apcu 0");
-    site.lerd("php:rebuild --local --dry-run")
-        .exits(0)
-        .says("-/+ image.lerd-php84-fpm:local")
-        .says("-/+ container.lerd-php84-fpm");
-    site.assert_clean();
-}
-
 #[cfg(feature = "extended")]
 on_engines!(serves_php_8_5_and_rebuilds: podman["--extended"]);
 #[cfg(feature = "extended")]

@@ -89,6 +89,7 @@ fn data_that_is_gone_or_of_no_known_release(home: &Home) {
     docker("rm -f lerd-postgres");
     in_data("rm -r postgres");
     site.lerd("plan").exits(0).says("the data of lerd-postgres in").says("its newest snapshot is kept");
+    site.apply();
 }
 
 on_engines!(a_removed_worktree_leaves_its_files: podman);
@@ -120,6 +121,7 @@ fn a_removed_worktree_leaves_its_files(home: &Home) {
     assert!(!home.path.join("ran").exists());
     topic.lerd("db restore -f").exits(0);
     assert_eq!(topic.sql("", "SELECT n FROM t;"), "7");
+    main.assert_clean();
 }
 
 on_engines!(nothing_unreviewed_is_sent_run_or_written: docker);
@@ -153,4 +155,5 @@ fn nothing_unreviewed_is_sent_run_or_written(home: &Home) {
     assert_eq!(source.sh("cat ~/parked/outside; ls ~/parked/clone/public"), "KEEP=1\nindex.php");
     home.folder("parked/clone").lerd("apply --yes").says(".env is a link, so env.clone uses ~/parked/outside");
     assert_has(&source.sh("cat ~/parked/outside"), "APP_URL");
+    home.folder("parked/clone").assert_clean();
 }

@@ -77,7 +77,7 @@ log_driver = "k8s-file"
 # systemd and its journal are out of reach inside the namespaces.
 cgroup_manager = "cgroupfs"
 events_logger = "file"
-runtime = "runc"
+runtime = "crun"
 helper_binaries_dir = ["$lib/podman-helpers", "/usr/libexec/podman", "/usr/lib/podman"]
 
 [network]

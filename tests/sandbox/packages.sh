@@ -98,7 +98,7 @@ ensure_ruff() {
 ensure_sandbox_packages() {
     local had_registry=1
     have docker-registry || had_registry=
-    ensure_packages podman runc catatonit slirp4netns newuidmap=uidmap \
+    ensure_packages podman runc crun catatonit slirp4netns newuidmap=uidmap \
         /usr/lib/podman/netavark=netavark /usr/lib/podman/aardvark-dns=aardvark-dns \
         dockerd=docker.io docker-registry iptables ip=iproute2 pkill=procps busybox curl git \
         mmdebstrap apt-ftparchive=apt-utils gpg /etc/ssl/certs/ca-certificates.crt=ca-certificates \

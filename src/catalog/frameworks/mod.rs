@@ -1,16 +1,15 @@
 //! Framework definitions from every source, and how they lie over one another.
 
-use crate::format::yaml;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use crate::format::yaml::Value;
 use serde::Serialize;
 
 use super::builtin::builtin;
 use crate::base::{Code, Error, Problem, Result, words};
 use crate::format::framework::{Framework, PhpRange};
+use crate::format::yaml::{self, Value};
 use crate::format::{Document, framework_check, overlay, require_version};
 
 /// In the order of detection, so a framework stands before the one that it is built on.

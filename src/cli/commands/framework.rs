@@ -1,6 +1,5 @@
 //! `lerd framework`.
 
-use crate::format::yaml::{Mapping, Value};
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Subcommand;
 use serde_json::json;
@@ -9,6 +8,7 @@ use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::Exit;
 use crate::cli::support::output::{self, Listing};
 use crate::cli::support::run_plan::{PlanRunner, Presentation};
+use crate::format::yaml::{Mapping, Value};
 use crate::host::files;
 use crate::ops::{Caller, Workspace, frameworks, pipeline};
 

@@ -1,11 +1,9 @@
 //! Every secret value among a plan's inputs, for masking it wherever it turns up.
 
-use crate::format::yaml;
-use crate::format::yaml::Value;
-
 use crate::base::secret::{self, Known};
 use crate::desired::{Graph, Inputs, Target};
 use crate::format::masked;
+use crate::format::yaml::{self, Value};
 use crate::project::Project;
 use crate::resource::{Observed, Resource};
 

@@ -5,11 +5,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::format::yaml::{Mapping, Value};
 use serde_json::Value as Schema;
 
 use super::schema::INACTIVE;
 use super::tree::{Entry, Kind, Node};
+use super::{Mapping, Value};
 use crate::base::{Code, Problem, Source, words};
 
 /// What the walk learns besides the value. Spans are by JSON pointer.

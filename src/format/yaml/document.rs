@@ -1,15 +1,13 @@
 //! One YAML file, checked against its schema, with every problem tied to a span.
 
-use crate::format::yaml;
-use crate::format::yaml::{Mapping, Value};
 use jsonschema::error::ValidationErrorKind;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 
 use super::conform::{Findings, Walk, allows, child_pointer};
-use super::{schema, tree};
+use super::{Mapping, Value, schema, tree};
 use crate::base::{Code, Place, Problem, Result, Source, words};
-use crate::format::{masked, text};
+use crate::format::{masked, text, yaml};
 
 #[derive(Clone, Debug)]
 pub struct Document {

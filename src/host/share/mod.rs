@@ -18,9 +18,8 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::net;
+use super::{http, net};
 use crate::format::daemon_files::Share;
-use crate::host::http;
 use rewrite::Rewriter;
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;

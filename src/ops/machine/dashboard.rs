@@ -9,8 +9,7 @@ use ring::hmac;
 use crate::base::{Code, ContainerName, Digest, Problem, Result};
 use crate::desired::dashboard::{HOST, PORT};
 use crate::engine::State;
-use crate::host::http;
-use crate::host::{Paths, User, files, peer};
+use crate::host::{Paths, User, files, http, peer};
 use crate::ops::Workspace;
 use crate::resource::container;
 

@@ -1,11 +1,10 @@
 //! `lerd install` and `uninstall`: what ties lerd into this machine.
 
-use crate::format::yaml;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::base::{Code, ContainerName, Problem, Result, words};
 use crate::desired::Target;
-use crate::format::text;
+use crate::format::{text, yaml};
 use crate::host::files::{self, Access};
 use crate::host::ports::PortTable;
 use crate::host::programs::{self, Rights};

@@ -7,7 +7,6 @@ pub mod toolchain;
 
 use std::collections::BTreeSet;
 
-use crate::format::yaml::Value;
 use camino::Utf8PathBuf;
 use serde::Serialize;
 
@@ -19,6 +18,7 @@ use crate::engine::Engine;
 use crate::format::php_settings::{self, Extensions, Xdebug};
 use crate::format::sites_file::{Runs, SiteEntry};
 use crate::format::text;
+use crate::format::yaml::Value;
 use crate::host::files;
 use crate::reconcile;
 use crate::resource::Observed;

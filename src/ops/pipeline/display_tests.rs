@@ -1,6 +1,5 @@
 //! Laws of what a plan shows: every command, and no secret.
 
-use crate::format::yaml;
 use miette::{GraphicalReportHandler, GraphicalTheme};
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
@@ -10,6 +9,7 @@ use super::planned::Planned;
 use super::scratch::Scratch;
 use crate::base::Problem;
 use crate::desired::Desired;
+use crate::format::yaml;
 use crate::host::programs::spell;
 use crate::plan::render::explain::{Explanation, GraphView};
 use crate::plan::render::markdown;

@@ -1,6 +1,5 @@
 //! What a button or an agent asks for, as data, so that it can be planned now and again at apply.
 
-use crate::format::yaml::Value;
 use camino::Utf8PathBuf;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -8,6 +7,7 @@ use serde::Deserialize;
 use crate::base::{Code, PhpVersion, Problem, Result, words};
 use crate::desired::{PhpGoal, SiteGoal};
 use crate::format::manifest;
+use crate::format::yaml::Value;
 use crate::ops::service::{self, Verb, updates};
 use crate::ops::site::{self, domains, share, workers, worktrees};
 use crate::ops::{Caller, Connect, Goal, Layer, Planned, Selector, Workspace, php, pipeline};

@@ -1,11 +1,9 @@
 //! `lerd init`: what detection says of a project, and a manifest from the answers.
 
-use crate::format::yaml::Value;
-
 use crate::base::{Code, PhpVersion, Problem, Result};
 use crate::catalog::ServiceDefinition;
 use crate::format::manifest::{self, Manifest, ServiceEntry};
-use crate::format::yaml::{edit, schema};
+use crate::format::yaml::{Value, edit, schema};
 use crate::ops::{Connect, Goal, Selector, Workspace, pipeline};
 
 /// Beside the manifest, so that editors find it on every machine and with no network.

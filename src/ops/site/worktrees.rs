@@ -2,13 +2,13 @@
 
 use std::str::FromStr;
 
-use crate::format::yaml::Value;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::base::{Code, Digest, Problem, Result, SiteName, names};
 use crate::desired::{Data, Target};
 use crate::format::manifest;
 use crate::format::sites_file::SiteEntry;
+use crate::format::yaml::Value;
 use crate::ops::pipeline::consent::Risk;
 use crate::ops::workspace::related_worktrees;
 use crate::ops::{Connect, Planned, Workspace, pipeline, site};

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use crate::format::yaml::Value;
 use camino::Utf8PathBuf;
 
 use super::Workspace;
@@ -12,7 +11,7 @@ use crate::format::config::Config;
 use crate::format::manifest::{self, Manifest};
 use crate::format::service_list::{self, List};
 use crate::format::text;
-use crate::format::yaml::edit;
+use crate::format::yaml::{Value, edit};
 use crate::host::files::{self, Access};
 use crate::project::git::Repository;
 use crate::resource::EditSpec;

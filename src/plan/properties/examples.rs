@@ -25,6 +25,13 @@ fn changes(model: &Model) -> Vec<String> {
 }
 
 #[test]
+fn a_first_plan_makes_each_thing_after_what_it_needs() {
+    let mut model = Model::new(&[80]);
+    model.declare(SHOP, MANIFEST);
+    insta::assert_snapshot!(changes(&model).join("\n"));
+}
+
+#[test]
 fn an_edit_changes_only_what_follows_from_it() {
     let rows: [(String, &[&str]); 4] = [
         (format!("{MANIFEST}# a comment"), &[]),

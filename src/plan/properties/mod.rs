@@ -5,6 +5,8 @@
 
 mod examples;
 mod model;
+mod removals;
+mod revisions;
 
 use proptest::sample::{select, subsequence};
 use proptest::test_runner::RngSeed;

@@ -15,7 +15,7 @@ use crate::host::{Paths, User};
 use crate::plan::{self, Plan};
 use crate::project::Project;
 use crate::resource::bucket::BucketState;
-use crate::resource::container::network;
+use crate::resource::container::{WorkerRole, network};
 use crate::resource::model::ownership;
 use crate::resource::web::vhost::LoadedStamp;
 use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Observed, Pending, Resource, Spec};
@@ -88,12 +88,21 @@ impl Model {
         self.registry.sites.reverse();
     }
 
-    fn inputs(&self, folders: &[&str]) -> Inputs {
-        let catalog = Catalog::new(BTreeMap::new()).unwrap();
-        let read = |folder: &&str| Project::read(Utf8Path::new(folder), &self.projects[*folder], &catalog).unwrap();
+    /// Registers the sites of `desired`, and gives their services data.
+    pub fn register(&mut self, desired: &Desired) {
+        self.registry.sites = desired.sites.iter().map(|site| site.entry.clone()).collect();
+        let services = self.registry.sites.iter().flat_map(|site| &site.services);
+        self.observed.databases.extend(services.map(|service| (service.clone(), BTreeSet::new())));
+    }
+
+    fn project(&self, folder: &str, catalog: &Catalog) -> Project {
+        Project::read(Utf8Path::new(folder), &self.projects[folder], catalog).unwrap()
+    }
+
+    fn inputs(&self, targets: Vec<Target>, catalog: Catalog) -> Inputs {
         let (config, config_file) = Config::read("config.yaml", self.config.as_bytes()).unwrap();
         Inputs {
-            targets: folders.iter().map(|folder| Target::Declared(Box::new(read(folder)))).collect(),
+            targets,
             existing_folders: self
                 .projects
                 .keys()
@@ -109,7 +118,7 @@ impl Model {
                 .registry
                 .sites
                 .iter()
-                .map(|site| (site.name.clone(), read(&site.path.as_str()).env))
+                .map(|site| (site.name.clone(), self.project(site.path.as_str(), &catalog).env))
                 .collect(),
             restarted_workers: Default::default(),
             skips_dump: false,
@@ -131,7 +140,17 @@ impl Model {
     }
 
     pub fn plan(&self, folders: &[&str]) -> (Plan, Desired) {
-        let (inputs, mut observed) = (self.inputs(folders), self.observed.clone());
+        let catalog = Catalog::new(BTreeMap::new()).unwrap();
+        let targets = folders.iter().map(|folder| Target::Declared(Box::new(self.project(folder, &catalog)))).collect();
+        self.plan_of(self.inputs(targets, catalog))
+    }
+
+    pub fn plan_for(&self, targets: Vec<Target>) -> (Plan, Desired) {
+        self.plan_of(self.inputs(targets, Catalog::new(BTreeMap::new()).unwrap()))
+    }
+
+    fn plan_of(&self, inputs: Inputs) -> (Plan, Desired) {
+        let mut observed = self.observed.clone();
         let running = self.observed.containers.values().filter(|container| container.state == State::Running);
         observed
             .ports
@@ -164,6 +183,7 @@ impl Model {
             let name = &change.address.name;
             match (change.difference.action, change.address.kind) {
                 (Action::Stop, _) => self.observed.containers.get_mut(name.as_str()).unwrap().state = State::Stopped,
+                (Action::Delete, Kind::Container) => drop(self.observed.containers.remove(name.as_str())),
                 (Action::Delete, Kind::Vhost) => {
                     drop(self.observed.files.remove(&paths().vhosts().join(format!("{name}.conf"))))
                 }
@@ -189,7 +209,9 @@ impl Model {
                 observed.files.insert(vhost.file.path.clone(), vhost.file.content.clone().into());
                 observed.findings.entry(vhost.address()).or_default().set(LoadedStamp(vhost.stamp.clone()));
             }
-            Resource::Network(_) => observed.network = Some(NetworkInfo::default()),
+            Resource::Network(_) => {
+                observed.network = Some(NetworkInfo { labels: ownership::labels(), ..NetworkInfo::default() })
+            }
             Resource::Image(image) => {
                 let mut info =
                     ImageInfo { id: image.reference.to_string(), labels: ownership::labels(), ..ImageInfo::default() };
@@ -204,13 +226,9 @@ impl Model {
                     state: State::Running,
                     image: spec.image.clone(),
                     image_id: observed.images[&spec.image].id.clone(),
-                    labels: [
-                        ("sh.lerd.spec".into(), spec.digest().to_string()),
-                        ("sh.lerd.options".into(), spec.settings().remove("options").unwrap_or_default()),
-                    ]
-                    .into(),
+                    labels: spec.labels(),
                     env: spec.env.clone(),
-                    argv: spec.command.clone(),
+                    argv: spec.worker.iter().flat_map(WorkerRole::entrypoint).chain(spec.command.clone()).collect(),
                     user: spec.user.clone().unwrap_or_default(),
                     ports: spec.ports.clone(),
                     mounts: spec.mounts.clone(),

@@ -1,6 +1,5 @@
 //! Whether a `node_modules` that lerd did not install holds what the lock file lists.
 
-use crate::format::yaml;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::Deserialize;
@@ -8,7 +7,7 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::{JavaScript, PackageManager};
-use crate::format::text;
+use crate::format::{text, yaml};
 
 impl JavaScript {
     /// The file in which the package manager notes what it has installed. Bun keeps none.

@@ -10,8 +10,7 @@ use crate::base::{ContainerName, Result};
 use crate::database::Connection;
 use crate::engine::{Engine, Exec};
 use crate::format::service::Sql;
-use crate::host::http;
-use crate::host::net;
+use crate::host::{http, net};
 
 /// Ports are the container's own.
 #[derive(Clone, Debug)]

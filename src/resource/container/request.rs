@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::spec::{DISPOSABLE_LABEL, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL};
 use super::{ContainerSpec, HOST_NAME, WorkerRole, network};
 use crate::base::{Digest, Result};
-use crate::engine::{ContainerRequest, Engine, Privilege};
+use crate::engine::{ContainerRequest, Engine, Labels, Privilege};
 use crate::host::files::{self, Access};
 use crate::resource::Spec;
 use crate::resource::model::ownership;
@@ -31,12 +31,7 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
             );
         }
     }
-    let mut labels = ownership::labels();
-    labels.insert(SPEC_LABEL.into(), spec.digest().to_string());
-    labels.insert(IMAGE_LABEL.into(), spec.image.to_string());
-    labels.insert(OPTIONS_LABEL.into(), spec.options());
-    labels.extend(spec.is_disposable.then(|| (DISPOSABLE_LABEL.into(), "true".into())));
-    labels.insert(STOP_TIMEOUT_LABEL.into(), spec.stop_timeout.to_string());
+
     let mut request = ContainerRequest {
         name: spec.name.clone(),
         image: spec.image.clone(),
@@ -57,7 +52,7 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
             .filter(|_| ["", "/"].contains(&image.working_dir.as_str()))
             .map(ToString::to_string),
         extra_hosts: if spec.reaches_host { host_entry(engine).await? } else { Vec::new() },
-        labels,
+        labels: spec.labels(),
         stop_timeout: spec.stop_timeout,
         ..Default::default()
     };
@@ -99,4 +94,16 @@ fn generation(spec: &ContainerSpec) -> Result<String> {
     }
     let fresh = files::timestamp();
     files::write(&path, fresh.as_bytes(), Access::Shared).map(|()| fresh)
+}
+
+impl ContainerSpec {
+    pub fn labels(&self) -> Labels {
+        let mut labels = ownership::labels();
+        labels.insert(SPEC_LABEL.into(), self.digest().to_string());
+        labels.insert(IMAGE_LABEL.into(), self.image.to_string());
+        labels.insert(OPTIONS_LABEL.into(), self.options());
+        labels.extend(self.is_disposable.then(|| (DISPOSABLE_LABEL.into(), "true".into())));
+        labels.insert(STOP_TIMEOUT_LABEL.into(), self.stop_timeout.to_string());
+        labels
+    }
 }

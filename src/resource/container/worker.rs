@@ -26,7 +26,7 @@ pub struct WorkerRole {
 }
 
 impl WorkerRole {
-    pub(super) fn entrypoint(&self) -> Vec<String> {
+    pub fn entrypoint(&self) -> Vec<String> {
         ["sh", "-c", SCRIPT, "lerd-worker", self.mode].map(String::from).into()
     }
 }

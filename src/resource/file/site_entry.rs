@@ -1,12 +1,12 @@
 //! A site's entry in `sites.yaml`.
 
-use crate::format::yaml::Value;
 use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
 use crate::base::{Digest, Result, SiteName, words};
 use crate::format::record::Record;
 use crate::format::sites_file::{self, SiteEntry};
+use crate::format::yaml::Value;
 use crate::host::files::{self, Access};
 use crate::resource::{
     Action, Address, Comparison, Context, Difference, Field, Kind, Outcome, Reason, Removal, Revision, Settings, Spec,

@@ -2,10 +2,8 @@
 
 mod splice;
 
-use crate::format::yaml::{Mapping, Value};
-
 use super::document::Document;
-use super::tree;
+use super::{Mapping, Value, tree};
 use crate::base::{Code, Error, Problem, Result, Source};
 use splice::Splicer;
 

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use crate::format::yaml::{Mapping, Value};
-
 use crate::format::yaml::tree::{Entry, Kind, Node};
+use crate::format::yaml::{Mapping, Value};
 
 pub(super) struct Splicer<'a> {
     text: &'a str,

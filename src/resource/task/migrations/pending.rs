@@ -171,7 +171,7 @@ impl AppMigrations {
             }
         }
         let (is_migration, own_folder) = (task::any_of(&migrator.others), Utf8Path::new(&migrator.dir));
-        let others = paths.iter().filter(|path| path.parent() != Some(own_folder) && is_migration.is_match(path));
+        let others = paths.iter().filter(|path| is_migration.is_match(path) && path.parent() != Some(own_folder));
         let migrations = others.filter_map(|path| Some((path.file_stem()?.to_owned(), path.to_string()))).collect();
 
         let mut parts = Vec::from_iter(self.has_packages.then(|| locked_packages(root)).flatten());
