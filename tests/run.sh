@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Every check, on a machine that may have nothing installed yet.
-# With --extended, also the tests that need images from Debian unstable.
+# The linters and the tests, on a machine that may have nothing installed yet.
+# With --all, also the scenarios that are marked slow.
+# With --extended, those and the tests that need images from Debian unstable.
 # With filters, only the tests that have one of them in their name, and no linter.
 set -euo pipefail
 cd "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/.."
@@ -11,11 +12,13 @@ source tests/clients/tools.sh
 
 features=()
 filters=()
+left_out=(--skip ::slow::)
 for argument; do
     case $argument in
-    --extended) features=(--features extended) ;;
-    -*) echo "Usage: tests/run.sh [--extended] [FILTER...]" >&2 && exit 2 ;;
-    *) filters+=("$argument") ;;
+    --all) left_out=() ;;
+    --extended) features=(--features extended) left_out=() ;;
+    -*) echo "Usage: tests/run.sh [--all | --extended] [FILTER...]" >&2 && exit 2 ;;
+    *) filters+=("$argument") left_out=() ;;
     esac
 done
 
@@ -50,7 +53,7 @@ check_php_syntax() {
 
 # The end-to-end tests mostly wait on engines, so more of them run than there are cores.
 run_tests() {
-    cargo test --locked "${features[@]}" -- --test-threads "$(($(nproc) + 1))" "${filters[@]}"
+    cargo test --locked "${features[@]}" -- --test-threads "$(($(nproc) + 1))" "${left_out[@]}" "${filters[@]}"
 }
 
 stop_preparing() {

@@ -16,7 +16,7 @@ Illuminate\Console\Application::starting(fn ($console) => $console->add(new Illu
     'tinker {--execute=}', function () { try { eval($this->option('execute')); } catch (Error $e) { echo $e->getMessage(); } })));
 "#;
 
-on_engines!(serves_its_owner_alone: docker; rootless);
+on_engines!(slow serves_its_owner_alone: docker; rootless);
 fn serves_its_owner_alone(home: &Home) {
     let (shop, plain) = (home.laravel("code/shop"), home.page("code/plain", "", "echo 'plain';"));
     let boot = shop.read("bootstrap/app.php").replace("return $app;", &format!("{TINKER_COMMAND}return $app;"));

@@ -15,7 +15,7 @@ struct Server {
     checksum: &'static str,
     /// Reads what a dump of the database leaves to its server: its settings, and its objects' owner.
     settings_and_owner: (&'static str, &'static str),
-    /// Whether to check what is the same for every server too.
+    /// Whether to kill one site's move at each step, and to check what is the same for every server.
     is_exhaustive: bool,
     /// Fires the trigger and uses the sequence, then reads the result.
     exercise: (&'static str, &'static str),
@@ -91,11 +91,6 @@ fn kill_at(site: &Site, step: &str) {
     apply.wait().unwrap();
 }
 
-/// Each kill costs two starts of a server, so only the extended suite tries every step.
-fn sample<'a>(all: &'a [&'a str], usual: &'a [&'a str]) -> &'a [&'a str] {
-    if cfg!(feature = "extended") { all } else { usual }
-}
-
 fn whole_server(home: &Home, server: &Server) {
     let [service, old, new] = server.versions;
     let site = home.page("code/shop", service, "");
@@ -127,7 +122,7 @@ fn whole_server(home: &Home, server: &Server) {
         "comparing",
         "switching",
     ];
-    for step in sample(&steps, &["restoring", "switching"]) {
+    for step in steps {
         kill_at(&site, step);
     }
     site.apply();
@@ -163,7 +158,7 @@ fn postgres_15_to_17(home: &Home) {
     whole_server(home, &POSTGRES);
 }
 
-on_engines!(mariadb_10_to_11: rootless);
+on_engines!(slow mariadb_10_to_11: rootless);
 fn mariadb_10_to_11(home: &Home) {
     whole_server(home, &MARIADB);
 }
@@ -185,7 +180,7 @@ fn one_site(home: &Home, server: &Server) {
     let copies = ["shop", "shop_testing"].map(|name| format!("migrate database.{newer}.{name} declared"));
     assert_eq!(site.plan().changes()[..2], copies);
     let steps = ["checking free space", "stopping writers", "dumping", "restoring", "comparing"];
-    for step in sample(&steps, &["restoring"]) {
+    for step in steps.into_iter().filter(|step| server.is_exhaustive || *step == "restoring") {
         kill_at(&site, step);
         assert_has(&site.read(".env"), &format!("DB_HOST=lerd-{service}\n"));
     }
@@ -236,12 +231,12 @@ fn one_site_on_postgres(home: &Home) {
     one_site(home, &POSTGRES);
 }
 
-on_engines!(one_site_on_mariadb: podman);
+on_engines!(slow one_site_on_mariadb: podman);
 fn one_site_on_mariadb(home: &Home) {
     one_site(home, &MARIADB);
 }
 
-on_engines!(a_failed_migration_leaves_the_old_server: podman);
+on_engines!(slow a_failed_migration_leaves_the_old_server: podman);
 fn a_failed_migration_leaves_the_old_server(home: &Home) {
     let site = home.hello("code/shop");
     site.apply();

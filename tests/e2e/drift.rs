@@ -31,7 +31,7 @@ fn recreate_redis(rest: &str) -> String {
     format!("labels={labels}; docker rm -f lerd-redis; docker run -d --name lerd-redis --network lerd $labels {rest}")
 }
 
-on_engines!(in_containers: podman);
+on_engines!(slow in_containers: podman);
 fn in_containers(home: &Home) {
     let site = home.hello("code/shop");
     site.manifest("services: [postgres, redis]");
@@ -87,7 +87,7 @@ fn in_containers(home: &Home) {
     assert_has(&get("http://shop.localhost"), "Visit 2");
 }
 
-on_engines!(in_files_and_data: docker);
+on_engines!(slow in_files_and_data: docker);
 fn in_files_and_data(home: &Home) {
     let site = home.laravel("code/shop");
     site.apply();

@@ -62,7 +62,7 @@ fn projects(home: &Home, source: &str, target: &str) -> [Site; 3] {
     sites
 }
 
-on_engines!(from_a_newer_postgres: docker; rootless);
+on_engines!(slow from_a_newer_postgres: docker; rootless);
 fn from_a_newer_postgres(home: &Home) {
     let [source, shop, blog] = projects(home, "postgres-17", "postgres");
     source.sql("", &POSTGRES.replace("$ROW$", &format!("${ROW}$")));
@@ -130,7 +130,7 @@ fn from_a_newer_postgres(home: &Home) {
         shop.lerd("db import attack.sql").exits(1).says("pipe it into `lerd db shell`");
     }
     assert_eq!(blog.sql("", "SELECT id FROM posts;"), "7");
-    shop.lerd("plan --all --check").exits(0);
+    home.folder("").lerd("plan --all --check").exits(0);
 }
 
 fn from_another_mysql(home: &Home, [from, to]: [&str; 2], tool: &str) {
@@ -180,10 +180,10 @@ fn from_another_mysql(home: &Home, [from, to]: [&str; 2], tool: &str) {
     assert_eq!((blog.sql("", "SELECT id FROM posts;"), home.data().sh("ls backups")), ("7".into(), "snapshots".into()));
     shop.lerd("db:snapshot:rm both -A").exits(0).says(&format!("database.{to}.blog"));
     assert!(!shop.lerd("db snapshots --all --json").exits(0).stdout.contains("both"));
-    shop.lerd("plan --all --check").exits(0);
+    home.folder("").lerd("plan --all --check").exits(0);
 }
 
-on_engines!(from_a_newer_mariadb: podman);
+on_engines!(slow from_a_newer_mariadb: podman);
 fn from_a_newer_mariadb(home: &Home) {
     from_another_mysql(home, ["mariadb-11-8", "mariadb-10-11"], "mariadb-dump");
 }

@@ -4,7 +4,7 @@ use crate::support::*;
 
 const DOCKER: &str = "docker -H unix:///run/docker.sock";
 
-on_engines!(the_data_changes_engines_only_when_asked: rootless["--also-docker"]);
+on_engines!(slow the_data_changes_engines_only_when_asked: rootless["--also-docker"]);
 fn the_data_changes_engines_only_when_asked(home: &Home) {
     // No engine is named, as on most machines.
     let site = Site { engine: String::new(), ..home.hello("code/shop") };

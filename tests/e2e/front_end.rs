@@ -26,7 +26,7 @@ fn with_vite(home: &Home, path: &str) -> Site {
     site
 }
 
-on_engines!(vite_builds_and_reloads_on_the_sites_own_address: docker; rootless);
+on_engines!(slow vite_builds_and_reloads_on_the_sites_own_address: docker; rootless);
 fn vite_builds_and_reloads_on_the_sites_own_address(home: &Home) {
     let shop = with_vite(home, "code/shop");
     shop.manifest("services: []\nhealth: true");

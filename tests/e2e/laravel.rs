@@ -4,7 +4,7 @@ use crate::support::*;
 
 const NOTE: &str = "Hello from a migrated table";
 
-on_engines!(from_nothing_to_a_page: rootless["--no-images", "--privileged-ports"]; docker["--no-images"], podman["--no-images"]);
+on_engines!(slow from_nothing_to_a_page: docker["--no-images"], rootless["--no-images", "--privileged-ports"]; podman["--no-images"]);
 fn from_nothing_to_a_page(home: &Home) {
     let site = home.laravel("my code/Shop Front");
     let before = home.folder("").sh("find . | sort");
@@ -37,7 +37,9 @@ fn from_nothing_to_a_page(home: &Home) {
     assert_has(&docker("exec lerd-php84-fpm git --version"), "git version");
     site.assert_clean();
     // Here, where the engine has the recipe's layers, as a build from nothing takes a minute.
-    a_failed_build_leaves_the_old_image_serving(home, &site, &url);
+    if engine() == "docker" || cfg!(feature = "extended") {
+        a_failed_build_leaves_the_old_image_serving(home, &site, &url);
+    }
 }
 
 fn a_failed_build_leaves_the_old_image_serving(home: &Home, site: &Site, url: &str) {

@@ -41,7 +41,7 @@ fn sites_share_servers_but_not_data(home: &Home) {
     first.lerd("plan --all --check").exits(0);
 }
 
-on_engines!(data_outlives_everything_but_a_purge: rootless; docker);
+on_engines!(slow data_outlives_everything_but_a_purge: rootless; docker);
 fn data_outlives_everything_but_a_purge(home: &Home) {
     let (site, other) = (home.hello("code/shop"), home.page("code/other", "", "echo 'other';"));
     site.apply();

@@ -2,17 +2,14 @@
 
 use crate::support::*;
 
-on_engines!(pins_images_and_does_not_flip: docker["--no-images"]; podman["--no-images"]);
+on_engines!(slow pins_images_and_does_not_flip: docker["--no-images"]; podman["--no-images"]);
 fn pins_images_and_does_not_flip(home: &Home) {
     let registry = Registry::start(home);
+    let php = "docker.io/sandbox/prebuilt:library-lerd-php84-fpm-local";
+    docker(&format!("pull -q {php} && docker tag {php} lerd-php84-fpm:local"));
 
     home.config().write("config.yaml", &format!("services: {{redis: {{image: '{REGISTRY}/redis:7'}}}}"));
-    let [first, second] = ["code/first", "code/second"].map(|path| home.folder(path));
-    // Served by a program on the host that is not lerd's to run, as a PHP image would have to be pulled or built.
-    let declare = |site: &Site, services: &str| {
-        site.write(".lerd.yaml", &format!("proxy: {{port: 3000}}\nservices: [{services}]"))
-    };
-    [&first, &second].iter().for_each(|site| declare(site, "redis"));
+    let [first, second] = ["code/first", "code/second"].map(|path| home.page(path, "redis", "echo 'up';"));
     let running_build = || docker("exec lerd-redis sh -c 'echo $BUILD'");
 
     first.lerd("apply --yes --locked").exits(1).says("has no .lerd.lock");
@@ -46,9 +43,9 @@ fn pins_images_and_does_not_flip(home: &Home) {
     first.lerd("apply --all --yes --locked").exits(0);
     assert_eq!(running_build(), "2");
 
-    declare(&first, "redis, mailpit");
+    first.manifest("services: [redis, mailpit]");
     first.lerd("plan --locked").exits(1).says("out of date for mailpit");
-    declare(&first, "redis");
+    first.manifest("services: [redis]");
     drop(registry);
     first.lerd("plan --all --check --locked").exits(0);
 }

@@ -14,7 +14,7 @@ fn provider(namespace: &str, folder: &str) -> String {
     )
 }
 
-on_engines!(schemas_modules_and_packages_are_applied: podman; docker);
+on_engines!(slow schemas_modules_and_packages_are_applied: podman; docker);
 fn schemas_modules_and_packages_are_applied(home: &Home) {
     let site = home.laravel("code/shop");
     let add = |folder: &str, name: &str| {

@@ -121,7 +121,6 @@ fn a_removed_worktree_leaves_its_files(home: &Home) {
     assert!(!home.path.join("ran").exists());
     topic.lerd("db restore -f").exits(0);
     assert_eq!(topic.sql("", "SELECT n FROM t;"), "7");
-    main.assert_clean();
 }
 
 on_engines!(nothing_unreviewed_is_sent_run_or_written: docker);

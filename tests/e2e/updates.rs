@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::support::*;
 
-on_engines!(follow_the_strategy_and_roll_back: podman);
+on_engines!(slow follow_the_strategy_and_roll_back: podman);
 fn follow_the_strategy_and_roll_back(home: &Home) {
     let (registry, config) = (Registry::start(home), home.config());
     let lerd = |arguments: &str| config.lerd(arguments).exits(0);

@@ -37,7 +37,7 @@ fn state(site: &Site, name: &str) -> serde_json::Value {
     workers.as_array().unwrap().iter().find(|worker| worker["name"] == name).unwrap().clone()
 }
 
-on_engines!(jobs_schedules_and_sockets: docker; podman, rootless);
+on_engines!(slow jobs_schedules_and_sockets: docker; podman, rootless);
 fn jobs_schedules_and_sockets(home: &Home) {
     let site = home.laravel("code/shop");
     site.manifest(MANIFEST);

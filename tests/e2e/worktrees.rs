@@ -3,14 +3,13 @@
 use crate::support::*;
 
 const COMMIT: &str = "git init -q -b main; git add -A; git commit -qm first";
-const AT_ONCE: usize = if cfg!(feature = "extended") { 10 } else { 4 };
 
 fn database(site: &Site) -> String {
     site.sh("sed -n s/^DB_DATABASE=//p .env")
 }
 
-on_engines!(many_at_once_keep_their_rows_apart: docker; rootless);
-fn many_at_once_keep_their_rows_apart(home: &Home) {
+on_engines!(slow ten_at_once_keep_their_rows_apart: docker; rootless);
+fn ten_at_once_keep_their_rows_apart(home: &Home) {
     let main = home.laravel("code/shop");
     main.write("routes/web.php", "<?php use Illuminate\\Support\\Facades\\{DB, Route}; Route::get('/{body}', fn ($body) => [DB::table('notes')->insert(['body' => $body]), DB::table('notes')->orderBy('id')->pluck('body')->skip(1)->join(' ')][1]);");
     main.sh(COMMIT);
@@ -18,8 +17,8 @@ fn many_at_once_keep_their_rows_apart(home: &Home) {
     assert_has(&get("http://shop.localhost/main"), "main\n");
     let fpm = incarnation("lerd-php84-fpm");
 
-    main.sh(&format!("for n in $(seq 0 {}); do git worktree add -q ../shop-$n -b feat/$n; done", AT_ONCE - 1));
-    let worktrees: Vec<Site> = (0..AT_ONCE).map(|number| home.folder(&format!("code/shop-{number}"))).collect();
+    main.sh("for n in 0 1 2 3 4 5 6 7 8 9; do git worktree add -q ../shop-$n -b feat/$n; done");
+    let worktrees: Vec<Site> = (0..10).map(|number| home.folder(&format!("code/shop-{number}"))).collect();
     let applies: Vec<_> = worktrees.iter().map(|site| site.spawn("worktree db main")).collect();
     applies.into_iter().for_each(|apply| drop(Output::from(apply.wait_with_output().unwrap()).exits(0)));
     for (number, site) in worktrees.iter().enumerate() {
@@ -33,7 +32,7 @@ fn many_at_once_keep_their_rows_apart(home: &Home) {
     assert_eq!((main.sh("git status --porcelain"), incarnation("lerd-php84-fpm")), (String::new(), fpm));
     assert_eq!(worktrees[0].sh("grep APP_KEY .env"), main.sh("grep APP_KEY .env"));
     let sites = main.lerd("sites --json").json()["sites"].clone();
-    assert_eq!((sites.as_array().unwrap().len(), sites[0]["worktrees"].as_array().unwrap().len()), (1, AT_ONCE));
+    assert_eq!((sites.as_array().unwrap().len(), sites[0]["worktrees"].as_array().unwrap().len()), (1, 10));
     main.assert_clean();
 
     // A branch's migrations run on its own database, and never on the shared one.
@@ -54,7 +53,7 @@ fn many_at_once_keep_their_rows_apart(home: &Home) {
     main.assert_clean();
 }
 
-on_engines!(come_and_go: podman; docker);
+on_engines!(slow come_and_go: podman; docker);
 fn come_and_go(home: &Home) {
     let main = home.hello("code/shop");
     main.manifest("services: [mariadb]\ndb: {database: shop}\nenv_overrides: {SESSION_DOMAIN: '{{scheme}} {{domain}} {{parent}}'}");

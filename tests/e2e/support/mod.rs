@@ -15,8 +15,14 @@ pub use site::{Home, Site};
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
 
 /// Defines one test for each engine. Each reruns this binary in a sandbox of its own.
-/// The engines after a semicolon belong to the extended suite.
+/// The engines after a semicolon belong to the extended suite. The quick run leaves out a scenario that is marked `slow`.
 macro_rules! on_engines {
+    (slow $name:ident: $($engines:tt)+) => {
+        mod $name {
+            use super::$name as slow;
+            on_engines!(slow: $($engines)+);
+        }
+    };
     ($name:ident: $($engine:ident $([$($flag:literal),*])?),+ $(; $($more:ident $([$($more_flag:literal),*])?),+)?) => {
         mod $name {
             $(#[test]
