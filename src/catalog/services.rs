@@ -166,7 +166,7 @@ impl Services {
         base.map_or(Lookup::UnknownName, |base| Lookup::Found(Box::new(base.overlaid(name, own, kind))))
     }
 
-    /// Of its family it takes only how to talk to it, for which it needs a port.
+    /// A service that no preset defines. Its family gives only the way to talk to the server, and only if it has a port.
     fn standalone(&self, name: &ServiceName, own: &Service, kind: ServiceKind) -> Option<ServiceDefinition> {
         let by_name = self.presets.iter().map(Preset::name).find(|family| {
             let rest = name.strip_prefix(family).and_then(|rest| rest.strip_prefix('-'));

@@ -58,7 +58,7 @@ impl RunningJob {
         }
     }
 
-    /// After the daemon was killed, its watchdog may still be ending the last run.
+    /// Waits for the last run to end, which the watchdog of a killed daemon may still be seeing to.
     async fn await_leftovers(&self) {
         let Some((id, boot)) =
             daemon_state::read::<ProcessStatus>(&self.paths.process_status(&self.name)).and_then(|status| status.group)
@@ -77,7 +77,7 @@ impl RunningJob {
             .unwrap_or_else(|error| say(&error.to_string()));
     }
 
-    /// They last until the set is dropped.
+    /// Starts the bridges to the job's ports. Dropping the returned set ends them.
     fn bridges(&self) -> JoinSet<()> {
         let mut bridges = JoinSet::new();
         for port in self.declaration.job.ports.iter().copied() {

@@ -14,14 +14,14 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::base::{Code, Problem, ProcessName, Result};
 use crate::format::daemon_files::DaemonInfo;
 use crate::host::lock::Lock;
-use crate::host::process::birth;
+use crate::host::process::start_stamp;
 use crate::host::{Paths, daemon_state, files, logs};
 use crate::resource::machine::daemon::RELEASE;
 use support::say;
 
-pub use watcher::{is_declaration, settled_changes};
+pub use watcher::{changes_once_quiet, is_declaration};
 
-/// Until it is told to stop.
+/// Runs the daemon until it is told to stop.
 pub async fn run(paths: Paths) -> Result<()> {
     let Some(_lock) = Lock::if_free(&paths.daemon_lock())? else {
         return Err(Problem::error(Code::Daemon, "the daemon is running already")
@@ -35,10 +35,10 @@ pub async fn run(paths: Paths) -> Result<()> {
     let dns_error = server.as_ref().err().map(|error| format!("it answers no DNS queries: {error}"));
     dns_error.iter().for_each(|error| say(error));
     let pid = rustix::process::getpid().as_raw_nonzero().get();
-    let presence = DaemonInfo { pid, birth: birth(pid).unwrap_or_default(), release: RELEASE.into(), dns_error };
+    let info = DaemonInfo { pid, birth: start_stamp(pid).unwrap_or_default(), release: RELEASE.into(), dns_error };
 
     let mut supervisor = supervisor::Supervisor::new(&paths)?;
-    daemon_state::write(&paths.daemon_presence(), &presence)?;
+    daemon_state::write(&paths.daemon_info(), &info)?;
     say("started");
     let answer = async {
         if let Ok(Some(server)) = server {

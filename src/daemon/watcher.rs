@@ -24,7 +24,7 @@ pub fn is_declaration(path: &Utf8Path) -> bool {
 }
 
 /// Waits for a path that `concern` maps to something, and collects more until none comes.
-pub async fn settled_changes<T: Ord>(
+pub async fn changes_once_quiet<T: Ord>(
     watch: &mut Watch,
     concern: impl Fn(&Utf8Path) -> Option<T>,
 ) -> io::Result<BTreeSet<T>> {
@@ -142,12 +142,12 @@ pub(super) async fn run(paths: &Paths) -> Result<()> {
             }
             Err(error) => say(&format!("keeps watching the same folders: {error}")),
         }
-        // Before tending, so that nothing that happens meanwhile is missed.
+        // Before applying, so that nothing that happens meanwhile is missed.
         watch.set(&watched.folders(paths)).unwrap_or_else(|error| say(&format!("cannot watch every folder: {error}")));
         if !changed.is_empty() {
             auto_apply(&changed).await;
         }
-        let concerns = settled_changes(&mut watch, |path| watched.concern(path, paths)).await.map_err(failure)?;
+        let concerns = changes_once_quiet(&mut watch, |path| watched.concern(path, paths)).await.map_err(failure)?;
         let roots = |concern| match concern {
             Concern::Settings => Vec::new(),
             Concern::Project(root) => vec![root],
@@ -157,7 +157,7 @@ pub(super) async fn run(paths: &Paths) -> Result<()> {
     }
 }
 
-/// In a process of its own, whose memory goes when it ends.
+/// Applies what is safe for `roots` in a child process, so that the daemon itself stays small.
 async fn auto_apply(roots: &BTreeSet<Utf8PathBuf>) {
     say(&format!("looking at {}", words::printable(&words::list(roots))));
     // The running program, even if an upgrade has replaced its file.

@@ -6,7 +6,7 @@ pub const HOST: &str = "lerd.localhost";
 /// In the folder of sockets that nginx sees.
 pub const SOCKET: &str = "dashboard.sock";
 
-/// Through nginx, on its HTTP port.
+/// The dashboard's address through nginx, whose HTTP port is `port`.
 pub fn url(port: u16) -> String {
     if port == 80 { format!("http://{HOST}") } else { format!("http://{HOST}:{port}") }
 }

@@ -63,7 +63,7 @@ impl Graph {
         Some(&self.graph[*self.nodes.get(address)?].1)
     }
 
-    /// In the order of their addresses.
+    /// All resources, in the order of their addresses.
     pub fn resources(&self) -> impl Iterator<Item = &Resource> + Clone {
         self.nodes.values().map(|node| &self.graph[*node].1)
     }

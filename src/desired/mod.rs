@@ -51,7 +51,7 @@ pub struct Desired {
 }
 
 impl Desired {
-    /// These resources alone, each needing the one before it.
+    /// A graph of only `resources`, in which each needs the one before it.
     pub fn in_sequence(resources: impl IntoIterator<Item = Resource>) -> Result<Self> {
         let mut graph = Graph::default();
         resources.into_iter().fold(None, |previous, resource| Some(graph.add(resource, previous)));

@@ -17,7 +17,7 @@ pub struct Trace {
 }
 
 impl Origins {
-    /// With one origin for every field that has no other.
+    /// Origins in which `origin` stands for every field that has no other.
     pub fn mostly(origin: impl Into<String>) -> Self {
         Self::default().with("", origin)
     }

@@ -58,7 +58,7 @@ impl Engine {
         Problem::error(Code::NoEngine, message).help(HOW_TO_START)
     }
 
-    /// With no link in it, since Docker's socket may be one to Podman's.
+    /// The engine's socket with every link followed, since Docker's may be a link to Podman's.
     pub fn real_host(&self) -> String {
         socket_in(&self.host)
             .map_or_else(|| self.host.clone(), |path| format!("unix://{}", files::real_path(path.into())))

@@ -174,7 +174,7 @@ impl Engine {
         Ok(())
     }
 
-    /// For explaining a failure, so it has none of its own.
+    /// The end of a container's log. It serves to explain a failure, so it never fails itself.
     pub async fn last_log_lines(&self, name: &ContainerName, count: usize) -> String {
         let mut text = String::new();
         let keep = |chunk: &str| {

@@ -35,7 +35,7 @@ pub(super) fn is_in_background() -> bool {
     io::stdin().is_terminal() && termios::tcgetpgrp(stdin()).is_ok_and(|group| group != rustix::process::getpgrp())
 }
 
-/// On a thread of its own, which the runtime does not wait for when the command has ended.
+/// Reads standard input on a thread of its own, which the runtime does not wait for when the command has ended.
 pub(super) fn read_input() -> mpsc::Receiver<Vec<u8>> {
     let (sender, receiver) = mpsc::channel(4);
     std::thread::spawn(move || {

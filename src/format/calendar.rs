@@ -138,7 +138,7 @@ fn step_of(text: &str) -> Result<usize, String> {
 }
 
 impl Calendar {
-    /// As systemd has it: a time that the clocks skip does not come, and one that they repeat comes once.
+    /// The next time that fits. As in systemd, a time that the clocks skip never comes, and a repeated time comes once.
     pub fn next_after(&self, now: Timestamp, local: &TimeZone) -> Option<Timestamp> {
         let zone = self.zone.as_ref().unwrap_or(local);
         let start = zone.to_datetime(now);

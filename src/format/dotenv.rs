@@ -125,14 +125,14 @@ impl Dotenv {
         self.bytes[..offset].iter().filter(|byte| **byte == b'\n').count() + 1
     }
 
-    /// In the encoding that it was read in.
+    /// The file's content, in the encoding that it was read in.
     pub fn bytes(&self) -> Vec<u8> {
         let Some(encoding) = self.utf16 else { return self.bytes.clone() };
         let unit = if encoding == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
         String::from_utf8_lossy(&self.bytes).encode_utf16().flat_map(unit).collect()
     }
 
-    /// For a new file that starts as this one, which PHP must be able to read.
+    /// The file in an encoding that PHP can read, for a new env file that starts as its copy.
     pub fn into_readable(self) -> Result<Self> {
         let Some(text) = self.bytes.strip_prefix(BYTE_ORDER_MARK).filter(|_| self.utf16.is_some()) else {
             return Ok(self);

@@ -26,7 +26,7 @@ pub fn first_guess(bytes: &[u8], decoded: &str) -> Option<usize> {
     decoded.char_indices().find(|(offset, c)| !c.is_ascii() && !is_in_comment(*offset)).map(|(offset, _)| offset)
 }
 
-/// For a file that people write. Parsing takes several times its size in memory.
+/// Refuses a settings file that is too large, as parsing takes several times its size in memory.
 pub fn require_size(name: &str, bytes: &[u8]) -> Result<(), Problem> {
     if bytes.len() <= 4 << 20 {
         return Ok(());

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::Paths;
 use super::files::{self, Access};
-use super::process::birth;
+use super::process::start_stamp;
 use crate::base::{ProcessName, Result};
 use crate::format::daemon_files::{self, DaemonInfo, Declaration, ProcessStatus};
 
@@ -39,7 +39,7 @@ impl Runtime {
 }
 
 pub fn daemon(paths: &Paths) -> Option<DaemonInfo> {
-    read::<DaemonInfo>(&paths.daemon_presence()).filter(|daemon| birth(daemon.pid).as_ref() == Some(&daemon.birth))
+    read::<DaemonInfo>(&paths.daemon_info()).filter(|daemon| start_stamp(daemon.pid).as_ref() == Some(&daemon.birth))
 }
 
 pub fn declarations(paths: &Paths) -> Result<BTreeMap<ProcessName, Declaration>> {

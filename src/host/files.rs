@@ -138,7 +138,7 @@ pub fn remove(path: &Utf8Path) -> Result<()> {
     }
 }
 
-/// With all that is in it. Of a link, only the link goes.
+/// Removes a folder with all that is in it. If `path` is a link, only the link goes.
 pub fn remove_folder(path: &Utf8Path) -> Result<()> {
     match fs::remove_dir_all(path) {
         Err(error) if !is_absent(&error) => Err(failure("remove", path, &error)),
@@ -160,7 +160,7 @@ pub fn copy(from: &Utf8Path, to: &Utf8Path) -> Result<()> {
     draft.commit()
 }
 
-/// Before a file is replaced or removed: a copy of it in `folder`, under a new name. `None` where it holds nothing.
+/// Copies a file into `folder` under a new name, and returns that path. `None` for a missing or empty file.
 pub fn keep_copy(path: &Utf8Path, folder: &Utf8Path) -> Result<Option<Utf8PathBuf>> {
     if path.metadata().map_or(true, |found| found.len() == 0) {
         return Ok(None);

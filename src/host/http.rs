@@ -39,7 +39,7 @@ pub async fn get_over(socket: Box<dyn Socket>, host: &str, path: &str) -> io::Re
     ask(socket, request("GET", host, path), "").await
 }
 
-/// As a browser would ask `origin`, such as `https://shop.test:8443`, were its name to lead to loopback.
+/// Asks `origin`, such as `https://shop.test:8443`, as a browser would if its name led to loopback.
 pub async fn get_page(origin: &str, path: &str, authority: &Utf8Path) -> io::Result<Response> {
     let (scheme, host) = origin.split_once("://").unwrap_or(("http", origin));
     let (name, port) = host.split_once(':').unwrap_or((host, if scheme == "https" { "443" } else { "80" }));

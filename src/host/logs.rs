@@ -55,7 +55,7 @@ fn tail(path: &Utf8Path, count: usize) -> (String, u64) {
     (secret::mask_text(&lines[lines.len().saturating_sub(count)..].concat()), end)
 }
 
-/// Also returns the offset after them.
+/// The complete lines of a file from `offset` on, and the offset after them.
 fn whole_lines_from(path: &Utf8Path, offset: u64) -> (String, u64) {
     let mut bytes = Vec::new();
     let _ = File::open(path)

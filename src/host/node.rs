@@ -146,7 +146,7 @@ impl Release {
 }
 
 impl Node {
-    /// As on a machine with one Node.js, every package manager, and no version manager.
+    /// The tools of a machine with one Node.js, every package manager, and no version manager.
     pub fn on_path() -> Self {
         Self { is_on_path: true, package_managers: PACKAGE_MANAGERS.into(), ..Self::default() }
     }

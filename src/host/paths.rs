@@ -135,7 +135,7 @@ impl Paths {
         self.worker_folder(container).join("vitals.json")
     }
 
-    pub fn daemon_presence(&self) -> Utf8PathBuf {
+    pub fn daemon_info(&self) -> Utf8PathBuf {
         self.data.join("run/daemon.json")
     }
 

@@ -89,7 +89,7 @@ pub fn boot_id() -> String {
 }
 
 /// Tells a living process from any other that has had its id.
-pub fn birth(pid: i32) -> Option<String> {
+pub fn start_stamp(pid: i32) -> Option<String> {
     let fields = status_fields(pid)?;
     let (state, started) = (fields.first()?, fields.get(19)?);
     (state != "Z").then(|| format!("{} {started}", boot_id()))

@@ -27,7 +27,7 @@ pub fn own_path() -> Result<Utf8PathBuf> {
     path.ok_or_else(|| Problem::error(Code::Io, "cannot tell where the lerd program is").into())
 }
 
-/// As a shell would need it spelled.
+/// `command` as one line, quoted for a shell.
 pub fn spell(command: &[String]) -> String {
     shlex::try_join(command.iter().map(String::as_str)).unwrap_or_else(|_| command.join(" "))
 }

@@ -14,7 +14,7 @@ pub enum Resolver {
 }
 
 impl Resolver {
-    /// The one that runs on the system at `root`.
+    /// The resolver that runs on the system at `root`.
     pub fn find(root: &Utf8Path) -> Option<Self> {
         let running = [("run/systemd/resolve", Self::Resolved), ("run/NetworkManager", Self::NetworkManager)];
         running.into_iter().find(|(folder, _)| root.join(folder).is_dir()).map(|(_, resolver)| resolver)

@@ -11,7 +11,7 @@ pub fn command(name: &str) -> Result<String> {
     Ok(format!("exec {} {name} \"$@\"\n", programs::spell(&[programs::own_path()?.into()])))
 }
 
-/// For a site's host processes. They name the engine, which the daemon's environment may not.
+/// A shim for a site's host processes. It names the engine, which the daemon's environment may not.
 pub fn for_processes(name: &str, engine_host: &str) -> Result<String> {
     let engine =
         (!engine_host.is_empty()).then(|| format!("export DOCKER_HOST={}\n", programs::spell(&[engine_host.into()])));

@@ -55,7 +55,7 @@ tools!(
     changes::SitePhp
 );
 
-/// Until the client closes its end.
+/// Serves MCP until the client closes its end.
 pub async fn serve(folder: &Utf8Path) -> Result<()> {
     let folder = folder.canonicalize_utf8().map_err(|error| files::failure("open", folder, &error))?;
     let session = Session { folder, proposer: Proposer::new(crate::ops::Caller::Mcp)?, shown: Arc::default() };

@@ -114,7 +114,7 @@ fn no_manager() -> Problem {
         .help("install one of them, as lerd has it fetch Node.js")
 }
 
-/// With no `action`, it is as wanted already.
+/// A command of the version manager, as a resource. With no `action`, the version is as wanted already.
 fn change(manager: &Manager, verb: &str, version: &str, action: Option<Action>) -> Result<Target> {
     let spec = SystemSpec {
         name: format!("node-{version}-{}", manager.tool.name()),

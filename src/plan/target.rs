@@ -46,7 +46,7 @@ impl Plan {
         self.only(kept)
     }
 
-    /// Without the changes that `waits` picks and all that need them. Also returns those picked.
+    /// The plan without the changes that `waits` picks and all that need them, and the addresses that it picked.
     pub fn holding_back(self, waits: impl Fn(&Change) -> bool) -> (Self, Vec<Address>) {
         let held = self.changes.iter().filter(|change| waits(change)).map(|change| change.address.clone()).collect();
         let mut kept = BTreeSet::new();

@@ -175,15 +175,16 @@ impl Project {
     }
 
     /// The workers that cannot run beside this one, whichever of the two says so.
-    pub fn rivals_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+    pub fn conflicts_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         let workers = &self.tasks.workers;
         let named = workers.get(name).into_iter().flat_map(|worker| &worker.conflicts_with);
-        let naming = workers.iter().filter(move |(_, other)| other.conflicts_with.iter().any(|rival| rival == name));
-        named.chain(naming.map(|(other, _)| other)).map(String::as_str).filter(move |rival| *rival != name)
+        let naming =
+            workers.iter().filter(move |(_, other)| other.conflicts_with.iter().any(|conflicting| conflicting == name));
+        named.chain(naming.map(|(other, _)| other)).map(String::as_str).filter(move |conflicting| *conflicting != name)
     }
 
     /// The env file whose choices stand: its own, or for a new worktree the one that it starts with.
-    pub fn settled_env(&self) -> Option<&Dotenv> {
+    pub fn effective_env(&self) -> Option<&Dotenv> {
         let seed = self.env.example.as_ref().filter(|(name, _)| {
             self.worktree.as_ref().is_some_and(|worktree| Utf8Path::new(name).starts_with(&worktree.parent_root))
         });

@@ -7,7 +7,7 @@ use camino::Utf8Path;
 use crate::format::text;
 use crate::host::files;
 
-/// In the order in which PHPUnit looks for them.
+/// PHPUnit's settings files, in the order in which it looks for them.
 const FILES: [&str; 3] = ["phpunit.xml", "phpunit.dist.xml", "phpunit.xml.dist"];
 
 pub struct Variable {

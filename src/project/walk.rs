@@ -5,7 +5,7 @@ use walkdir::{DirEntry, WalkDir};
 
 /// At any depth.
 const DEPENDENCIES: [&str; 2] = ["vendor", "node_modules"];
-/// In the project's root: what the app writes while it runs, and its tests.
+/// Folders in the project's root that hold its tests, or what the app writes while it runs.
 const NOT_CODE: [&str; 6] = ["storage", "var", "writable", "tmp", "logs", "tests"];
 const MAX_DEPTH: usize = 12;
 

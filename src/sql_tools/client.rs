@@ -152,7 +152,7 @@ impl SqlTools<'_> {
     }
 }
 
-/// For MySQL's errors, which its dump tool spells `(1356)` or `error: 1356`, and its client `ERROR 1356`.
+/// Help for a MySQL error, which the dump tool spells `(1356)` or `error: 1356`, and the client `ERROR 1356`.
 fn advice(complaints: &str) -> Option<&'static str> {
     let has = |code: u16| {
         [format!("({code})"), format!("error: {code}"), format!("ERROR {code} ")]

@@ -34,7 +34,7 @@ pub enum Move {
 }
 
 impl Product {
-    /// For a server, also the name of its official image.
+    /// The product's name. For a server, that is also the name of its official image.
     pub fn name(self) -> &'static str {
         match self {
             Self::Postgres => "postgres",

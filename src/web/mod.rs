@@ -30,7 +30,7 @@ use crate::ops::request::proposal::Proposer;
 
 /// The server exits after this long without a request.
 const IDLE: Duration = Duration::from_secs(60);
-/// For the last answers to reach their readers.
+/// How long the last answers get to reach their readers.
 const GRACE: Duration = Duration::from_secs(2);
 
 /// On the sockets that the daemon has passed as standard input and output.

@@ -74,7 +74,7 @@ pub async fn updates(Path(name): Path<String>) -> Reply {
     answer(move || async move { Ok(updates::check(&Workspace::of_machine()?, Some(&name)).await?.pop()) }).await
 }
 
-/// With its password, for the Copy button alone.
+/// A service's connection URL with its password, for the Copy button alone.
 pub async fn connection(Path(name): Path<String>) -> Reply {
     answer(move || async move {
         let service = status::of_services(Workspace::of_machine()?, Some(&name)).await?.pop();

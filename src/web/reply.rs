@@ -18,7 +18,7 @@ pub type Query<T> = Result<axum::extract::Query<T>, QueryRejection>;
 
 pub struct Failure(Error);
 
-/// On a thread of its own, so that a long search or run holds up no other request.
+/// Answers on a thread of its own, so that a long search or run holds up no other request.
 pub async fn answer<T: Serialize, Running: Future<Output = Result<T>>>(
     work: impl FnOnce() -> Running + Send + 'static,
 ) -> Reply {

@@ -95,7 +95,7 @@ fn the_watcher_applies_only_what_is_safe(home: &Home) {
         run(std::process::Command::new("curl").args(["-s", "--noproxy", "*", host])).stdout.contains(text)
     };
     // A command takes the apply lock, so it ends only after the watcher's own apply.
-    let settle = || drop(parked.lerd("daemon start").exits(0));
+    let await_watcher = || drop(parked.lerd("daemon start").exits(0));
     wait_until("the new project is served", || serves("shop.localhost", "8.4"));
     site.sh("mkdir -p vendor/a node_modules/b; echo 'domains: [store]' >.lerd.yaml; echo 8.2 >.php-version");
     wait_until("the edits are applied", || serves("store.localhost", "8.2"));
@@ -109,7 +109,7 @@ fn the_watcher_applies_only_what_is_safe(home: &Home) {
     let risky = "setup: [{command: touch ran}]\nworkers: [own]\ncustom_workers: {own: {command: touch started; sleep 600, host: true}}";
     site.write(".lerd.yaml", &format!("domains: [mall]\n{risky}"));
     wait_until("the safe part is applied", || serves("mall.localhost", "8.2"));
-    settle();
+    await_watcher();
     assert!(!site.has("ran") && !site.has("started"));
     site.lerd("status").says("Waiting for `lerd apply`: task.shop.setup-touch-ran, process.lerd-own-shop");
     site.apply();
@@ -123,7 +123,7 @@ fn the_watcher_applies_only_what_is_safe(home: &Home) {
             let log = home.data().read("logs/lerd-daemon.log");
             looks() > before && log.rsplit("looking at").next().unwrap().contains("No changes.")
         });
-        settle();
+        await_watcher();
     };
     docker("stop lerd-php82-fpm");
     touch();
@@ -140,7 +140,7 @@ fn the_watcher_applies_only_what_is_safe(home: &Home) {
     wait_until("it is applied", || serves("other.localhost", "watched"));
     other.manifest("domains: [renamed]");
     wait_until("the edit is applied", || serves("renamed.localhost", "watched"));
-    settle();
+    await_watcher();
     sh(&format!("kill -INT {}", watch.id()));
     Output::from(watch.wait_with_output().unwrap()).exits(0);
     other.assert_clean();

@@ -15,7 +15,7 @@ const WRAPPERS: &str = "env exec command sudo doas nohup nice time timeout setsi
 const SHELLS: &str = "sh bash dash ash zsh ksh";
 /// Their first operand is a program.
 const INTERPRETERS: &str = "php node bun deno python python3 perl ruby awk source .";
-/// They run their arguments, or their input.
+/// Programs and keywords that run their arguments, or their input.
 const EVALUATORS: &str = "eval xargs alias trap case concurrently parallel ssh su";
 /// Parts of a name whose value is run, though the rest of the name suggests a secret.
 const COMMAND_WORDS: [&str; 6] = ["COMMAND", "CMD", "EXEC", "SCRIPT", "HELPER", "PROGRAM"];

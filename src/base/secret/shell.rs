@@ -55,7 +55,7 @@ impl Reader<'_> {
         skipped + self.rest().iter().skip(skipped).take_while(|byte| goes_on(**byte)).count()
     }
 
-    /// To the end of the text or, inside a substitution, past its `)`.
+    /// Reads commands to the end of the text or, inside a substitution, past its `)`.
     fn commands(&mut self, depth: usize) -> Option<()> {
         let (mut command, mut groups, mut is_redirection) = (Simple::default(), 0_usize, false);
         loop {

@@ -110,7 +110,7 @@ pub async fn watch(folder: &Utf8Path) -> Result<Exit> {
         }
         output::remark("Watching for changes. Ctrl-C ends this.");
         tokio::select! {
-        changed = daemon::settled_changes(&mut watch, |path| daemon::is_declaration(path).then_some(())) => changed.map(drop).map_err(failure)?,
+        changed = daemon::changes_once_quiet(&mut watch, |path| daemon::is_declaration(path).then_some(())) => changed.map(drop).map_err(failure)?,
         _ = ctrl_c.recv() => return Ok(Exit::Success),
         _ = terminate.recv() => return Ok(Exit::Success),
         }

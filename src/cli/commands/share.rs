@@ -94,7 +94,7 @@ pub async fn lan(folder: &Utf8Path, command: LanCommand) -> Result<Exit> {
     Ok(exit)
 }
 
-/// In its own colours, since a camera needs dark on light whatever the terminal's theme.
+/// The QR code, in colours of its own: a camera needs dark on light, whatever the terminal's theme.
 fn qr_code(text: &str) -> String {
     let drawn = qrcode::QrCode::new(text)
         .map(|code| code.render::<qrcode::render::unicode::Dense1x2>().build())

@@ -16,7 +16,7 @@ pub fn result(text: &str) -> Result<()> {
     until_closed(stream(text.as_bytes()))
 }
 
-/// For output with no end of its own: it fails once the reader has gone. See [`until_closed`].
+/// Prints output that has no end of its own, and fails once the reader has gone. See [`until_closed`].
 pub fn stream(bytes: &[u8]) -> Result<()> {
     let mut stdout = Stdout::default();
     let written = stdout.write_all(bytes);

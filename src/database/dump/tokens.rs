@@ -182,7 +182,7 @@ impl Token<'_> {
             && options.split('|').any(|option| self.bytes.eq_ignore_ascii_case(option.as_bytes()))
     }
 
-    /// Without its quotes.
+    /// The token's text without its quotes.
     pub fn value(&self) -> String {
         let text = String::from_utf8_lossy(self.bytes);
         match (self.class, text.get(..1)) {

@@ -43,14 +43,14 @@ fn claim(
         entry.databases.push(database.clone());
         return Ok(database);
     }
-    let rival = others.iter().find(|other| !database.service.is_sqlite() && holds(other, &database));
-    if rival.is_some() || database.name.is_system() {
-        let owner = rival.map_or("the server itself".into(), |rival| format!("the site {}", rival.name));
+    let holder = others.iter().find(|other| !database.service.is_sqlite() && holds(other, &database));
+    if holder.is_some() || database.name.is_system() {
+        let owner = holder.map_or("the server itself".into(), |holder| format!("the site {}", holder.name));
         let message = format!(
             "{} shares the database {} with {owner}, so its migrations do not run by themselves",
             entry.name, database.name
         );
-        let help = match rival.filter(|rival| inputs.missing_folders.contains(&rival.name)) {
+        let help = match holder.filter(|holder| inputs.missing_folders.contains(&holder.name)) {
             Some(gone) => {
                 format!("its folder is gone; if it moved here, run `lerd destroy {}` and apply again", gone.name)
             }
@@ -197,7 +197,7 @@ fn default_name(service: &ServiceName, entry: &SiteEntry, others: &[&SiteEntry])
 
 /// A file that the project already uses stays its database, wherever it is in the project.
 fn sqlite_file(project: &Project, entry: &SiteEntry, inputs: &Inputs) -> (DatabaseName, Option<String>) {
-    let file = project.settled_env().filter(|file| file.text("DB_CONNECTION") == Some("sqlite"));
+    let file = project.effective_env().filter(|file| file.text("DB_CONNECTION") == Some("sqlite"));
     let named = project.overridden(NAME_KEY).or_else(|| file?.text(NAME_KEY));
     // A path from where the project was, or from the checkout that it is a copy of, means the same file here.
     let others = inputs.registry.sites.iter().map(|site| &site.path).chain(inputs.former_paths.get(&entry.name));

@@ -31,11 +31,11 @@ pub(super) fn choose_workers(
         }
     }
     for (name, worker) in chosen.clone() {
-        for rival in &worker.conflicts_with {
-            if rival != name && chosen.contains_key(name) && chosen.remove(rival.as_str()).is_some() {
+        for conflicting in &worker.conflicts_with {
+            if conflicting != name && chosen.contains_key(name) && chosen.remove(conflicting.as_str()).is_some() {
                 notices.push(Problem::info(
                     Code::WorkerConflict,
-                    format!("the worker {rival} does not run beside {name}"),
+                    format!("the worker {conflicting} does not run beside {name}"),
                 ));
             }
         }
@@ -119,7 +119,7 @@ fn cannot_reload(name: &str, project: &Project) -> Option<Problem> {
     })
 }
 
-/// The one that it had, unless another program has taken that, else the first free one.
+/// The port for a site's Vite: its last port, unless another program has taken that, else the first free port.
 fn vite_port(
     worker: &ContainerName,
     before: Option<&WorkerEntry>,

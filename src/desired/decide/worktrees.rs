@@ -65,7 +65,7 @@ pub(super) fn entry<'a>(
     Ok((parent, entry))
 }
 
-/// The one that it had, else the first above its site's that no other has.
+/// The port for a worktree's dev server: its last port, else the first above its site's that no other has.
 pub(super) fn dev_server_port(asked: u16, before: u16, others: &[&SiteEntry]) -> u16 {
     let is_free = |port: &u16| *port != 0 && others.iter().all(|other| other.host_port != *port);
     [before].into_iter().chain(asked..=u16::MAX).find(is_free).unwrap_or(asked)

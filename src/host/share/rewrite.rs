@@ -40,7 +40,7 @@ impl Rewriter<'_> {
         pattern.replace_all(text, replace).into_owned()
     }
 
-    /// Without the attributes that would make a visitor's browser drop it.
+    /// `cookie` without the attributes that would make a visitor's browser drop it.
     pub fn cookie(&self, cookie: &str) -> String {
         let is_kept = |(index, part): &(usize, &str)| {
             let part = part.trim().to_lowercase();

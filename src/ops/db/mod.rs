@@ -42,7 +42,7 @@ pub struct Database {
 }
 
 impl Database {
-    /// Without asking the engine, so its port is unknown. Enough for listing snapshots.
+    /// Finds the database without asking the engine, so its port is unknown. That is enough for listing snapshots.
     pub fn named(workspace: &Workspace, wanted: &Wanted) -> Result<Self> {
         let (spec, images) = match resolve::locate(workspace, wanted)? {
             Located::Sqlite(spec) => (spec, Vec::new()),
@@ -68,7 +68,7 @@ impl Database {
         })
     }
 
-    /// With its server running. The database itself may be missing.
+    /// Finds the database, whose server must be running. The database itself may be missing.
     pub async fn reached(workspace: &Workspace, wanted: &Wanted) -> Result<Self> {
         let mut database = Self::named(workspace, wanted)?;
         let connected = workspace.connect().await;

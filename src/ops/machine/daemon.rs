@@ -22,7 +22,7 @@ pub async fn plan_stop(workspace: Workspace) -> Result<Planned> {
     pipeline::plan_nothing(workspace, Connect::Never).await?.of_only([Resource::one_off(StoppedDaemon)]).await
 }
 
-/// After a login: the sites that were not stopped, as they were last applied.
+/// Plans the start after a login: the sites that were not stopped, as they were last applied.
 pub async fn plan_resume(workspace: Workspace, connect: Connect) -> Result<Planned> {
     let sites = workspace.registry.sites.iter().filter(|site| site.is_served() && site.path.exists());
     let targets = sites.map(|site| Target::Registered(site.name.clone(), SiteGoal::Unchanged)).collect();

@@ -13,7 +13,7 @@ use crate::host::{Paths, User, files, http, peer};
 use crate::ops::Workspace;
 use crate::resource::container;
 
-/// With the format's version in it.
+/// The start of every token, which holds the format's version.
 const TOKEN_PREFIX: &str = "lerd1_";
 const TICKET_SECONDS: i64 = 120;
 const PATIENCE: Duration = Duration::from_secs(3);

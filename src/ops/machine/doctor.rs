@@ -172,7 +172,7 @@ async fn mounts(workspace: &Workspace, seen: &Planned, engine: &Engine) -> Resul
     })
 }
 
-/// As Xdebug does it, to a listener that lives for this check and reads nothing.
+/// Checks that PHP reaches the host as Xdebug would. The listener lives only for this check, and reads nothing.
 async fn reach(seen: &Planned, engine: &Engine) -> Result<Finding> {
     let Some(php) = PhpVersion::SUPPORTED
         .into_iter()

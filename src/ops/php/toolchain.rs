@@ -99,7 +99,7 @@ pub async fn run_in(
     engine.stand_in(container, exec, Attachment::of_this_process()).await
 }
 
-/// In a container of its own, which lasts as long as the command.
+/// Runs the command in a container of its own, which is removed afterwards.
 pub async fn run_in_new_container(
     workspace: &Workspace,
     engine: &Engine,

@@ -64,7 +64,7 @@ fn outputs(planned: &Planned, before: &Desired) -> Vec<String> {
         .collect()
 }
 
-/// In every input that can hold one. Block YAML and JSON are both ways to write a manifest.
+/// Puts `secret` in every input that can hold one. Block YAML and JSON are both ways to write a manifest.
 fn plant(scratch: &Scratch, key: &str, secret: &str, as_json: bool) {
     let (quoted, in_url) = (spell(&[secret.into()]), secret.replace(|c: char| c.is_whitespace() || c == '/', ""));
     let (url, flag) = (format!("mysql://app:{in_url}@db/x"), key.to_lowercase().replace('_', "-"));

@@ -38,7 +38,7 @@ pub async fn is_recorded(engine: &Engine, record: &EngineRecord) -> Result<bool>
     Ok(engine.real_host() == record.host || engine.describe().await?.identity == record.identity)
 }
 
-/// With no record: of those that answer, the one that has lerd's containers.
+/// The engine to use while none is recorded: of the engines that answer, that which has lerd's containers.
 pub async fn first_choice(named: Option<String>, paths: &Paths) -> Result<Engine> {
     let (mut answering, reasons) = Engine::connect_all(named.map_or_else(Engine::usual_hosts, |host| vec![host])).await;
     let record = record_file::read(paths)?;

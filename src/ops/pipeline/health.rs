@@ -113,7 +113,7 @@ impl Planned {
         None
     }
 
-    /// For an app that logs to its server's output.
+    /// The last error in the server's own output, for an app that logs there.
     async fn server_error(&self, entry: &SiteEntry, project: &Project) -> Option<String> {
         let found = match entry.backend()? {
             Backend::Host { .. } => logs::last_lines(&self.inputs.paths.log(&ProcessName::dev_server(&entry.name)), 5),

@@ -82,7 +82,7 @@ fn holder_of(workspace: &Workspace, domain: &Domain) -> Option<SiteName> {
     others.into_iter().find(|site| site.domains.contains(domain)).map(|site| site.name.clone())
 }
 
-/// As the manifest spells them, else those that the site has or would get.
+/// The site's domains as the manifest spells them, else those that the site has or would get.
 fn declared_domains(workspace: &Workspace) -> Result<Vec<String>> {
     let root = workspace.root()?;
     let declared = workspace.read_project(root)?.manifest.domains;

@@ -98,7 +98,7 @@ pub async fn plan_lan(workspace: Workspace, is_shared: bool, connect: Connect) -
     site::plan_state(workspace, SiteGoal::Shared(port.unwrap_or(0)), connect).await
 }
 
-/// Until the tunnel's program ends. Dropping it ends that too.
+/// Shares the site until the tunnel's program ends. Dropping the future ends that program.
 pub async fn share(workspace: Workspace, tunnel: Tunnel, mut report: impl FnMut(TunnelEvent<'_>)) -> Result<()> {
     let site = workspace.linked_site()?.clone();
     let found = workspace.connect().await?.container(&ContainerName::nginx()).await?.unwrap_or_default();

@@ -74,7 +74,7 @@ pub async fn plan(mut workspace: Workspace, name: &str, verb: Verb, layer: Layer
     if verb == Verb::Stop {
         names.retain(|listed| listed != name);
     } else {
-        names.retain(|listed| project.rivals_of(name).all(|rival| rival != listed));
+        names.retain(|listed| project.conflicts_of(name).all(|conflicting| conflicting != listed));
         names.extend((!is_listed).then(|| name.into()));
         workspace.restarted_workers.extend((verb == Verb::Restart).then(|| name.into()));
     }

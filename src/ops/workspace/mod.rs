@@ -138,7 +138,7 @@ impl Workspace {
         Self::open(Utf8Path::new("/"))
     }
 
-    /// By its name or one of its domains.
+    /// The workspace in the folder of the site that has `typed` as its name or as a domain.
     pub fn of_site(typed: &str) -> Result<Self> {
         let workspace = Self::of_machine()?;
         let tld = workspace.config.tld();

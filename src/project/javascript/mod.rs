@@ -112,7 +112,7 @@ impl JavaScript {
         self.with_hooks(called_scripts(command))
     }
 
-    /// With those that run before and after each, and those that they call.
+    /// The named scripts with their text, joined by the scripts that run before and after each or that they call.
     fn with_hooks(&self, mut names: Vec<String>) -> Vec<(String, String)> {
         let (mut found, mut next) = (Vec::new(), 0);
         while let Some(called) = names.get(next).cloned() {
@@ -166,6 +166,6 @@ impl NodeWish {
     }
 }
 
-/// In the order in which Vite looks for them.
+/// Vite's settings files, in the order in which it looks for them.
 pub(super) const SETTINGS_FILES: [&str; 6] =
     ["vite.config.js", "vite.config.mjs", "vite.config.ts", "vite.config.cjs", "vite.config.mts", "vite.config.cts"];

@@ -136,7 +136,7 @@ impl ContainerSpec {
         }
     }
 
-    /// For starting one of lerd's containers again without its project's files.
+    /// A declaration read back from one of lerd's containers, to start it again without its project's files.
     pub fn as_found(found: &ContainerInfo, markers: Utf8PathBuf) -> Option<Self> {
         let as_applied = Some(Digest::from_hex(found.labels.get(SPEC_LABEL)?));
         Some(Self {
@@ -169,7 +169,7 @@ impl ContainerSpec {
         Self { command, commands: vec![shown], ..self }
     }
 
-    /// As a shell would read it, so that it shows where each argument ends.
+    /// `argv` quoted as for a shell, which shows where each argument ends.
     pub(super) fn spell(&self, argv: &[String]) -> String {
         match argv {
             [script] if self.worker.is_some() => script.clone(),

@@ -81,8 +81,8 @@ async fn bring_up(spec: &ContainerSpec, launch: Launch, context: &Context<'_>) -
             notes.push(upgrade::upgrade(spec, &stored, context).await?);
         }
     }
-    for rival in spec.worker.iter().flat_map(|role| &role.conflicts) {
-        stop(rival, context).await?;
+    for conflicting in spec.worker.iter().flat_map(|role| &role.conflicts) {
+        stop(conflicting, context).await?;
     }
     match launch {
         Launch::Start => {}

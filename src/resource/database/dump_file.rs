@@ -62,7 +62,7 @@ impl DumpFile {
         Err(refusal("its archives are nested too deeply", "unpack it yourself"))
     }
 
-    /// From its start, decompressed. `verb` goes into the progress.
+    /// Opens the dump at its start, decompressed. `verb` goes into the progress.
     pub(super) fn open<'a>(&self, verb: &'a str, context: &Context<'a>) -> Result<(Format, Box<dyn BufRead + 'a>)> {
         let mut file = Arc::clone(&self.file);
         file.rewind().map_err(cannot_unpack)?;

@@ -34,7 +34,7 @@ impl Server {
         SqlTools { engine, container: &self.container, sql: &self.sql }
     }
 
-    /// Over a connection of its own.
+    /// Puts `question` to the server over a new connection.
     pub async fn ask<T>(&self, question: impl AsyncFnOnce(&mut Connection) -> Result<T>) -> Result<T> {
         let mut connection = Connection::open(&self.sql, self.port).await?;
         let answer = question(&mut connection).await;
@@ -57,7 +57,7 @@ struct Created {
 }
 
 pub fn created_time(marker: &[u8]) -> Option<Timestamp> {
-    serde_json::from_slice::<Created>(marker).ok().map(|birth| birth.time)
+    serde_json::from_slice::<Created>(marker).ok().map(|created| created.time)
 }
 
 impl DatabaseSpec {
@@ -106,8 +106,8 @@ impl DatabaseSpec {
     }
 
     pub(super) fn note_creation(&self, paths: &Paths) -> Result<()> {
-        let birth = serde_json::to_vec(&Created { format_version: 1, time: Timestamp::now() }).unwrap_or_default();
-        files::write(&self.created_marker(paths), &birth, Access::Shared)
+        let created = serde_json::to_vec(&Created { format_version: 1, time: Timestamp::now() }).unwrap_or_default();
+        files::write(&self.created_marker(paths), &created, Access::Shared)
     }
 
     /// Where tasks note what they did to this database.

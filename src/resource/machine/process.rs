@@ -56,7 +56,7 @@ impl ProcessSpec {
         }
     }
 
-    /// With another program on its port, it would seem ready and never be.
+    /// Fails where another program has one of the job's ports, as the job would then seem ready and never be.
     fn require_ports(&self, observed: &Observed) -> Result<()> {
         let mut bound = self
             .job

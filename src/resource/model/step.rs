@@ -72,7 +72,7 @@ impl Outcome {
 }
 
 impl Context<'_> {
-    /// For work that leaves nothing half done when it is dropped.
+    /// Drops `work` at an interrupt, so use it only for work that leaves nothing half done.
     pub async fn unless_interrupted<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let finished = self.interrupt.run_until_cancelled(work).await;
         finished.unwrap_or_else(|| Err(Problem::error(Code::Interrupted, "interrupted").into()))

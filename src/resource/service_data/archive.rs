@@ -37,7 +37,7 @@ pub async fn archive(spec: &ContainerSpec, context: &Context<'_>) -> Result<Vec<
     Ok(notes)
 }
 
-/// From the running server, so that a failure leaves it running; else from a temporary one.
+/// Dumps all data from the running server, which a failure leaves running, or else from a temporary server.
 async fn dump(spec: &ContainerSpec, context: &Context<'_>) -> Result<Option<(Utf8PathBuf, BrokenViews)>> {
     let engine = context.engine;
     let Some((data, sql)) = spec.sql_data().filter(|(data, _)| data.path.exists() && !data.skips_dump) else {

@@ -65,7 +65,7 @@ impl Spec for SetupSpec {
         match &self.proof {
             DoneWhen::Creates(_) => Vec::new(),
             DoneWhen::Marker { path, before_move, database, .. } => {
-                database.iter().map(|(_, birth)| birth).chain([path]).chain(before_move).cloned().collect()
+                database.iter().map(|(_, created)| created).chain([path]).chain(before_move).cloned().collect()
             }
         }
     }
@@ -99,8 +99,8 @@ impl Step for SetupSpec {
                 path.exists().then(Outcome::default).ok_or_else(|| problem.help("correct the step's `creates`").into())
             }
             DoneWhen::Marker { path, database, snapshots, .. } => {
-                let birth = database.as_ref().map(|(_, birth)| files::read(birth)).transpose()?.flatten();
-                if !self.is_requested && self.judge(files::read(path)?.as_ref(), birth.as_ref()).is_none() {
+                let created = database.as_ref().map(|(_, created)| files::read(created)).transpose()?.flatten();
+                if !self.is_requested && self.judge(files::read(path)?.as_ref(), created.as_ref()).is_none() {
                     return Ok(Outcome::default());
                 }
                 let run = self.runner.run(&self.command, OnInterrupt::Finish, context);
@@ -134,8 +134,8 @@ impl SetupSpec {
                 database.as_ref(),
             ),
         };
-        let birth = database.and_then(|(_, birth)| observed.files.get(birth));
-        let reason = self.judge(observed.files.get(path), birth).map(|reason| match reason {
+        let created = database.and_then(|(_, created)| observed.files.get(created));
+        let reason = self.judge(observed.files.get(path), created).map(|reason| match reason {
             Reason::Missing => with.reason_for_absence(),
             reason => reason,
         });
@@ -146,12 +146,12 @@ impl SetupSpec {
         reason.or(exists.map(|exists| if exists.is_none() { Reason::Unobserved } else { Reason::Dependency }))
     }
 
-    fn judge(&self, marker: Option<&Vec<u8>>, birth: Option<&Vec<u8>>) -> Option<Reason> {
-        let born = birth.and_then(|bytes| spec::created_time(bytes));
+    fn judge(&self, marker: Option<&Vec<u8>>, created: Option<&Vec<u8>>) -> Option<Reason> {
+        let created_at = created.and_then(|bytes| spec::created_time(bytes));
         match marker.and_then(|bytes| serde_json::from_slice::<Marker>(bytes).ok()) {
             None => Some(Reason::Missing),
             Some(marker) if marker.command != Digest::of(&self.command.text) => Some(Reason::Declared),
-            Some(marker) => (born > Some(marker.finished)).then_some(Reason::Dependency),
+            Some(marker) => (created_at > Some(marker.finished)).then_some(Reason::Dependency),
         }
     }
 }

@@ -90,7 +90,7 @@ pub async fn await_upstream(vhost: &VhostSpec, upstream: &Upstream, context: &Co
     Err(problem.help("the app must listen on 0.0.0.0, at the port in `container.port`").into())
 }
 
-/// After PHP-FPM has got a new address, for sites that the plan is not about. A request to the old one would hang.
+/// Waits until nginx has PHP-FPM's new address, for the sites outside the plan. A request to the old one would hang.
 /// Their vhosts were not compared, so nothing here is a failure.
 pub async fn await_new_address(domain: &Domain, context: &Context<'_>) {
     let nginx = context.engine.container(&ContainerName::nginx()).await.ok().flatten();

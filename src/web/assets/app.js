@@ -12,7 +12,7 @@ import { badge, notices } from "./ui/parts.js";
 import { linker } from "./views/link.js";
 import { planView } from "./views/plan.js";
 import { servicesView } from "./views/services.js";
-import { handoverView, signIn, signInView } from "./views/sign-in.js";
+import { shareSignInView, signIn, signInView } from "./views/sign-in.js";
 import { sitesView } from "./views/sites.js";
 import { systemView } from "./views/system.js";
 
@@ -24,7 +24,7 @@ const VIEWS = new Map([
   ["sites", sitesView],
   ["services", servicesView],
   ["system", systemView],
-  ["handover", handoverView],
+  ["handover", shareSignInView],
 ]);
 
 const theme = () => localStorage.getItem(THEME) ?? THEMES[0];

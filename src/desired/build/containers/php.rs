@@ -94,7 +94,7 @@ pub fn xdebug_file(version: PhpVersion, inputs: &Inputs) -> Option<FileSpec> {
     })
 }
 
-/// As they will be.
+/// The version's settings files by name, as they will be after the apply.
 fn ini_files(version: PhpVersion, inputs: &Inputs) -> BTreeMap<String, String> {
     let mut files = inputs.ini_files.get(&version).cloned().unwrap_or_default();
     files.insert(php_helpers::MAIL_FILE.into(), php_helpers::MAIL_SETTINGS.into());

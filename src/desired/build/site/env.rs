@@ -206,7 +206,7 @@ fn service_values(
     if let (Some(DatabaseChoice::Sqlite), Some(sqlite), Some(database)) = (store, &rules.sqlite, &declared.database) {
         let project = declared.project;
         let absolute = project.root.join(&*database.name).into_string();
-        let spelled = project.overridden(NAME_KEY).or_else(|| project.settled_env()?.text(NAME_KEY));
+        let spelled = project.overridden(NAME_KEY).or_else(|| project.effective_env()?.text(NAME_KEY));
         // An absolute path stays one, and an override stays as the user spelled it.
         let file = if spelled.is_some_and(|path| path.starts_with('/')) { &absolute } else { &*database.name };
         let path = project.overridden(NAME_KEY).filter(|path| *path == file).unwrap_or(&absolute);
@@ -322,7 +322,7 @@ fn set_worker_values(
     }
 }
 
-/// Of every key, and of a bundler's. Without the app's key, which a plan cannot know before apply has made it.
+/// Digests of all env values, and of those for a bundler. Both leave out the app's key, which only apply makes.
 fn stamps(values: &Values, project: &Project) -> [Digest; 2] {
     let files = project.env.beneath.iter().map(|(_, file)| file).chain(project.env.base());
     let managed = values

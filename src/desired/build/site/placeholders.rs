@@ -26,7 +26,7 @@ impl Placeholders {
             |database| database.name.clone(),
         );
         let project = declared.project;
-        let in_file = project.settled_env().and_then(|file| file.get("AWS_BUCKET")).filter(|value| !value.is_blank());
+        let in_file = project.effective_env().and_then(|file| file.get("AWS_BUCKET")).filter(|value| !value.is_blank());
         let bucket = project.overridden("AWS_BUCKET").or(in_file.map(EnvValue::as_str)).filter(|name| *name != "lerd");
         let fixed = [
             // S3 takes no name under three characters.

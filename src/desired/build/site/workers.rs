@@ -110,7 +110,10 @@ impl Builder<'_> {
             let role = WorkerRole {
                 mode: if worker.schedule.is_some() { "scheduled" } else { worker.restart().word() },
 
-                conflicts: project.rivals_of(name).map(|rival| ContainerName::worker(rival, &entry.name)).collect(),
+                conflicts: project
+                    .conflicts_of(name)
+                    .map(|conflicting| ContainerName::worker(conflicting, &entry.name))
+                    .collect(),
             };
             let added = self.add_container(
                 spec.into_worker(command, role, &self.inputs.paths),
@@ -147,7 +150,7 @@ impl Builder<'_> {
         Some((ContainerSpec { working_dir: Some(entry.path.clone()), ..spec }, php_image::image(version, inputs)))
     }
 
-    /// Only the project's files say how to make these, so without them they can only be started.
+    /// Adds the site's workers as they are on the machine. Without the project's files they can be started, but not made.
     pub(super) fn add_as_applied(&mut self, entry: &SiteEntry) {
         let (inputs, observed) = (self.inputs, self.observed);
         let services =

@@ -12,7 +12,7 @@ pub(super) struct Splicer<'a> {
     step: usize,
 }
 
-/// On one line, and quoted wherever YAML could read it as something else.
+/// `value` on one line, and quoted wherever YAML could read it as something else.
 pub(super) fn flow(value: &Value) -> String {
     let joined = |parts: Vec<String>| parts.join(", ");
     match value {

@@ -47,7 +47,7 @@ impl AppLogs {
         files
     }
 
-    /// By its path in the project or its bare name; with neither, the newest.
+    /// The log file with this path in the project, or this bare name. With no `name`, the newest.
     pub fn file(&self, name: Option<&str>) -> Result<LogFile> {
         let files = self.files();
         let found = files.iter().find(|file| name.is_none_or(|name| file.is_called(name)));

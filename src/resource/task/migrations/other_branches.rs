@@ -15,7 +15,7 @@ const MAX_ASKED: usize = 200;
 const MAX_NAMED: usize = 5;
 
 impl AppMigrations {
-    /// Of `rows`, which no file explains. Git tells them from a package's, and from those that were deleted on purpose.
+    /// The `rows` whose migration is on another branch. Git tells those from a package's, and from deleted migrations.
     pub(super) fn on_other_branches(&self, rows: &BTreeSet<String>) -> BTreeSet<String> {
         let root = &self.runner.root;
         let Some(repository) = (!rows.is_empty()).then(|| Repository::around(root)).flatten() else {

@@ -83,7 +83,7 @@ impl AppMigrations {
         self.pending_after(last.as_ref(), applied)
     }
 
-    /// For a database that is still to be made, so that what was noted of an earlier one counts for nothing.
+    /// What is pending on a database that is still to be made. Notes about an earlier database count for nothing.
     pub fn pending_on_empty(&self) -> Result<Pending> {
         self.pending_after(None, &BTreeSet::new())
     }

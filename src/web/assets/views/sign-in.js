@@ -42,7 +42,7 @@ export function signInView(route) {
 }
 
 /** Passes the token on to the name that nginx serves. The address comes from the daemon, never from the link. */
-export function handoverView() {
+export function shareSignInView() {
   /** @type {Live<SystemFacts>} */
   const source = live("/api/system");
   return loaded(source, ({ alias }) => {
