@@ -64,6 +64,8 @@ YAML
 # configure_podman DIR GRAPH_ROOT RUN_DIR: keeps Podman off the machine's own
 # settings and state. The caller must be in a private mount namespace.
 configure_podman() {
+    # crun refuses a machine that has both kinds of cgroup.
+    if mountpoint -q /sys/fs/cgroup/unified; then umount /sys/fs/cgroup/unified; fi
     export CONTAINERS_CONF=$1/containers.conf
     export CONTAINERS_STORAGE_CONF=$1/storage.conf
     export CONTAINERS_REGISTRIES_CONF=$1/registries.conf

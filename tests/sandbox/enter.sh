@@ -17,8 +17,6 @@ set -E
 
 mount -t tmpfs -o mode=755 tmpfs /run
 mkdir -m 1777 /run/lock
-# crun refuses a machine that has both kinds of cgroup.
-if mountpoint -q /sys/fs/cgroup/unified; then umount /sys/fs/cgroup/unified; fi
 ip link set lo up
 
 # Engines pass unknown names on to the machine's name server, and would wait

@@ -19,22 +19,26 @@ pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
 macro_rules! on_engines {
     (slow $name:ident: $($engines:tt)+) => {
         mod $name {
-            use super::$name as slow;
-            on_engines!(slow: $($engines)+);
+            mod slow {
+                on_engines!(@each super::super::$name, $($engines)+);
+            }
         }
     };
-    ($name:ident: $($engine:ident $([$($flag:literal),*])?),+ $(; $($more:ident $([$($more_flag:literal),*])?),+)?) => {
+    ($name:ident: $($engines:tt)+) => {
         mod $name {
-            $(#[test]
-            fn $engine() {
-                crate::support::in_sandbox(stringify!($engine), &[$($($flag),*)?], super::$name);
-            })+
-            $($(#[cfg(feature = "extended")]
-            #[test]
-            fn $more() {
-                crate::support::in_sandbox(stringify!($more), &[$($($more_flag),*)?], super::$name);
-            })+)?
+            on_engines!(@each super::$name, $($engines)+);
         }
+    };
+    (@each $test:path, $($engine:ident $([$($flag:literal),*])?),+ $(; $($more:ident $([$($more_flag:literal),*])?),+)?) => {
+        $(#[test]
+        fn $engine() {
+            crate::support::in_sandbox(stringify!($engine), &[$($($flag),*)?], $test);
+        })+
+        $($(#[cfg(feature = "extended")]
+        #[test]
+        fn $more() {
+            crate::support::in_sandbox(stringify!($more), &[$($($more_flag),*)?], $test);
+        })+)?
     };
 }
 
