@@ -117,8 +117,8 @@ impl Builder<'_> {
                     let spec =
                         service::service(&decisions.definition(name, inputs)?, inputs, self.services, &self.ports);
                     let Desired { purged, retired, .. } = &mut self.desired;
-                    if *goal == ServiceGoal::Purged { purged } else { retired }
-                        .push(Resource::Container(Box::new(spec)));
+                    let leaving = if *goal == ServiceGoal::Purged { purged } else { retired };
+                    leaving.push(Resource::Container(Box::new(spec)));
                 }
                 Target::Database(service, name) => {
                     for database in self.on_server(service, name) {

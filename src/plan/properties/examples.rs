@@ -10,13 +10,6 @@ use crate::resource::{Kind, Observed};
 const SHOP: &str = "/home/u/code/shop";
 const MANIFEST: &str = "php_version: '8.4'\nservices: [postgres, redis, rustfs]\n";
 
-fn applied() -> Model {
-    let mut model = Model::new(&[]);
-    model.declare(SHOP, MANIFEST);
-    model.apply(&[SHOP]);
-    model
-}
-
 fn changes(model: &Model) -> Vec<String> {
     let line = |change: &crate::plan::Change| {
         format!("{} {} {}", change.difference.action, change.address, change.difference.reason)
@@ -48,7 +41,7 @@ fn an_edit_changes_only_what_follows_from_it() {
         ),
     ];
     for (manifest, expected) in rows {
-        let mut model = applied();
+        let mut model = Model::with_site(SHOP, MANIFEST);
         model.declare(SHOP, &manifest);
         assert_eq!(changes(&model), expected, "{manifest}");
     }
@@ -79,7 +72,7 @@ fn a_change_on_the_machine_is_drift_and_what_was_not_seen_is_not() {
         ),
     ];
     for (mishap, expected) in rows {
-        let mut model = applied();
+        let mut model = Model::with_site(SHOP, MANIFEST);
         mishap(&mut model.observed);
         assert_eq!(changes(&model), [expected]);
     }

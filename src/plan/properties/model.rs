@@ -70,6 +70,14 @@ impl Model {
         Self { observed, ..Self::default() }
     }
 
+    /// A machine on which one site has been applied.
+    pub fn with_site(folder: &str, manifest: &str) -> Self {
+        let mut model = Self::new(&[]);
+        model.declare(folder, manifest);
+        model.apply(&[folder]);
+        model
+    }
+
     pub fn declare(&mut self, folder: &str, manifest: &str) {
         let laravel = [
             ("artisan", ""),

@@ -11,13 +11,6 @@ const SHOP: &str = "/home/u/code/shop";
 const BLOG: &str = "/home/u/code/blog";
 const MANIFEST: &str = "php_version: '8.4'\nservices: [postgres, redis]\nworkers: [queue]\n";
 
-fn applied() -> Model {
-    let mut model = Model::new(&[]);
-    model.declare(SHOP, MANIFEST);
-    model.apply(&[SHOP]);
-    model
-}
-
 fn shop() -> SiteName {
     SiteName::new("shop")
 }
@@ -33,7 +26,7 @@ fn lines(plan: &Plan) -> String {
 
 #[test]
 fn a_stop_ends_the_worker_before_its_servers_and_keeps_every_container() {
-    let (plan, _) = applied().plan_for(vec![Target::Registered(shop(), SiteGoal::Stopped)]);
+    let (plan, _) = Model::with_site(SHOP, MANIFEST).plan_for(vec![Target::Registered(shop(), SiteGoal::Stopped)]);
     assert_snapshot!(lines(&plan), @"
     0 update site.shop after {}
     1 delete vhost.shop.test after {}
@@ -48,7 +41,7 @@ fn a_stop_ends_the_worker_before_its_servers_and_keeps_every_container() {
 
 #[test]
 fn a_purge_drops_databases_while_their_server_runs_and_unregisters_last() {
-    let (plan, _) = applied().plan_for(vec![Target::Destroyed(shop(), Data::Purge)]);
+    let (plan, _) = Model::with_site(SHOP, MANIFEST).plan_for(vec![Target::Destroyed(shop(), Data::Purge)]);
     assert_snapshot!(lines(&plan), @"
     0 delete vhost.shop.test after {}
     1 delete container.lerd-queue-shop after {}
@@ -66,7 +59,7 @@ fn a_purge_drops_databases_while_their_server_runs_and_unregisters_last() {
 
 #[test]
 fn a_destroy_leaves_the_data_and_what_another_site_needs() {
-    let mut model = applied();
+    let mut model = Model::with_site(SHOP, MANIFEST);
     model.declare(BLOG, "php_version: '8.4'\nservices: [postgres]");
     model.apply(&[BLOG]);
     let (plan, _) = model.plan_for(vec![Target::Destroyed(shop(), Data::Keep)]);
@@ -81,7 +74,7 @@ fn a_destroy_leaves_the_data_and_what_another_site_needs() {
 
 #[test]
 fn the_network_stays_for_a_container_that_is_not_ours() {
-    let mut model = applied();
+    let mut model = Model::with_site(SHOP, MANIFEST);
     let mut guest = model.observed.containers["lerd-redis"].clone();
     (guest.name, guest.labels) = (ServiceName::new("guest").container(), Default::default());
     model.observed.containers.insert(guest.name.clone(), guest);
@@ -92,7 +85,7 @@ fn the_network_stays_for_a_container_that_is_not_ours() {
 
 #[test]
 fn only_a_purge_of_a_service_is_destructive() {
-    let mut model = applied();
+    let mut model = Model::with_site(SHOP, MANIFEST);
     model.declare(SHOP, "php_version: '8.4'\nservices: [postgres]");
     model.apply(&[SHOP]);
     let plan = |goal| lines(&model.plan_for(vec![Target::Service(ServiceName::new("redis"), goal)]).0);
@@ -102,7 +95,7 @@ fn only_a_purge_of_a_service_is_destructive() {
 
 #[test]
 fn the_old_php_and_the_old_vhost_go_only_once_the_new_ones_serve() {
-    let mut model = applied();
+    let mut model = Model::with_site(SHOP, MANIFEST);
     model.declare(SHOP, "php_version: '8.2'\nservices: [postgres, redis]\ndomains: [store]");
     assert_snapshot!(lines(&model.plan(&[SHOP]).0), @"
     0 update site.shop after {}
@@ -122,7 +115,7 @@ fn the_old_php_and_the_old_vhost_go_only_once_the_new_ones_serve() {
 
 #[test]
 fn a_php_that_another_sites_vhost_still_names_keeps_running() {
-    let mut model = applied();
+    let mut model = Model::with_site(SHOP, MANIFEST);
     model.declare(BLOG, "php_version: '8.2'\nservices: []");
     model.apply(&[BLOG]);
     // As after an apply that moved the blog's entry to 8.4, and failed before its vhost.

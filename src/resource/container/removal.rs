@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::compare::set_aside_summary;
 use super::network::{self, NetworkSpec, NetworkStep};
 use super::{ContainerSpec, ContainerStep, is_disposable, is_ours, is_worker};
-use crate::base::ContainerName;
+use crate::base::{ContainerName, Result};
 use crate::engine::{ContainerInfo, State};
 use crate::resource::model::ownership;
 use crate::resource::service_data::temporary_container;
@@ -181,7 +181,7 @@ impl Spec for LeftBehind {
         Settings::new()
     }
 
-    fn compare(&self, _: &Comparison<'_>) -> crate::base::Result<Option<Difference>> {
+    fn compare(&self, _: &Comparison<'_>) -> Result<Option<Difference>> {
         let summary = format!("stop and remove it at {}", self.host);
         Ok(Some(Difference { summary, reason: Reason::Declared, ..remove(&self.name) }))
     }
