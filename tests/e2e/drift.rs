@@ -6,9 +6,9 @@ const CONTAINERS: [&str; 5] = ["lerd-nginx", "lerd-nginx-relay", "lerd-php84-fpm
 const REPEATED_PLANS: usize = if cfg!(feature = "extended") { 50 } else { 5 };
 const REDIS: &str = "docker.io/library/redis:7-alpine";
 
-/// Breaks something with `script`. The first of `changes` must name each word of `fields`.
+/// Breaks something with `script`. The first of `changes` must name `field`.
 #[track_caller]
-fn repairs(site: &Site, script: &str, changes: &[&str], fields: &str) {
+fn repairs(site: &Site, script: &str, changes: &[&str], field: &str) {
     let touched = |name: &&str| changes.iter().any(|change| change.contains(&format!("container.{name} ")));
     let names = CONTAINERS.into_iter().filter(|name| !touched(name)).collect::<Vec<_>>().join(" ");
     let untouched = || (!names.is_empty()).then(|| incarnation(&names));
@@ -17,18 +17,21 @@ fn repairs(site: &Site, script: &str, changes: &[&str], fields: &str) {
     let plan = site.plan();
     assert_eq!(plan.changes(), changes, "after: {script}");
     let paths = plan.paths(changes[0].split(' ').nth(1).unwrap());
-    for field in fields.split(' ') {
-        assert!(paths.iter().any(|path| path.starts_with(field)), "no {field} in {paths:?} after: {script}");
-    }
+    assert!(paths.iter().any(|path| path.starts_with(field)), "{paths:?} after: {script}");
     site.apply();
     assert_eq!(untouched(), before, "after: {script}");
 }
 
-/// A script that recreates Redis with lerd's labels, and with `rest` as its other options and its image.
-fn recreate_redis(rest: &str) -> String {
+/// A script that recreates Redis as lerd made it, labels included, but for one edit.
+fn recreate_redis(from: &str, to: &str) -> String {
     let labels =
         "$(docker inspect --format '{{range $k, $v := .Config.Labels}}--label {{$k}}={{$v}} {{end}}' lerd-redis)";
-    format!("labels={labels}; docker rm -f lerd-redis; docker run -d --name lerd-redis --network lerd $labels {rest}")
+    let options =
+        format!("--restart unless-stopped -p 127.0.0.1:6379:6379 -v $HOME/.local/share/lerd/data/redis:/data {REDIS}");
+    format!(
+        "labels={labels}; docker rm -f lerd-redis; docker run -d --name lerd-redis --network lerd $labels {}",
+        options.replace(from, to)
+    )
 }
 
 on_engines!(slow in_containers: podman);
@@ -41,16 +44,26 @@ fn in_containers(home: &Home) {
 
     repairs(&site, "docker stop -t 5 lerd-redis", &start, "state");
     repairs(&site, "docker rm -f lerd-redis", &["create container.lerd-redis drift"], "image");
-    let edited = format!("-e EXTRA=1 -p 127.0.0.1:6390:6379 -v ~/other:/data {REDIS} redis-server --maxmemory 9mb");
-    let script = format!("mkdir ~/other; {}", recreate_redis(&edited));
-    repairs(&site, &script, &replace, "env.EXTRA ports mounts./data command restart_policy");
+    repairs(&site, &recreate_redis(REDIS, &format!("-e EXTRA=1 {REDIS}")), &replace, "env.EXTRA");
     // Rootless Podman can pause only under cgroup v2, and shares the code for the rest.
     if engine() != "rootless" {
         repairs(&site, "docker pause lerd-redis", &start, "state");
-        repairs(&site, &recreate_redis("docker.io/library/nginx:alpine"), &replace, "image");
-        if engine() == "docker" {
-            repairs(&site, "docker update --restart no lerd-redis", &replace, "restart_policy");
-        }
+        repairs(&site, &recreate_redis(REDIS, "docker.io/library/nginx:alpine"), &replace, "image");
+        repairs(&site, &recreate_redis(":6379:", ":6390:"), &replace, "ports");
+        repairs(
+            &site,
+            &format!("mkdir ~/other; {}", recreate_redis(".local/share/lerd/data/redis", "other")),
+            &replace,
+            "mounts./data",
+        );
+        repairs(&site, &recreate_redis(REDIS, &format!("{REDIS} redis-server --maxmemory 9mb")), &replace, "command");
+        let on_docker = (engine() == "docker").then(|| "docker update --restart no lerd-redis".to_owned());
+        repairs(
+            &site,
+            &on_docker.unwrap_or_else(|| recreate_redis("unless-stopped", "no")),
+            &replace,
+            "restart_policy",
+        );
         repairs(&site, "docker network disconnect lerd lerd-redis", &replace, "network");
         repairs(&site, &commit("lerd-redis", "LABEL newer=1", REDIS), &replace, "image_id");
     }

@@ -10,15 +10,37 @@ fn from_nothing_to_a_page(home: &Home) {
     let before = home.folder("").sh("find . | sort");
     let plan = site.plan();
     assert_eq!(home.folder("").sh("find . | sort"), before, "planning wrote something");
-    let has_moved_port = engine() == "rootless";
-    let changes = plan.changes();
-    assert_eq!(changes.contains(&"create file.config.yaml missing".into()), has_moved_port);
-    assert_eq!(changes.iter().filter(|change| change.starts_with("create image.")).count(), 4, "{changes:?}");
-    assert!(changes.iter().all(|change| change.contains(" missing")), "{changes:?}");
+    let moved_port = (engine() == "rootless").then_some("create file.config.yaml missing");
+    let rest = [
+        "create file.nginx.conf missing",
+        "create file.php/8.4/10-lerd-mail.ini missing",
+        "create file.php/8.4/loopback.php missing",
+        "create file.php/8.4/sendmail.php missing",
+        "create network.lerd missing",
+        "create image.docker.io/library/nginx:alpine missing",
+        "create image.docker.io/library/redis:7-alpine missing",
+        "create image.docker.io/postgis/postgis:16-3.5-alpine missing",
+        "create image.lerd-php84-fpm:local missing",
+        "create container.lerd-nginx missing",
+        "create container.lerd-nginx-relay missing",
+        "create container.lerd-php84-fpm missing",
+        "create container.lerd-postgres missing",
+        "create container.lerd-redis missing",
+        "create database.postgres.shop_front missing",
+        "create database.postgres.shop_front_testing missing",
+        "create env.shop-front missing",
+        "run task.shop-front.composer missing",
+        "run task.shop-front.migrate missing?",
+        "run task.shop-front.setup-storage-link missing",
+        "create vhost._default missing",
+        "create vhost.shop-front.test missing",
+    ];
+    let expected: Vec<&str> = ["create site.shop-front missing"].into_iter().chain(moved_port).chain(rest).collect();
+    assert_eq!(plan.changes(), expected);
     assert!(plan.paths("task.shop-front.migrate").contains(&"migrations.2026_01_02_000000_add_welcome_note.php"));
 
-    let url = format!("http://shop-front.localhost{}", if has_moved_port { ":8080" } else { "" });
-    let summary = format!("{} done, 0 failed, 0 skipped", changes.len());
+    let url = format!("http://shop-front.localhost{}", moved_port.map_or("", |_| ":8080"));
+    let summary = format!("{} done, 0 failed, 0 skipped", expected.len());
     site.lerd("apply --yes").exits(0).says(&summary).says(&format!("is at {url} ")).says("building, step");
     let page = get(&url);
     // The first hit is the apply's own look at the front page.
