@@ -26,7 +26,7 @@ pub struct Response {
     pub location: Option<String>,
 }
 
-/// Boxed, so that hyper's client is compiled once and not for each kind of socket.
+/// Boxed, so that hyper's client is not compiled again for each kind of socket.
 pub trait Socket: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Socket for T {}

@@ -75,13 +75,16 @@ pub fn of_others(teardown: &Teardown<'_>) -> Vec<Removal> {
 
 /// The network goes with the last site, unless another tool made it or still uses it.
 pub fn of_network(teardown: &Teardown<'_>) -> Vec<Removal> {
+        if teardown.destroyed_sites.is_empty() {
+        return Vec::new();
+    }
     let observed = teardown.observed;
     let has_guests =
         observed.containers.values().any(|found| !is_ours(found) && found.networks.contains_key(network::NAME));
     let is_own =
         observed.network.as_ref().map_or(!launched(teardown).is_empty(), |found| ownership::is_ours(&found.labels));
     let is_left_empty = existing(teardown).is_subset(&planned(teardown, &[Action::Delete]));
-    if teardown.destroyed_sites.is_empty() || !is_left_empty || !is_own || has_guests {
+    if !is_left_empty || !is_own || has_guests {
         return Vec::new();
     }
     let delete = Difference::new(Action::Delete, Reason::Orphaned, "no site is left", NetworkStep::Remove);
