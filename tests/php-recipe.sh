@@ -44,7 +44,8 @@ logged() {
 # build VERSION [ARG=VALUE...]: the Sury branch, as the image "built".
 build() {
     local arguments=("PHP_VERSION=$1" SUITE=trixie PHP_SOURCE=sury "SURY_URL=$mirror/sury-$1"
-        "COMPOSER_URL=$mirror/composer.phar" "PECL_URL=$mirror/pecl" "PIE_URL=$mirror/pie.phar" "${@:2}")
+        "POSTGRESQL_URL=$mirror/postgresql" "COMPOSER_URL=$mirror/composer.phar"
+        "PECL_URL=$mirror/pecl" "PIE_URL=$mirror/pie.phar" "${@:2}")
     docker build --force-rm --network host --tag built "${arguments[@]/#/--build-arg=}" \
         "$work/context" >"$log" 2>&1
 }
@@ -132,7 +133,7 @@ echo 'server { listen 8080; location / { include fastcgi_params; fastcgi_pass 12
     fastcgi_param SCRIPT_FILENAME /etc/lerd/index.php; } }' >"$work/site.conf"
 
 echo "== PHP 8.5"
-prints "labels" 'true 2 8.5 []' labels lerd-php85-fpm:local
+prints "labels" 'true 3 8.5 []' labels lerd-php85-fpm:local
 check_image lerd-php85-fpm:local 8.5
 build 8.5 PHP_EXTENSIONS=lerd_sample || fail "building PHP 8.5"
 logged "a package that the repository lacks is left out" '^Leaving out php8.5-redis'
@@ -155,7 +156,7 @@ echo "ok: loaded extensions need no download"
 
 extensions='apcu pdo_odbc lerd_sample lerd/zend-sample'
 build 8.4 "PHP_EXTENSIONS=$extensions" || fail "building with $extensions"
-prints "labels" "true 2 8.4 [$extensions]" labels built
+prints "labels" "true 3 8.4 [$extensions]" labels built
 has_modules built apcu pdo_odbc lerd_sample lerd_zend
 prints "the compiled function runs" 'GNU libitm' run built php -r 'echo substr(lerd_sample(), 0, 10);'
 prints "the build tools are gone" '' run built find /usr/bin /tmp -maxdepth 1 -regextype posix-extended \

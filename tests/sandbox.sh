@@ -13,6 +13,9 @@ empty HOME and no route to any other host. Exits with COMMAND's status, or with
 125 if the sandbox itself fails.
 
   --engine ENGINE     podman (default), rootless (Podman) or docker
+  --booted SUITE      boot Debian trixie or sid with systemd, and log in as a user
+                      with sudo; sid also has the engine rootless-docker. If
+                      COMMAND exits with 133, reboot and run it again
   --also-docker       run Docker too, beside Podman, at /run/docker.sock
   --user              run COMMAND as an ordinary user; implied by rootless
   --privileged-ports  keep ports below 1024 for root
@@ -30,12 +33,17 @@ source "$lib/lifetime.sh"
 source "$lib/cache.sh"
 
 arguments=("$@")
-engine='' also_docker='' extended='' prepare='' as_user='' first_port=0 images=1
+engine='' booted='' also_docker='' extended='' prepare='' as_user='' first_port=0 images=1
 while (($#)); do
     case $1 in
     --engine)
-        [[ ${2-} =~ ^(podman|rootless|docker)$ ]] || die "--engine takes podman, rootless or docker"
+        [[ ${2-} =~ ^(podman|rootless|docker|rootless-docker)$ ]] || die "--engine takes podman, rootless, docker or rootless-docker"
         engine=$2
+        shift
+        ;;
+    --booted)
+        [[ ${2-} =~ ^(trixie|sid)$ ]] || die "--booted takes trixie or sid"
+        booted=$2
         shift
         ;;
     --also-docker) also_docker=1 ;;
@@ -55,6 +63,8 @@ if [[ -n $prepare ]]; then
 else
     (($#)) || die "no command given; see --help"
 fi
+[[ $engine != rootless-docker || $booted == sid ]] || die "rootless-docker needs --booted sid"
+[[ $engine != docker || $booted != trixie ]] || die "the booted trixie has only Podman"
 
 if ((EUID != 0)); then
     have sudo || die "this needs root, and sudo is not installed"
@@ -73,12 +83,20 @@ if [[ -n $prepare ]]; then
         ensure_store "$engine"
     done
     ensure_frameworks
+    ensure_system trixie
+    [[ -z $extended ]] || ensure_system sid
     exit
 fi
 
 engine=${engine:-podman}
 store=''
 ensure_images
+if [[ -n $booted ]]; then
+    ensure_frameworks
+    ensure_system "$booted"
+    isolated --net bash "$lib/booted/run.sh" "$scratch" "$images_path" "$system" "$engine" "$images" "$first_port" "$@"
+    exit
+fi
 if [[ -n $images ]]; then
     ensure_store "$engine"
     store=$(store_path "$engine")

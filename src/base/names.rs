@@ -132,6 +132,11 @@ impl ProcessName {
         Self::new("lerd-daemon")
     }
 
+    /// No service's name has a dot.
+    pub fn xdebug() -> Self {
+        Self::new("lerd-xdebug.bridge")
+    }
+
     pub fn lan_share(site: &SiteName) -> Self {
         Self::like(&ContainerName::of_site("lan", site))
     }

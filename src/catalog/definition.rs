@@ -1,6 +1,6 @@
 use crate::base::{ImageRef, ServiceName};
 use crate::format::config::Config;
-use crate::format::service::{PortMapping, Preset, PresetVersion, Service, Strategy};
+use crate::format::service::{OnArm64, PortMapping, Preset, PresetVersion, Service, Strategy};
 
 /// The variables that give an official SQL image its root password, the strongest first.
 pub(super) const ROOT_PASSWORD_KEYS: [&str; 3] = ["POSTGRES_PASSWORD", "MARIADB_ROOT_PASSWORD", "MYSQL_ROOT_PASSWORD"];
@@ -117,6 +117,17 @@ impl ServiceDefinition {
         let usual = self.preset.sql.as_ref().map(|sql| sql.dialect.port());
         let inner: Vec<u16> = self.ports().into_iter().map(|(_, inner)| inner).collect();
         usual.filter(|port| inner.contains(port)).or(inner.first().copied())
+    }
+
+    /// What an arm64 machine does about `image`, where that is not published for it.
+    pub fn on_arm64(&self, image: &ImageRef) -> Option<&OnArm64> {
+        let is_meant = |name: &str| {
+            image
+                .short()
+                .strip_prefix(name)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '.', '-', '@']))
+        };
+        self.preset.arm64.iter().find(|(name, _)| is_meant(name)).map(|(_, remedy)| remedy)
     }
 
     /// With the image that the global config asks for.

@@ -316,7 +316,7 @@ mod tests {
             let preset = &service.preset;
             let text = ServiceFile::text_of(&service.name, &preset.service, None);
             assert!(ServiceFile::read(&service.name, "", text.as_bytes()).document.problems().is_empty(), "{text}");
-            assert!(preset.sql.is_some() || preset.service.ready.is_some(), "{}", service.name);
+            assert!(preset.sql.is_some() || preset.s3.is_some() || preset.service.ready.is_some(), "{}", service.name);
             preset.service.depends_on.iter().for_each(|needed| drop(services.require(needed, None).unwrap()));
         }
     }

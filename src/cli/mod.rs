@@ -107,7 +107,7 @@ enum Command {
     /// Print a JSON Schema
     Schema(schema::Arguments),
     /// Check this machine, and say how to mend what is wrong
-    Doctor(output::Listing),
+    Doctor(doctor::Arguments),
     #[command(flatten)]
     Manuals(manuals::Command),
     #[command(flatten)]
@@ -204,7 +204,7 @@ impl Command {
             Self::Logs(arguments) => logs::run(folder, arguments).await,
             Self::Dashboard(arguments) => dashboard::run(folder, arguments).await,
             Self::Mcp(arguments) => mcp::run(folder, arguments).await,
-            Self::Doctor(listing) => doctor::run(folder, listing).await,
+            Self::Doctor(arguments) => doctor::run(folder, arguments).await,
             Self::Manuals(command) => manuals::run(folder, command, Cli::command()),
             Self::Check(arguments) => check::run(folder, &arguments),
             Self::Lock(arguments) => lock::run(folder, arguments).await,

@@ -1,20 +1,38 @@
+use std::time::Duration;
+
 use rusty_s3::{Method, signing};
+use tokio::time::{Instant, sleep};
 
 use crate::base::{Code, Problem, Result};
 use crate::format::service::S3;
 use crate::host::http::{self, Response};
 
 const REGION: &str = "us-east-1";
+const PATIENCE: Duration = Duration::from_secs(60);
 
+/// Succeeds once the server's storage is up, whatever it makes of the keys.
+pub async fn probe(s3: &S3, port: u16) -> Result<()> {
+    let response = send_once(s3, port, Method::Head, "lerd-probe", None).await?;
+    if response.status < 500 { Ok(()) } else { succeeded(&response) }
+}
+
+/// Asks once, as a plan must not wait.
 pub async fn bucket_exists(s3: &S3, port: u16, bucket: &str) -> Result<bool> {
-    match send(s3, port, Method::Head, bucket, None).await? {
+    exists(send_once(s3, port, Method::Head, bucket, None).await?)
+}
+
+fn exists(response: Response) -> Result<bool> {
+    match response {
         Response { status: 404, .. } => Ok(false),
         response => succeeded(&response).map(|()| true),
     }
 }
 
 /// Anyone on this machine may read its objects, so that the URLs which an app prints work.
-pub async fn create_bucket(s3: &S3, port: u16, bucket: &str) -> Result<()> {
+pub async fn ensure_bucket(s3: &S3, port: u16, bucket: &str) -> Result<()> {
+    if exists(send(s3, port, Method::Head, bucket, None).await?)? {
+        return Ok(());
+    }
     succeeded(&send(s3, port, Method::Put, bucket, None).await?)?;
     let statement = serde_json::json!({
         "Effect": "Allow", "Principal": {"AWS": ["*"]}, "Action": ["s3:GetObject"], "Resource": [format!("arn:aws:s3:::{bucket}/*")],
@@ -23,7 +41,18 @@ pub async fn create_bucket(s3: &S3, port: u16, bucket: &str) -> Result<()> {
     succeeded(&send(s3, port, Method::Put, bucket, Some(&policy)).await?)
 }
 
+/// Waits while the server says that it is not available yet.
 async fn send(s3: &S3, port: u16, method: Method, bucket: &str, policy: Option<&str>) -> Result<Response> {
+    let started = Instant::now();
+    loop {
+        match send_once(s3, port, method, bucket, policy).await? {
+            Response { status: 503, .. } if started.elapsed() < PATIENCE => sleep(Duration::from_millis(100)).await,
+            response => return Ok(response),
+        }
+    }
+}
+
+async fn send_once(s3: &S3, port: u16, method: Method, bucket: &str, policy: Option<&str>) -> Result<Response> {
     let failed = |error: &dyn std::fmt::Display| {
         Problem::error(Code::S3, format!("cannot ask about the bucket {bucket}: {error}"))
     };

@@ -20,6 +20,7 @@ pub struct Inputs {
     pub paths: Paths,
     pub user: User,
     pub has_ipv6: bool,
+    pub is_arm64: bool,
     /// Whether this machine's resolver asks the daemon about the TLD.
     pub has_dns: bool,
     pub node: Node,

@@ -7,10 +7,12 @@ use std::time::Duration;
 use bollard::{API_DEFAULT_VERSION, Docker};
 use tokio::net::{TcpStream, UnixStream};
 
+use super::model::or_default;
 use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
 use crate::base::{Code, Digest, Problem, Result};
 use crate::format::engine_record::EngineRecord;
-use crate::host::{User, env_var, files, http};
+use crate::host::image_registry::DockerRoutes;
+use crate::host::{User, docker_config, env_var, files, http};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than any container's stop time-out.
@@ -18,13 +20,32 @@ const REQUEST_TIMEOUT_SECONDS: u64 = 300;
 const HOW_TO_START: &str = "start one with `systemctl --user enable --now podman.socket` or \
     `sudo systemctl start docker`, or point DOCKER_HOST at its socket";
 
+#[derive(PartialEq, Eq)]
+pub(super) enum Product {
+    Podman { release: Vec<u32> },
+    Docker,
+}
+
+/// How an engine lets images in.
+#[derive(Default, serde::Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+struct RegistrySettings {
+    #[serde(deserialize_with = "or_default")]
+    mirrors: Vec<String>,
+    #[serde(deserialize_with = "or_default")]
+    index_configs: serde_json::Map<String, serde_json::Value>,
+}
+
 impl Engine {
     /// The engine that the user has chosen. It is the only one to try, so that a typo never reaches another.
-    pub fn named_host(configured: Option<&str>) -> Option<String> {
-        configured.map(str::to_owned).or_else(|| env_var("DOCKER_HOST")).or_else(|| env_var("CONTAINER_HOST"))
+    pub fn named_host(configured: Option<&str>) -> Result<Option<String>> {
+        match configured.map(str::to_owned).or_else(|| env_var("DOCKER_HOST")).or_else(|| env_var("CONTAINER_HOST")) {
+            None => env_var("DOCKER_CONTEXT").map(|name| docker_config::context_host(&name)).transpose(),
+            host => Ok(host),
+        }
     }
 
-    /// Of the usual sockets, those that exist.
+    /// The engine of the current Docker context, and of the usual sockets those that exist.
     pub fn usual_hosts() -> Vec<String> {
         let runtime = env_var("XDG_RUNTIME_DIR").unwrap_or_else(|| format!("/run/user/{}", User::current().uid));
         let paths = [
@@ -32,8 +53,11 @@ impl Engine {
             "/run/podman/podman.sock".into(),
             format!("{runtime}/docker.sock"),
             "/var/run/docker.sock".into(),
+            format!("{}/.docker/desktop/docker.sock", env_var("HOME").unwrap_or_default()),
         ];
-        paths.iter().filter(|path| Path::new(path).exists()).map(|path| format!("unix://{path}")).collect()
+        let current = docker_config::current_context_host();
+        let existing = paths.iter().filter(|path| Path::new(path).exists()).map(|path| format!("unix://{path}"));
+        current.clone().into_iter().chain(existing.filter(|host| Some(host) != current.as_ref())).collect()
     }
 
     /// The error names the host, and says why it does not answer.
@@ -77,19 +101,25 @@ impl Engine {
     }
 
     pub async fn is_podman(&self) -> Result<bool> {
-        let version = read::<_, serde_json::Value>("ask the engine for its version", self.api()?.version()).await?;
-        Ok(version.unwrap_or_default()["Components"].to_string().contains("Podman"))
+        Ok(self.product().await? != Product::Docker)
     }
 
-    /// The hosts that Docker asks before Docker Hub.
-    pub async fn hub_mirrors(&self) -> Vec<String> {
-        let Ok(api) = self.api() else { return Vec::new() };
-        let info = read::<_, serde_json::Value>("ask the engine about itself", api.info())
-            .await
-            .ok()
-            .flatten()
-            .unwrap_or_default();
-        serde_json::from_value(info["RegistryConfig"]["Mirrors"].clone()).unwrap_or_default()
+    pub(super) async fn product(&self) -> Result<Product> {
+        let version = read::<_, serde_json::Value>("ask the engine for its version", self.api()?.version()).await?;
+        let version = version.unwrap_or_default();
+        let numbers = version["Version"].as_str().unwrap_or_default().split('.').map_while(|part| part.parse().ok());
+        let is_podman = version["Components"].to_string().contains("Podman");
+        Ok(if is_podman { Product::Podman { release: numbers.collect() } } else { Product::Docker })
+    }
+
+    /// What Docker's daemon has been told about registries.
+    pub async fn registry_routes(&self) -> DockerRoutes {
+        let Ok(api) = self.api() else { return DockerRoutes::default() };
+        let info = read::<_, serde_json::Value>("ask the engine about itself", api.info()).await.ok().flatten();
+        let settings: RegistrySettings =
+            serde_json::from_value(info.unwrap_or_default()["RegistryConfig"].take()).unwrap_or_default();
+        let insecure = settings.index_configs.into_iter().filter(|(_, index)| index["Secure"] == false);
+        DockerRoutes { hub_mirrors: settings.mirrors, insecure: insecure.map(|(registry, _)| registry).collect() }
     }
 
     async fn connect_to(host: &str) -> Result<Self, String> {
@@ -104,10 +134,10 @@ impl Engine {
         let api = api.map_err(|error| describe(&error))?;
         let pinged = tokio::time::timeout(PING_TIMEOUT, api.ping()).await.map_err(|_| "it does not answer")?;
         pinged.map_err(|error| describe(&error))?;
-        let privilege =
-            tokio::time::timeout(READ_TIMEOUT, privilege(host, socket)).await.map_err(|_| "it does not answer")?;
-        let privilege = privilege.map_err(|error| error.to_string())?;
-        Ok(Self { api: Some(api), host: host.into(), privilege })
+        let nature =
+            tokio::time::timeout(READ_TIMEOUT, nature(host, socket)).await.map_err(|_| "it does not answer")?;
+        let Nature { privilege, is_in_vm } = nature.map_err(|error| error.to_string())?;
+        Ok(Self { api: Some(api), host: host.into(), privilege, is_in_vm })
     }
 }
 
@@ -115,16 +145,22 @@ fn socket_in(host: &str) -> Option<&str> {
     host.strip_prefix("unix://").or(host.starts_with('/').then_some(host))
 }
 
+struct Nature {
+    privilege: Privilege,
+    is_in_vm: bool,
+}
+
 /// Podman takes a good while to answer `info`, so the socket's owner decides where it can.
-async fn privilege(host: &str, socket: Option<&str>) -> io::Result<Privilege> {
+async fn nature(host: &str, socket: Option<&str>) -> io::Result<Nature> {
+    let here = |privilege| Ok(Nature { privilege, is_in_vm: false });
     let info = match socket {
         Some(path) => {
             let stream = UnixStream::connect(path).await?;
             let peer = stream.peer_cred()?;
             let program = peer.pid().and_then(|pid| std::fs::read_to_string(format!("/proc/{pid}/comm")).ok());
             match (peer.uid(), program.as_deref().map(str::trim)) {
-                (0, _) => return Ok(Privilege::Root),
-                (_, Some("podman" | "dockerd" | "systemd")) => return Ok(Privilege::Rootless),
+                (0, _) => return here(Privilege::Root),
+                (_, Some("podman" | "dockerd" | "systemd")) => return here(Privilege::Rootless),
                 _ => http::get_over(Box::new(stream), "engine", "/info").await?,
             }
         }
@@ -136,5 +172,9 @@ async fn privilege(host: &str, socket: Option<&str>) -> io::Result<Privilege> {
     // Older Podman says so only in a field of its own, which bollard would drop.
     let info: serde_json::Value = serde_json::from_str(&info.body)?;
     let is_rootless = info["Rootless"] == true || info["SecurityOptions"].to_string().contains("name=rootless");
-    Ok(if is_rootless { Privilege::Rootless } else { Privilege::Root })
+    let own_kernel = std::fs::read_to_string("/proc/sys/kernel/osrelease")?;
+    Ok(Nature {
+        privilege: if is_rootless { Privilege::Rootless } else { Privilege::Root },
+        is_in_vm: info["KernelVersion"].as_str().is_some_and(|kernel| kernel != own_kernel.trim()),
+    })
 }

@@ -30,6 +30,8 @@ pub struct ContainerRequest {
     pub chown_mounts: bool,
     pub init: bool,
     pub binds_low_ports: bool,
+    pub shared_memory_mb: Option<u32>,
+    pub open_files: Option<u32>,
     pub ports: BTreeSet<Published>,
     pub mounts: BTreeSet<Mount>,
     /// Volume names by their path in the container.
@@ -234,6 +236,10 @@ pub(super) fn body(request: ContainerRequest) -> ContainerCreateBody {
         userns_mode: request.userns,
         sysctls: request.binds_low_ports.then(|| [("net.ipv4.ip_unprivileged_port_start".into(), "0".into())].into()),
         init: request.init.then_some(true),
+        shm_size: request.shared_memory_mb.map(|megabytes| i64::from(megabytes) << 20),
+        ulimits: request.open_files.map(i64::from).map(|limit| {
+            vec![models::ResourcesUlimits { name: Some("nofile".into()), soft: Some(limit), hard: Some(limit) }]
+        }),
         ..Default::default()
     };
     ContainerCreateBody {

@@ -1,36 +1,17 @@
-use std::collections::{BTreeMap, VecDeque};
-use std::fs::File;
-use std::io::{BufWriter, Seek};
+use std::collections::BTreeMap;
 
-use bollard::query_parameters::{BuildImageOptions, CreateImageOptions, RemoveImageOptions, TagImageOptions};
-use camino::{Utf8Path, Utf8PathBuf};
+use bollard::auth::DockerCredentials;
+use bollard::errors::Error as ApiError;
+use bollard::query_parameters::{CreateImageOptions, RemoveImageOptions, TagImageOptions};
 use futures_util::StreamExt;
-use tokio_util::io::ReaderStream;
 
-use super::{Engine, ImageInfo, Labels, describe, failure, read};
-use crate::base::{Code, ImageRef, Lines, Problem, Result};
+use super::{Engine, ImageInfo, describe, failure, read};
+use crate::base::{Code, ImageRef, Problem, Result};
+use crate::host::image_registry::{self, Refusal};
+use crate::host::logins::{self, Credential, Login};
 
-const CONTAINERFILE: &str = ".lerd.Containerfile";
-const KEPT_BUILD_LINES: usize = 20;
-const MAX_LINE_WIDTH: usize = 300;
-
-#[derive(Clone, Debug, Default)]
-pub struct Build {
-    pub containerfile: String,
-    /// lerd's own files for the Containerfile to copy, each as its name and its text.
-    pub scripts: &'static [(&'static str, &'static str)],
-    pub arguments: BTreeMap<&'static str, String>,
-    pub labels: Labels,
-    /// The stage to stop at.
-    pub target: Option<String>,
-    pub ignores_cache: bool,
-}
-
-/// The files that a project's own build may copy.
-pub struct BuildContext<'a> {
-    pub folder: &'a Utf8Path,
-    pub paths: Vec<Utf8PathBuf>,
-}
+/// The platform of an image that is published for only one. Other processors can emulate it.
+const USUAL_PLATFORM: &str = "linux/amd64";
 
 /// Bytes of a pull so far.
 #[derive(Clone, Copy, Debug)]
@@ -48,11 +29,46 @@ impl Engine {
         // Docker pulls every tag of a name that has none.
         let is_pinned = image.tag().is_some() || image.digest().is_some();
         let reference = if is_pinned { image.to_string() } else { format!("{image}:latest") };
-        let options = CreateImageOptions { from_image: Some(reference), ..Default::default() };
-        let mut events = self.api()?.create_image(Some(options), None, None);
+        let repository = image_registry::repository(image);
+        let login = Login::find(&repository).await;
+        let mut options = CreateImageOptions { from_image: Some(reference), ..Default::default() };
+        let mut credentials = credentials(&login);
+        let mut first_error = None;
+        while let Err(error) = self.pull_once(options.clone(), credentials.clone(), &progress).await? {
+            let why = describe(&error);
+            match Refusal::in_text(&why) {
+                Some(Refusal::OtherPlatform) if options.platform.is_empty() => options.platform = USUAL_PLATFORM.into(),
+                // A login that has run out must not keep a public image away.
+                Some(Refusal::Denied) if credentials.is_some() => credentials = None,
+                _ => {
+                    let why = first_error.unwrap_or(why);
+                    let help =
+                        Refusal::in_text(&why).map(|found| found.advice(logins::registry_of(&repository), &login));
+                    return Err(Problem {
+                        help,
+                        ..Problem::error(Code::Engine, format!("cannot pull {image}: {why}"))
+                    }
+                    .into());
+                }
+            }
+            first_error.get_or_insert(why);
+        }
+        self.require(image, "pull").await
+    }
+
+    async fn pull_once(
+        &self,
+        options: CreateImageOptions,
+        credentials: Option<DockerCredentials>,
+        progress: &dyn Fn(Transfer),
+    ) -> Result<Result<(), ApiError>> {
+        let mut events = self.api()?.create_image(Some(options), None, credentials);
         let mut layers = BTreeMap::new();
         while let Some(event) = events.next().await {
-            let event = event.map_err(|error| failure(&format!("pull {image}"), &error))?;
+            let event = match event {
+                Ok(event) => event,
+                Err(error) => return Ok(Err(error)),
+            };
             let detail = event.progress_detail.filter(|_| event.status.as_deref() == Some("Downloading"));
             if let Some((done, total)) = detail.and_then(|detail| detail.current.zip(detail.total)) {
                 layers.insert(event.id, (done.max(0).unsigned_abs(), total.max(0).unsigned_abs()));
@@ -62,61 +78,9 @@ impl Engine {
                 });
             }
         }
-        self.require(image, "pull").await
+        Ok(Ok(()))
     }
 
-    /// The tag moves only when the build succeeds.
-    pub async fn build(
-        &self,
-        image: &ImageRef,
-        build: &Build,
-        files: Option<BuildContext<'_>>,
-        on_line: impl Fn(&str),
-    ) -> Result<()> {
-        let options = BuildImageOptions {
-            dockerfile: CONTAINERFILE.into(),
-            labels: Some(build.labels.clone().into_iter().collect()).filter(|_| !build.labels.is_empty()),
-            target: build.target.clone().unwrap_or_default(),
-            nocache: build.ignores_cache,
-            t: Some(image.to_string()),
-            buildargs: Some(build.arguments.iter().map(|(key, value)| ((*key).into(), value.clone())).collect()),
-            // The host's resolver, VPN and proxy then work as they do outside. A project's build gets no such reach.
-            networkmode: files.is_none().then(|| "host".into()),
-            rm: true,
-            forcerm: true,
-            ..Default::default()
-        };
-        let archive = pack(build, files)
-            .map_err(|error| Problem::error(Code::Io, format!("cannot pack the build context: {error}")))?;
-        let mut events = self.api()?.build_image(
-            options,
-            None,
-            Some(bollard::body_try_stream(ReaderStream::new(tokio::fs::File::from_std(archive)))),
-        );
-        let (mut unfinished, mut last_lines) = (Lines::default(), VecDeque::new());
-        while let Some(event) = events.next().await {
-            let lines = match &event {
-                Ok(event) => unfinished.add(event.stream.as_deref().unwrap_or_default().as_bytes()),
-                Err(_) => unfinished.finish(),
-            };
-            for line in lines {
-                on_line(&line);
-                last_lines.drain(..last_lines.len().saturating_sub(KEPT_BUILD_LINES));
-                last_lines.push_back(
-                    console::truncate_str(&console::strip_ansi_codes(&line), MAX_LINE_WIDTH, "...").into_owned(),
-                );
-            }
-            if let Err(error) = event {
-                // Engines quote the whole of the failed command.
-                let why = console::truncate_str(&describe(&error), MAX_LINE_WIDTH, "...").into_owned();
-                let output = Vec::from(last_lines).join("\n");
-                return Err(Problem::error(Code::Build, format!("cannot build {image}: {why}\n{output}")).into());
-            }
-        }
-        self.require(image, "build").await
-    }
-
-    /// The image stays, under its new tag alone.
     pub async fn retag(&self, image: &ImageRef, tag: &str) -> Result<()> {
         let failed = |error| failure(&format!("rename the image {image}"), &error);
         let options =
@@ -126,27 +90,19 @@ impl Engine {
     }
 
     /// A stream that is cut short ends without an error.
-    async fn require(&self, image: &ImageRef, action: &str) -> Result<()> {
+    pub(super) async fn require(&self, image: &ImageRef, action: &str) -> Result<()> {
         let missing = || Problem::error(Code::Engine, format!("the {action} of {image} ended without an image")).into();
         self.image(image).await?.map(drop).ok_or_else(missing)
     }
 }
 
-/// In a file with no name, since a context can be larger than memory.
-fn pack(build: &Build, files: Option<BuildContext<'_>>) -> std::io::Result<File> {
-    let mut header = tar::Header::new_gnu();
-    header.set_mode(0o644);
-    header.set_uid(0);
-    header.set_gid(0);
-    let mut archive = tar::Builder::new(BufWriter::new(tempfile::tempfile()?));
-    archive.follow_symlinks(false);
-    for (name, text) in [(CONTAINERFILE, &*build.containerfile)].iter().chain(build.scripts) {
-        header.set_size(text.len() as u64);
-        archive.append_data(&mut header, name, text.as_bytes())?;
-    }
-    if let Some(BuildContext { folder, paths }) = files {
-        paths.iter().try_for_each(|path| archive.append_path_with_name(folder.join(path), path))?;
-    }
-    let mut file = archive.into_inner()?.into_inner()?;
-    file.rewind().map(|()| file)
+pub(super) fn credentials(login: &Login) -> Option<DockerCredentials> {
+    let Login::Found { server, credential } = login else { return None };
+    let empty = DockerCredentials { serveraddress: Some(server.clone()), ..Default::default() };
+    Some(match credential {
+        Credential::IdentityToken(token) => DockerCredentials { identitytoken: Some(token.clone()), ..empty },
+        Credential::UsernamePassword(user, password) => {
+            DockerCredentials { username: Some(user.clone()), password: Some(password.clone()), ..empty }
+        }
+    })
 }

@@ -1,5 +1,6 @@
 //! Podman and Docker, through the API they share (version 1.41). No policy.
 
+mod build;
 mod capture;
 mod connect;
 mod containers;
@@ -19,10 +20,11 @@ use serde::de::DeserializeOwned;
 
 use crate::base::{Code, Error, Problem, Result, secret};
 
+pub use build::{Build, BuildContext};
 pub use capture::{Captured, Ending, Limits};
 pub use containers::ContainerRequest;
 pub use exec::{Exec, Finished, Stream};
-pub use images::{Build, BuildContext, Transfer};
+pub use images::Transfer;
 pub use model::{ContainerInfo, ImageInfo, Labels, Mount, NetworkInfo, Privilege, Published, State};
 pub use session::Attachment;
 
@@ -34,12 +36,14 @@ pub struct Engine {
     api: Option<Docker>,
     pub host: String,
     pub privilege: Privilege,
+    /// Whether it runs on another kernel than lerd does, as Docker Desktop's does.
+    pub is_in_vm: bool,
 }
 
 impl Engine {
     /// For a plan that only writes files. Every request fails.
     pub fn none() -> Self {
-        Self { api: None, host: String::new(), privilege: Privilege::Root }
+        Self { api: None, host: String::new(), privilege: Privilege::Root, is_in_vm: false }
     }
 
     fn api(&self) -> Result<&Docker> {

@@ -26,6 +26,7 @@ pub mod service_list;
 pub mod sites_file;
 pub mod task;
 pub mod text;
+pub mod vm_trial;
 pub mod yaml;
 
 use crate::base::{Code, Problem, Result};

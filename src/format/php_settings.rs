@@ -46,6 +46,7 @@ impl JsonSchema for Extensions {
 #[schemars(deny_unknown_fields)]
 pub struct Mirrors {
     pub sury: Option<String>,
+    pub postgresql: Option<String>,
     pub composer: Option<String>,
     pub pecl: Option<String>,
     pub pie: Option<String>,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use camino::Utf8PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
@@ -48,6 +49,10 @@ pub struct Service {
     /// Seconds between the stop signal and a kill.
     pub stop_timeout: Option<u32>,
     pub init: bool,
+    /// The size of `/dev/shm`, which engines set to 64.
+    pub shared_memory_mb: Option<u32>,
+    /// The limit on open files.
+    pub open_files: Option<u32>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub share_hosts: bool,
     pub env_role: Option<String>,
@@ -144,6 +149,45 @@ pub struct Preset {
     /// Detected from a project's env file without being installed.
     #[serde(default)]
     pub default: bool,
+    /// Mounted into the container.
+    #[serde(default)]
+    pub files: Vec<PresetFile>,
+    /// For the repositories and images that are not published for arm64.
+    #[serde(default)]
+    pub arm64: BTreeMap<String, OnArm64>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct PresetFile {
+    pub target: Utf8PathBuf,
+    #[serde(flatten)]
+    pub content: FileContent,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FileContent {
+    /// Its lines, in a syntax that has `#` comments.
+    Content(String),
+    Generator(Generator),
+}
+
+/// Content that follows the services that run.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Generator {
+    PgadminServers,
+    PgadminPgpass,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OnArm64 {
+    /// Nothing stands in for it.
+    Emulated,
+    /// Another repository with the same tags.
+    #[serde(untagged)]
+    Repository(String),
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -4,13 +4,16 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use camino::Utf8PathBuf;
-use oci_client::client::{ClientConfig, ClientProtocol};
-use oci_client::errors::OciDistributionError;
+use oci_client::client::{Certificate, CertificateEncoding, ClientConfig, ClientProtocol};
+use oci_client::errors::{OciDistributionError, OciErrorCode};
 use oci_client::secrets::RegistryAuth;
 use oci_client::{Client, Reference};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
 use serde::Deserialize;
 
-use super::{Paths, download, env_var, files};
+use super::logins::{Credential, Login};
+use super::{Paths, docker_config, download, env_var, files};
 use crate::base::{Code, ImageRef, Problem, Result, secret};
 
 const PAGE_SIZE: usize = 1000;
@@ -21,6 +24,27 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 pub struct Routes {
     #[serde(default, rename = "registry")]
     rules: Vec<Rule>,
+    /// Folders that have a folder of certificate authorities for each registry.
+    #[serde(skip)]
+    authorities: Vec<Utf8PathBuf>,
+}
+
+/// From the settings of Docker's daemon.
+#[derive(Default)]
+pub struct DockerRoutes {
+    /// URLs.
+    pub hub_mirrors: Vec<String>,
+    pub insecure: Vec<String>,
+}
+
+/// Why a registry has not given what was asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    Untrusted,
+    RateLimit,
+    OtherPlatform,
+    Denied,
+    NotFound,
 }
 
 #[derive(Debug, Deserialize)]
@@ -36,20 +60,26 @@ struct Rule {
 #[serde(default)]
 struct Endpoint {
     location: String,
-    /// Plain HTTP is tried too.
+    /// Any certificate will do, and plain HTTP is tried too.
     insecure: bool,
 }
 
 impl Routes {
-    /// `hub_mirrors` are URLs, as Docker lists them.
-    pub fn read(paths: &Paths, hub_mirrors: &[String]) -> Result<Self> {
+    pub fn read(paths: &Paths, DockerRoutes { hub_mirrors, insecure }: &DockerRoutes) -> Result<Self> {
         let personal = paths.config.with_file_name("containers/registries.conf");
         let usual = if personal.exists() { personal } else { "/etc/containers/registries.conf".into() };
         let main = env_var("CONTAINERS_REGISTRIES_CONF").map_or(usual, Utf8PathBuf::from);
         let drop_ins = main.with_file_name("registries.conf.d");
         let extra =
             files::list(&drop_ins)?.into_iter().filter(|name| name.ends_with(".conf")).map(|name| drop_ins.join(name));
-        let mut routes = Self::default();
+        let personal = ["containers", "docker"].map(|name| paths.config.with_file_name(name));
+        let homes =
+            personal.into_iter().chain([docker_config::folder(), "/etc/containers".into(), "/etc/docker".into()]);
+        let insecure = insecure.iter().map(|registry| Endpoint { location: registry.clone(), insecure: true });
+        let mut routes = Self {
+            rules: insecure.map(|origin| Rule { prefix: None, origin, mirrors: Vec::new() }).collect(),
+            authorities: homes.map(|home| home.join("certs.d")).collect(),
+        };
         for path in std::iter::once(main.clone()).chain(extra) {
             let text = String::from_utf8_lossy(&files::read(&path)?.unwrap_or_default()).into_owned();
             let parsed: Self = toml::from_str(&text)
@@ -86,24 +116,19 @@ impl Routes {
 
     /// The digest of the tag's index, or of its one manifest where it has no index.
     pub async fn digest(&self, image: &ImageRef) -> Result<String> {
-        self.ask(image, async |client, reference| {
-            client.fetch_manifest_digest(reference, &RegistryAuth::Anonymous).await
-        })
-        .await
+        self.ask(image, async |client, reference, login| client.fetch_manifest_digest(reference, login).await).await
     }
 
     /// Every tag of the image's repository.
     pub async fn tags(&self, image: &ImageRef) -> Result<BTreeSet<String>> {
-        let list = async |client: &Client, reference: &Reference| {
+        let list = async |client: &Client, reference: &Reference, login: &RegistryAuth| {
             let (mut tags, mut last) = (BTreeSet::new(), None);
             loop {
-                let page =
-                    match client.list_tags(reference, &RegistryAuth::Anonymous, Some(PAGE_SIZE), last.as_deref()).await
-                    {
-                        // Some registries answer the page after the last with `null`.
-                        Err(OciDistributionError::JsonError(_)) if last.is_some() => return Ok(tags),
-                        page => page?.tags,
-                    };
+                let page = match client.list_tags(reference, login, Some(PAGE_SIZE), last.as_deref()).await {
+                    // Some registries answer the page after the last with `null`.
+                    Err(OciDistributionError::JsonError(_)) if last.is_some() => return Ok(tags),
+                    page => page?.tags,
+                };
                 // A registry may cut pages short, or ignore paging, so only nothing new is the end.
                 if page.iter().all(|tag| tags.contains(tag)) {
                     return Ok(tags);
@@ -118,7 +143,7 @@ impl Routes {
     async fn ask<T>(
         &self,
         image: &ImageRef,
-        question: impl AsyncFn(&Client, &Reference) -> Result<T, OciDistributionError>,
+        question: impl AsyncFn(&Client, &Reference, &RegistryAuth) -> Result<T, OciDistributionError>,
     ) -> Result<T> {
         let failure = |why: String| {
             Problem::error(Code::Registry, format!("cannot look up {image}: {}", secret::mask_text(&why)))
@@ -129,46 +154,140 @@ impl Routes {
         for endpoint in self.endpoints(&reference.whole()) {
             let reference: Reference =
                 endpoint.location.parse().map_err(|error| failure(format!("{}: {error}", endpoint.location)))?;
-            let is_local =
-                ["localhost:", "localhost/", "127."].iter().any(|start| endpoint.location.starts_with(start));
-            let plain = (endpoint.insecure || is_local).then_some(ClientProtocol::Http);
-            for protocol in plain.into_iter().chain([ClientProtocol::Https]) {
+            let (registry, login) = (reference.registry(), Login::find(&repository_of(&reference)).await);
+            let mut errors = Vec::new();
+            for (protocol, auth) in attempts(&endpoint, &login) {
                 let config = ClientConfig {
                     protocol,
+                    accept_invalid_certificates: endpoint.insecure,
+                    extra_root_certificates: self.authorities_of(registry),
                     connect_timeout: Some(TIMEOUT),
                     read_timeout: Some(TIMEOUT),
                     ..ClientConfig::default()
                 };
-                let error = match async { question(&Client::try_from(config)?, &reference).await }.await {
+                match async { question(&Client::try_from(config)?, &reference, &auth).await }.await {
                     Ok(answer) => return Ok(answer),
-                    Err(error) => error,
-                };
-                let (why, help) = explain(&error);
-                problem = failure(format!("{} {why}", reference.registry())).help(help);
-                if !matches!(
-                    error,
-                    OciDistributionError::RequestError(_) | OciDistributionError::ServerError { code: 400, .. }
-                ) {
+                    Err(error) => errors.push(error),
+                }
+                // A server that speaks TLS must not be sent a password without it.
+                if errors.last().and_then(refusal_in).is_some_and(|refusal| refusal != Refusal::Denied) {
                     break;
                 }
             }
+            problem = match errors.iter().find_map(refusal_in) {
+                Some(refusal) => {
+                    failure(format!("{registry} {}", refusal.words())).help(refusal.advice(registry, &login))
+                }
+                None => failure(format!("{registry} failed: {}", errors.first().map(cause).unwrap_or_default()))
+                    .help("check the network"),
+            };
         }
         Err(problem.into())
     }
+
+    fn authorities_of(&self, registry: &str) -> Vec<Certificate> {
+        let folders = self.authorities.iter().map(|folder| folder.join(registry));
+        let paths = folders.flat_map(|folder| folder.read_dir_utf8().into_iter().flatten().flatten());
+        let texts =
+            paths.filter(|file| file.file_name().ends_with(".crt")).filter_map(|file| std::fs::read(file.path()).ok());
+        let certificates = texts.flat_map(|text| CertificateDer::pem_slice_iter(&text).flatten().collect::<Vec<_>>());
+        certificates.map(|der| Certificate { encoding: CertificateEncoding::Der, data: der.to_vec() }).collect()
+    }
 }
 
-fn explain(error: &OciDistributionError) -> (String, &'static str) {
-    let cause = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source()).last();
-    let details = format!("{error:?}").to_lowercase();
-    if details.contains("code: 429") || details.contains("toomanyrequests") {
-        ("limits how often it may be asked".into(), "wait a while and try again")
-    } else if details.contains("code: 404") || details.contains("unknown") {
-        ("has no such image or tag".into(), "check the name")
-    } else {
-        (
-            format!("failed: {}", cause.map(ToString::to_string).unwrap_or_default()),
-            "check the network; lerd asks without a login",
-        )
+/// Such as `docker.io/library/redis`.
+pub fn repository(image: &ImageRef) -> String {
+    image.without_digest().parse().map_or_else(|_| image.to_string(), |reference| repository_of(&reference))
+}
+
+fn repository_of(reference: &Reference) -> String {
+    format!("{}/{}", reference.registry(), reference.repository())
+}
+
+/// The ways to ask, in order. A login that has run out must not hide a public image.
+fn attempts(endpoint: &Endpoint, login: &Login) -> Vec<(ClientProtocol, RegistryAuth)> {
+    let is_local = ["localhost:", "localhost/", "127."].iter().any(|start| endpoint.location.starts_with(start));
+    let protocols =
+        [ClientProtocol::Https].into_iter().chain((endpoint.insecure || is_local).then_some(ClientProtocol::Http));
+    let stored = match login {
+        Login::Found { credential: Credential::UsernamePassword(user, password), .. } => {
+            Some(RegistryAuth::Basic(user.clone(), password.clone()))
+        }
+        // Azure's registry, which issues these, takes one as the password of this user.
+        Login::Found { credential: Credential::IdentityToken(token), .. } => {
+            Some(RegistryAuth::Basic("00000000-0000-0000-0000-000000000000".into(), token.clone()))
+        }
+        Login::None | Login::Unreadable(_) => None,
+    };
+    let logins: Vec<RegistryAuth> = stored.into_iter().chain([RegistryAuth::Anonymous]).collect();
+    protocols.flat_map(|protocol| logins.iter().map(move |login| (protocol.clone(), login.clone()))).collect()
+}
+
+fn cause(error: &OciDistributionError) -> String {
+    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
+    causes.last().map(ToString::to_string).unwrap_or_default()
+}
+
+fn refusal_in(error: &OciDistributionError) -> Option<Refusal> {
+    match error {
+        OciDistributionError::RequestError(_) => cause(error).contains("certificate").then_some(Refusal::Untrusted),
+        OciDistributionError::UnauthorizedError { .. }
+        | OciDistributionError::AuthenticationFailure(_)
+        | OciDistributionError::ServerError { code: 401 | 403, .. } => Some(Refusal::Denied),
+        OciDistributionError::ServerError { code: 429, .. } => Some(Refusal::RateLimit),
+        OciDistributionError::ServerError { code: 404, .. } | OciDistributionError::ImageManifestNotFoundError(_) => {
+            Some(Refusal::NotFound)
+        }
+        OciDistributionError::RegistryError { envelope, .. } => {
+            envelope.errors.iter().find_map(|error| match error.code {
+                OciErrorCode::Toomanyrequests => Some(Refusal::RateLimit),
+                OciErrorCode::Unauthorized | OciErrorCode::Denied => Some(Refusal::Denied),
+                OciErrorCode::ManifestUnknown | OciErrorCode::NameUnknown | OciErrorCode::NotFound => {
+                    Some(Refusal::NotFound)
+                }
+                _ => None,
+            })
+        }
+        _ => None,
+    }
+}
+
+impl Refusal {
+    /// From an engine's message, since its API gives no code.
+    pub fn in_text(message: &str) -> Option<Self> {
+        const SIGNS: [(Refusal, &[&str]); 6] = [
+            (Refusal::Untrusted, &["x509:"]),
+            (Refusal::RateLimit, &["toomanyrequests"]),
+            (Refusal::OtherPlatform, &["no matching manifest", "no image found in", "no match for platform"]),
+            (Refusal::Denied, &["unauthorized", "denied", "authentication required", "basic auth", "password"]),
+            // Where Docker may use plain HTTP, it tries that after a refusal, and reports only the second error.
+            (Refusal::Denied, &["http request to an https server"]),
+            (Refusal::NotFound, &["manifest unknown", "not found"]),
+        ];
+        let message = message.to_lowercase();
+        SIGNS.iter().find(|(_, signs)| signs.iter().any(|sign| message.contains(sign))).map(|(refusal, _)| *refusal)
+    }
+
+    fn words(self) -> &'static str {
+        match self {
+            Self::Untrusted => "has a certificate that this machine does not trust",
+            Self::RateLimit => "limits how often it may be asked",
+            Self::OtherPlatform => "has no such image for this processor",
+            Self::Denied => "denies access",
+            Self::NotFound => "has no such image or tag",
+        }
+    }
+
+    pub fn advice(self, registry: &str, login: &Login) -> String {
+        match self {
+            Self::Untrusted => format!(
+                "put its authority's certificate at /etc/containers/certs.d/{registry}/ca.crt, or under /etc/docker for Docker"
+            ),
+            Self::RateLimit => "wait a while and try again".into(),
+            Self::OtherPlatform => "choose an image that is published for this processor".into(),
+            Self::Denied => login.advice(registry),
+            Self::NotFound => "check the name".into(),
+        }
     }
 }
 

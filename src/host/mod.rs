@@ -1,11 +1,13 @@
 //! This machine's files, ports and sockets. No policy.
 
 pub mod daemon_state;
+pub mod docker_config;
 pub mod download;
 pub mod files;
 pub mod http;
 pub mod image_registry;
 pub mod lock;
+pub mod logins;
 pub mod logs;
 pub mod mounts;
 pub mod net;
@@ -21,6 +23,7 @@ pub mod resolver;
 pub mod share;
 pub mod shims;
 pub mod ssh_agent;
+pub mod sysctl;
 pub mod units;
 pub mod watch;
 pub mod worker_thread;

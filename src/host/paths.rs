@@ -89,6 +89,15 @@ impl Paths {
         self.data.join("data/_engine.json")
     }
 
+    pub fn vm_trial(&self) -> Utf8PathBuf {
+        self.data.join("state/vm-trial.json")
+    }
+
+    /// Has a file for each step of `lerd install` or `uninstall` that began and did not end.
+    pub fn unfinished_steps(&self) -> Utf8PathBuf {
+        self.data.join("state/unfinished")
+    }
+
     pub fn history(&self) -> Utf8PathBuf {
         self.data.join("state/history")
     }

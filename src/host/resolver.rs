@@ -2,7 +2,11 @@
 
 use camino::Utf8Path;
 
+use super::units::Manager;
+
 pub const DNS_PORT: u16 = 5300;
+/// The network link on which systemd-resolved keeps lerd's settings.
+pub const LINK: &str = "lerd0";
 pub const RESOLVED_UNIT: &str = "etc/systemd/system/lerd-dns.service";
 pub const NETWORK_MANAGER_MODE: &str = "etc/NetworkManager/conf.d/lerd.conf";
 pub const NETWORK_MANAGER_ROUTE: &str = "etc/NetworkManager/dnsmasq.d/lerd.conf";
@@ -16,8 +20,14 @@ pub enum Resolver {
 impl Resolver {
     /// The resolver that runs on the system at `root`.
     pub fn find(root: &Utf8Path) -> Option<Self> {
-        let running = [("run/systemd/resolve", Self::Resolved), ("run/NetworkManager", Self::NetworkManager)];
-        running.into_iter().find(|(folder, _)| root.join(folder).is_dir()).map(|(_, resolver)| resolver)
+        let known = [
+            ("run/systemd/resolve", "systemd-resolved.service", Self::Resolved),
+            ("run/NetworkManager", "NetworkManager.service", Self::NetworkManager),
+        ];
+        // The folder outlives the program, so systemd is asked where it can be.
+        let runs =
+            |folder: &str, unit: &str| root.join(folder).is_dir() && (root != "/" || Manager::System.is_active(unit));
+        known.into_iter().find(|(folder, unit, _)| runs(folder, unit)).map(|(.., resolver)| resolver)
     }
 }
 

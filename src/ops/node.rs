@@ -116,13 +116,8 @@ fn no_manager() -> Problem {
 
 /// A command of the version manager, as a resource. With no `action`, the version is as wanted already.
 fn change(manager: &Manager, verb: &str, version: &str, action: Option<Action>) -> Result<Target> {
-    let spec = SystemSpec {
-        name: format!("node-{version}-{}", manager.tool.name()),
-        summary: format!("{verb} Node.js {version} with {}", manager.tool.name()),
-        action,
-        file: None,
-        commands: vec![manager.command(verb, version).ok_or_else(no_manager)?],
-        rights: Rights::User,
-    };
+    let (tool, command) = (manager.tool.name(), manager.command(verb, version).ok_or_else(no_manager)?);
+    let summary = format!("{verb} Node.js {version} with {tool}");
+    let spec = SystemSpec::new(&format!("node-{version}-{tool}"), &summary, action, vec![command], Rights::User);
     Ok(Target::Standalone(Box::new(Resource::System(spec)), Vec::new()))
 }

@@ -14,7 +14,7 @@ use crate::resource::{
 pub fn since_revision(before: &Desired, after: &Desired, targets: &[String]) -> Result<Plan> {
     let mut plan = build::of_declared(after, &Observed::default())?;
     plan.secrets.extend(&before.secrets);
-    
+
     for (address, resource) in before.graph.ordered()?.into_iter().rev() {
         plan.nearest_changes.entry(address.clone()).or_default();
         let is_declared = after.graph.contains(address);
@@ -26,7 +26,7 @@ pub fn since_revision(before: &Desired, after: &Desired, targets: &[String]) -> 
     let mut plan = plan.limited_to(targets)?;
     let mut kept = BTreeSet::new();
     for (index, change) in plan.changes.iter_mut().enumerate() {
-        let is_creation = change.difference.reason != Reason::Orphaned ;
+        let is_creation = change.difference.reason != Reason::Orphaned;
         if let Some(resource) = after.graph.get(&change.address).filter(|_| is_creation) {
             let earlier = before.graph.get(&change.address).map(Resource::spec);
             let Some(difference) = revised(earlier, resource.spec(), &change.difference, after) else { continue };

@@ -25,6 +25,8 @@ pub struct ImageInputs {
     pub containerfile: String,
     pub context: Utf8PathBuf,
     pub target: Option<String>,
+    /// The text of the file that says what the build must not see.
+    pub ignore_file: String,
     /// Of the files that the build copies. `None` until they have been read.
     pub files: Option<Digest>,
     /// The patterns of what it copies.
@@ -70,17 +72,21 @@ impl ImageInputs {
                 .help("add it, or name another file in `container.containerfile`")
         })?;
         let context = container.build_context.as_deref().unwrap_or(".");
-        let ignore_file = match checkout.read(&format!("{context}/.containerignore"))? {
-            Some(bytes) => bytes,
-            None => checkout.read(&format!("{context}/.dockerignore"))?.unwrap_or_default(),
-        };
-        let ignore_file = text::decode(&ignore_file);
+        let candidates = [
+            format!("{name}.containerignore"),
+            format!("{name}.dockerignore"),
+            format!("{context}/.containerignore"),
+            format!("{context}/.dockerignore"),
+        ];
+        let found = candidates.iter().find_map(|path| checkout.read(path).transpose()).transpose()?;
+        let ignore_file = text::decode(&found.unwrap_or_default());
         let lines = ignore_file.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
         Ok(Self {
             name: name.into(),
             sources: copied(&containerfile).iter().filter_map(|source| Pattern::parse(source)).collect(),
             ignored: lines.filter(|line| *line != ".").filter_map(Pattern::parse).collect(),
             containerfile,
+            ignore_file,
             context: root.join(context).components().collect(),
             target: container.target.clone(),
             files: None,

@@ -12,7 +12,7 @@ use crate::host::daemon_state::Runtime;
 use crate::host::ports::{self, PortTable};
 use crate::host::record_file;
 use crate::resource::Observed;
-use crate::resource::container::network;
+use crate::resource::container::{network, vm_trial};
 use crate::resource::model::ownership;
 
 pub struct Inventory {
@@ -63,6 +63,7 @@ pub async fn take(inputs: &Inputs, engine: Option<&Engine>) -> Result<Inventory>
         .flat_map(|row| row.held_ports().map(|port| (port, format!("the container {}", row.name()))));
     inventory.published = holders.collect();
     inventory.observed.engine = Some(engine.privilege);
+    inventory.observed.engine_place = vm_trial::place_of(engine, &inputs.paths);
     inventory.observed.network = network;
     inventory.observed.images = php_images;
     inventory.observed.containers =

@@ -60,9 +60,7 @@ impl Spec for BucketSpec {
 #[async_trait(?Send)]
 impl Step for BucketSpec {
     async fn run(&self, _: &Context<'_>) -> Result<Outcome> {
-        if !s3::bucket_exists(&self.s3, self.ports.1, &self.name).await? {
-            s3::create_bucket(&self.s3, self.ports.1, &self.name).await?;
-        }
+        s3::ensure_bucket(&self.s3, self.ports.1, &self.name).await?;
         Ok(Outcome::default())
     }
 }

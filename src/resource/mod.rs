@@ -36,7 +36,7 @@ pub use model::difference::Difference;
 pub use model::field::{Field, FileChange, Settings};
 pub use model::findings::Findings;
 pub use model::in_use::InUse;
-pub use model::observed::{Comparison, Observed};
+pub use model::observed::{Comparison, EnginePlace, Observed};
 pub use model::port_wait::PortWait;
 pub use model::project_files::ProjectFiles;
 pub use model::revision::{Earlier, Revision};

@@ -54,7 +54,7 @@ fn takes_over_from_the_go_tool_and_goes_back(home: &Home) {
         checks.iter().map(|check| format!("{} {}", check["name"], check["status"]).replace('"', "")).collect();
     assert_eq!(
         verdicts[..9].join(", "),
-        "socket ok, engine ok, ports ok, mounts ok, host ok, services ok, daemon skipped, dns warning, trust skipped"
+        "socket ok, engine ok, ports ok, mounts ok, host skipped, services ok, daemon skipped, dns warning, trust skipped"
     );
     docker("stop lerd-postgres");
     site.lerd("doctor").exits(1).says("fix: lerd service restart postgres");

@@ -50,3 +50,38 @@ fn the_data_changes_engines_only_when_asked(home: &Home) {
     assert_eq!(sh(&format!("{DOCKER} ps -aq")), "");
     site.assert_clean();
 }
+
+on_engines!(the_docker_context_chooses_the_engine: rootless["--also-docker"]);
+fn the_docker_context_chooses_the_engine(home: &Home) {
+    let site = Site { engine: String::new(), ..home.page("code/shop", "", "") };
+    site.sh("docker context create system --docker host=unix:///run/docker.sock
+        docker context create desktop --docker host=unix://$HOME/.docker/desktop/docker.sock");
+    site.script("DOCKER_CONTEXT=typo lerd apply --yes").exits(1).says("there is no Docker context `typo`");
+    site.script("docker context use desktop; lerd apply --yes").exits(1).says("your current Docker context");
+    site.sh("docker context use system");
+    site.apply();
+    site.lerd("engine status").exits(0).says("belongs to Docker");
+    // Installing Docker Desktop changes the context, and the data stays where it is.
+    site.sh("docker context use desktop");
+    site.assert_clean();
+}
+
+on_engines!(an_engine_in_a_virtual_machine_is_tried: rootless, docker);
+fn an_engine_in_a_virtual_machine_is_tried(home: &Home) {
+    let desktop = home.folder(".docker/desktop");
+    let host = virtual_machine(&desktop.engine, &desktop.path.join("docker.sock"));
+    let site = Site { engine: host, ..home.page("code/shop", "", "echo 'wrote ', (int) touch('by-fpm');") };
+    home.config().write("config.yaml", "php: {xdebug_enabled: {'8.4': true}}");
+    assert_eq!(site.plan().after("container.lerd-php84-fpm", "user"), "(known after apply)");
+    site.apply();
+    let (page, greeting) = debug("http://shop.localhost", "0.0.0.0");
+    assert_has(&page, "wrote 1");
+    assert_has(&greeting, "<init ");
+    home.folder("elsewhere").sh("echo 8.4 >.php-version; lerd php -r 'touch(\"by-command\");'");
+    assert_eq!(
+        sh(r#"cd; find code elsewhere -name 'by-*' -user "$(id -u)" | xargs"#),
+        "code/shop/public/by-fpm elsewhere/by-command"
+    );
+    site.lerd("doctor").exits(0).says("the engine is in a virtual machine");
+    assert_eq!(home.data().sh("ls state | grep trial"), "vm-trial.json");
+}

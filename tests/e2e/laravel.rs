@@ -94,7 +94,7 @@ fn a_failed_build_leaves_the_old_image_serving(home: &Home, site: &Site, url: &s
 }
 
 on_engines!(changing_php_touches_only_php: docker; rootless);
-fn changing_php_touches_only_php(home: &Home) {
+pub fn changing_php_touches_only_php(home: &Home) {
     let site = home.laravel("code/shop");
     site.apply();
     psql("shop", "INSERT INTO notes (body) VALUES ('written under 8.4')");

@@ -42,7 +42,7 @@ fn sites_share_servers_but_not_data(home: &Home) {
 }
 
 on_engines!(slow data_outlives_everything_but_a_purge: rootless; docker);
-fn data_outlives_everything_but_a_purge(home: &Home) {
+pub fn data_outlives_everything_but_a_purge(home: &Home) {
     let (site, other) = (home.hello("code/shop"), home.page("code/other", "", "echo 'other';"));
     site.apply();
     other.apply();

@@ -14,7 +14,7 @@ const SERVER: &str = r#"<?php echo 'first ', implode(',', array_slice(scandir('/
     $_SERVER['HTTP_X_FORWARDED_PROTO'], ' ', @file_get_contents('live.txt');"#;
 
 on_engines!(is_rebuilt_when_its_inputs_change: docker; rootless);
-fn is_rebuilt_when_its_inputs_change(home: &Home) {
+pub fn is_rebuilt_when_its_inputs_change(home: &Home) {
     let site = home.folder("code/node_app");
     site.write(".lerd.yaml", "container: {port: 3000, target: dev}\nservices: [redis]\n");
     site.lerd("plan").exits(1).says("there is no Containerfile.lerd");
@@ -54,4 +54,14 @@ fn is_rebuilt_when_its_inputs_change(home: &Home) {
     site.apply().says("so the shared PHP-FPM serves the site");
     assert_has(&get("http://node_app.localhost"), "fpm-fcgi");
     assert_eq!(docker("ps -aq --filter name=lerd-custom"), "");
+}
+
+on_engines!(a_builder_without_heredocs_refuses_them: docker, podman);
+fn a_builder_without_heredocs_refuses_them(home: &Home) {
+    let site = home.folder("code/app");
+    site.write(".lerd.yaml", "container: {port: 3000}");
+    site.write("Containerfile.lerd", "FROM lerd-php84-fpm:local\nRUN <<END\nCMD true\nEND\n");
+    // With no `docker` command, there is no BuildKit.
+    let refused = site.script("lerd=$(command -v lerd); PATH=/none $lerd apply --yes").exits(1);
+    refused.says("line 2 begins a heredoc").says(if engine() == "docker" { "buildx" } else { "Podman 4.8" });
 }

@@ -1,8 +1,5 @@
 //! PHP versions, extensions, settings and Xdebug.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
-
 use crate::support::*;
 
 on_engines!(versions_and_settings: podman);
@@ -41,26 +38,26 @@ fn versions_and_settings(home: &Home) {
 }
 
 on_engines!(xdebug_reaches_a_listener_on_the_host: rootless, docker; podman);
-fn xdebug_reaches_a_listener_on_the_host(home: &Home) {
+pub fn xdebug_reaches_a_listener_on_the_host(home: &Home) {
     let site = home.page("code/shop", "", "echo 'modes [', implode(',', xdebug_info('mode')), ']';");
     site.apply();
     site.lerd("xdebug on --mode debg").exits(1).says("did you mean `debug`?");
     site.lerd("xdebug on --mode debug,coverage").exits(0);
     site.lerd("xdebug status").says("on (debug,coverage)");
-    let listener = TcpListener::bind("0.0.0.0:9003").unwrap();
-    let editor = std::thread::spawn(move || {
-        let (mut socket, mut said) = (listener.accept().unwrap().0, Vec::new());
-        // Its greeting is a length and a text, each ended by a zero.
-        BufReader::new(&socket).split(0).take(2).for_each(|part| said.extend(part.unwrap()));
-        socket.write_all(b"detach -i 1\0").unwrap();
-        BufReader::new(&socket).split(0).take(2).for_each(drop);
-        String::from_utf8_lossy(&said).into_owned()
-    });
-    assert_has(&get("http://shop.localhost"), "modes [coverage,debug]");
-    wait_until("Xdebug has connected", || editor.is_finished());
-    assert_has(&editor.join().unwrap(), "<init xmlns=\"urn:debugger_protocol_v1\"");
+    let (page, greeting) = debug("http://shop.localhost", "127.0.0.1");
+    assert_has(&page, "modes [coverage,debug]");
+    assert_has(&greeting, "<init xmlns=\"urn:debugger_protocol_v1\"");
+    // With no editor, pages and commands go on.
+    assert_has(&get("http://shop.localhost"), "status 200");
+    assert_eq!(site.sh("lerd php -r 'echo 1;'"), "1");
+
+    site.lerd("daemon stop").exits(0);
+    assert_has(&site.plan().changes().join("\n"), "start process.lerd-xdebug.bridge");
+    site.lerd("doctor").exits(1).says("Xdebug does not reach the daemon");
+    site.apply();
+    site.lerd("doctor").exits(0).says("Xdebug reaches this machine");
     // nginx has just looked FPM up, and Podman gives the next one another address.
-    site.lerd("xdebug:off").exits(0);
+    site.lerd("xdebug:off").exits(0).says("process.lerd-xdebug.bridge");
     assert_has(&get("http://shop.localhost"), "modes []");
     site.assert_clean();
 }

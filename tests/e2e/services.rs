@@ -145,7 +145,7 @@ fn an_inline_service_keeps_its_volume_and_its_definition(home: &Home) {
 }
 
 on_engines!(s3_gets_a_bucket_and_a_writable_folder: rootless);
-fn s3_gets_a_bucket_and_a_writable_folder(home: &Home) {
+pub fn s3_gets_a_bucket_and_a_writable_folder(home: &Home) {
     let site = home.page("code/My_Shop", "rustfs", "");
     assert!(site.plan().changes().contains(&"create bucket.rustfs.my-shop missing".into()));
     site.apply();

@@ -4,6 +4,7 @@
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+source "$lib/postgres-mirror.sh"
 builder=$1 work=$2/build extended=$3 out=$4
 
 mkdir -p "$builder" "$work"
@@ -44,6 +45,7 @@ build_image() {
     if [[ $recipe == php ]]; then
         # Keep the downloads: they let lerd repeat this build with no network.
         mkdir -p "$builder/debs/$suite/partial"
+        options+=(--volume "$out/apt/postgresql:/run/postgresql-mirror:ro" --build-arg POSTGRESQL_URL=file:///run/postgresql-mirror)
         options+=(--volume "$builder/debs/$suite:/var/cache/apt/archives" "$checkout/$php_recipe")
     else
         options+=(--file "$lib/images/$recipe/Containerfile" "$lib/images")
@@ -88,7 +90,13 @@ link_packages() {
 }
 
 in_pairs bootstrap < <(image_rows "$extended" | awk '!seen[$2]++ { print $2 }')
-in_pairs build_image < <(image_rows "$extended" | awk '$3 != "extended"')
+in_pairs build_image < <(image_rows "$extended" | awk '$3 != "extended" && $3 != "php"')
+
+export GNUPGHOME=/dev/shm/gnupg
+mkdir -m 700 "$GNUPGHOME"
+gpg --batch --passphrase '' --quick-generate-key 'lerd sandbox' ed25519 sign never
+add_postgres_mirror "$out/apt/postgresql"
+in_pairs build_image < <(image_rows "$extended" | awk '$3 == "php"')
 
 # An extension that the recipe does not install unless asked.
 download lerd-php84-fpm:local "$builder/debs/trixie" php8.4-apcu

@@ -5,6 +5,7 @@
 #   builder/       Podman's layer cache and the .debs it downloaded
 #   images-KEY/    the images as a registry's storage, and the apt repositories
 #   ENGINE-KEY/    that engine's storage after pulling them all
+#   booted-KEY/    the root of a machine to boot
 #   laravel-KEY/   Debian's Laravel; laravel-framework and laravel-13-framework link to one each
 #   symfony-KEY/   likewise, from symfony-framework
 #   wordpress-KEY/ likewise, from wordpress
@@ -23,7 +24,7 @@ open_cache() {
     cache=$(realpath -m "${LERD_SANDBOX_CACHE:-/var/cache/lerd-sandbox}")
     export LERD_SANDBOX_CACHE=$cache
     mkdir -p "$cache/run"
-    images_key=$(digest "$php_recipe" tests/sandbox/{images,build.sh,publish.sh} \
+    images_key=$(digest "$php_recipe" tests/sandbox/{images,build.sh,postgres-mirror.sh,publish.sh} \
         ${extended:+tests/sandbox/extended})${extended:+x}
     images_path=$cache/images-$images_key
     store_key=$images_key-$(digest tests/sandbox/pull.sh)
@@ -61,7 +62,7 @@ ensure_entry() {
 # Entries with other keys may be another checkout's, so they get a week.
 drop_unused_entries() {
     find "$cache" -mindepth 1 -maxdepth 1 -type d -mtime +7 -regextype posix-extended \
-        -regex '.*/(images|podman|rootless|docker|laravel|symfony|wordpress)-[0-9a-f]{12}[^/]*' \
+        -regex '.*/(images|podman|rootless|docker|booted|laravel|symfony|wordpress)-[0-9a-f]{12}[^/]*' \
         -exec mv -t "$scratch" {} +
 }
 
@@ -95,6 +96,15 @@ build_store() {
         ln -s "$(store_path "$engine")/layers/$id" "$layer" || return
     done
     remove_scratch "$fill"
+}
+
+# ensure_system SUITE: sets $system to that root.
+ensure_system() {
+    local entry
+    entry=$cache/booted-$(digest tests/sandbox/booted/build.sh)-$1
+    ensure_entry "$entry" isolated env TMPDIR="$scratch" bash "$lib/booted/build.sh" "$1"
+    # shellcheck disable=SC2034 # for sandbox.sh
+    system=$entry/root
 }
 
 ensure_frameworks() {

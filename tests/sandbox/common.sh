@@ -11,6 +11,10 @@ source "$lib/packages.sh"
 # they own the files of the cached rootless store.
 readonly user_name=lerd-sandbox user_id=60123 user_subids=1700000000:65536
 readonly registry_address=127.0.0.1:15000 apt_address=127.0.0.1:15001
+# The booted machine's address on its network.
+readonly lan_address=198.51.100.10
+# Podman's defaults exceed the hard limits of some machines.
+readonly podman_ulimits='["nofile=8192:8192", "nproc=4096:4096"]'
 # Relative to the checkout.
 readonly php_recipe=src/desired/build/containers/php_image/recipe
 
@@ -45,18 +49,43 @@ daemon() {
     setsid env --default-signal=INT,QUIT "${@:2}" </dev/null >"$1" 2>&1 &
 }
 
-# start_registry STORAGE WORK_DIR READ_ONLY
-start_registry() {
-    cat >"$2/registry.yml" <<YAML
+# cgroup_name SCRATCH: of the cgroup that holds a booted machine.
+cgroup_name() {
+    echo "lerd-sandbox-$(basename "$1")"
+}
+
+# registry_settings STORAGE ADDRESS READ_ONLY
+registry_settings() {
+    cat <<YAML
 version: 0.1
 log: {level: warn}
-http: {addr: "$registry_address", secret: sandbox}
+http: {addr: "$2", secret: sandbox}
 storage:
   filesystem: {rootdirectory: "$1"}
   maintenance:
     uploadpurging: {enabled: false}
     readonly: {enabled: $3}
 YAML
+}
+
+# Podman's registries.conf.
+registry_routes() {
+    cat <<TOML
+[[registry]]
+prefix = "docker.io"
+location = "$registry_address"
+insecure = true
+
+# For a registry that a test starts itself. Docker trusts loopback anyway.
+[[registry]]
+location = "127.0.0.1:5111"
+insecure = true
+TOML
+}
+
+# start_registry STORAGE WORK_DIR READ_ONLY
+start_registry() {
+    registry_settings "$1" "$registry_address" "$3" >"$2/registry.yml"
     daemon "$2/registry.log" docker-registry serve "$2/registry.yml"
     await $! "$2/registry.log" curl -fs --noproxy '*' "http://$registry_address/v2/"
 }
@@ -71,8 +100,7 @@ configure_podman() {
     export CONTAINERS_REGISTRIES_CONF=$1/registries.conf
     cat >"$CONTAINERS_CONF" <<TOML
 [containers]
-# Podman's defaults exceed the hard limits of some machines.
-default_ulimits = ["nofile=8192:8192", "nproc=4096:4096"]
+default_ulimits = $podman_ulimits
 log_driver = "k8s-file"
 
 [engine]
@@ -93,17 +121,7 @@ graphroot = "$2"
 rootless_storage_path = "$2"
 runroot = "$3/containers"
 TOML
-    cat >"$CONTAINERS_REGISTRIES_CONF" <<TOML
-[[registry]]
-prefix = "docker.io"
-location = "$registry_address"
-insecure = true
-
-# For a registry that a test starts itself. Docker trusts loopback anyway.
-[[registry]]
-location = "127.0.0.1:5111"
-insecure = true
-TOML
+    registry_routes >"$CONTAINERS_REGISTRIES_CONF"
     # Its lock table and blob cache have fixed paths.
     mkdir -p /var/lib/containers
     mount -t tmpfs tmpfs /var/lib/containers

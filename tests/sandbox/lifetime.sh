@@ -46,6 +46,7 @@ remove_scratch() {
     if ((${#names[@]})); then
         find /sys/fs/cgroup -depth -type d \( "${names[@]:1}" \) -delete 2>/dev/null || true
     fi
+    find /sys/fs/cgroup/{,unified/}"$(cgroup_name "$1")" -depth -type d -delete 2>/dev/null || true
     rm -rf --one-file-system "$1"
 }
 

@@ -12,6 +12,11 @@ ports: ["3306:3306"]
 environment:
   MARIADB_ROOT_PASSWORD: lerd
   MARIADB_DATABASE: lerd
+files:
+  - target: /etc/mysql/conf.d/lerd.cnf
+    content: |
+      [mysqld]
+      max_allowed_packet = 256M
 data_dir: /var/lib/mysql
 stop_timeout: 60
 sql:

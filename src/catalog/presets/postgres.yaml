@@ -7,6 +7,8 @@ versions:
   - {tag: "16", image: "docker.io/postgis/postgis:16-3.5-alpine", canonical: true}
   - {tag: "17", image: "docker.io/postgis/postgis:17-3.6-alpine"}
   - {tag: "18", image: "docker.io/postgis/postgis:18-3.6-alpine"}
+arm64:
+  postgis/postgis: docker.io/imresamu/postgis
 ports: ["5432:5432"]
 environment:
   POSTGRES_PASSWORD: lerd

@@ -12,7 +12,6 @@ data_dir: /data
 userns: keep-id:uid=10001,gid=10001
 chown_data: true
 s3: {access_key: lerd, secret_key: lerdpassword}
-ready: {http: 9000, path: /health}
 env_detect: {key: FILESYSTEM_DISK, value_prefix: s3}
 env_vars:
   - FILESYSTEM_DISK=s3

@@ -7,6 +7,8 @@ environment:
   SE_VNC_NO_PASSWORD: "1"
   # Its Chromium does not know lerd's authority.
   SE_BROWSER_ARGS_LERD: --ignore-certificate-errors
+# Chromium's tabs crash with less.
+shared_memory_mb: 2048
 ready: {http: 4444, path: /status}
 dashboard: http://localhost:7900
 env_detect: {composer: laravel/dusk}

@@ -1,6 +1,6 @@
 name: stripe-mock
 description: A mock of the Stripe API
-image: docker.io/stripemock/stripe-mock:latest
+image: docker.io/stripe/stripe-mock:latest
 ports: ["12111:12111", "12112:12112"]
 ready: {tcp: 12111}
 env_detect: {key: STRIPE_KEY}

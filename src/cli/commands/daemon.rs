@@ -1,5 +1,7 @@
 //! `lerd daemon` and `lerd watch`.
 
+use std::time::Duration;
+
 use camino::{Utf8Path, Utf8PathBuf};
 use jiff::Timestamp;
 use serde_json::json;
@@ -36,7 +38,13 @@ enum Command {
     /// Show the daemon's log
     Logs(Tail),
     /// Start the sites that were not stopped, as after a login
-    Resume(Presentation),
+    Resume {
+        /// Wait this long for the engine to answer
+        #[arg(long, value_name = "SECONDS", default_value_t = 0)]
+        wait: u16,
+        #[command(flatten)]
+        shown: Presentation,
+    },
     #[command(hide = true)]
     Tend { roots: Vec<Utf8PathBuf> },
 }
@@ -60,7 +68,8 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         Some(Command::Stop(shown)) => {
             unasked("daemon stop", shown).perform(async |_| machine::daemon::plan_stop(open()?).await).await
         }
-        Some(Command::Resume(shown)) => {
+        Some(Command::Resume { wait, shown }) => {
+            machine::daemon::await_engine(&open()?, Duration::from_secs(wait.into())).await;
             unasked("daemon resume", shown)
                 .perform(async |connect| machine::daemon::plan_resume(open()?, connect).await)
                 .await

@@ -5,11 +5,33 @@ use serde_json::json;
 use crate::base::{Result, words};
 use crate::cli::support::Exit;
 use crate::cli::support::output::{self, Listing};
+use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::ops::Workspace;
 use crate::ops::machine::doctor::{self, Check, Verdict};
 
-pub async fn run(folder: &Utf8Path, listing: Listing) -> Result<Exit> {
-    let checks = doctor::examine(|| Workspace::open(folder)).await?;
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Plan what lerd can mend itself, and apply that
+    #[arg(long)]
+    fix: bool,
+    /// With --fix: do not ask
+    #[arg(short, long, requires = "fix")]
+    yes: bool,
+    /// With --fix: show the plan and change nothing
+    #[arg(long, requires = "fix")]
+    dry_run: bool,
+    #[command(flatten)]
+    listing: Listing,
+}
+
+pub async fn run(folder: &Utf8Path, Arguments { fix, yes, dry_run, listing }: Arguments) -> Result<Exit> {
+    let open = || Workspace::open(folder);
+    let checks = doctor::examine(open).await?;
+    if fix {
+        let runner =
+            PlanRunner::reviewed("doctor --fix", Presentation { json: listing.json, verbose: false, dry_run }, yes);
+        return runner.perform(async |connect| doctor::fix::plan(open()?, &checks, connect).await).await;
+    }
     let is_healthy = checks.iter().all(|check| check.status != Verdict::Failed);
     listing.print(json!({"healthy": is_healthy, "checks": checks}), || checks.iter().map(render).collect())?;
     Ok(if is_healthy { Exit::Success } else { Exit::Failure })

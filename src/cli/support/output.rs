@@ -69,7 +69,7 @@ pub fn json(value: &impl Serialize) -> Result<()> {
 pub struct Listing {
     /// Print JSON
     #[arg(long)]
-    json: bool,
+    pub json: bool,
 }
 
 impl Listing {

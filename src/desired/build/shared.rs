@@ -1,9 +1,9 @@
 //! The resources that sites share: services, PHP-FPM and nginx.
 
 use super::builder::Builder;
-use super::containers::{nginx, php, php_helpers, php_image, service};
+use super::containers::{nginx, php, php_helpers, php_image, service, service_files, xdebug};
 use super::vhost;
-use crate::base::{ContainerName, PhpVersion};
+use crate::base::{ContainerName, PhpVersion, ProcessName};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::decide::decisions::Decisions;
 use crate::desired::decide::php_version;
@@ -23,7 +23,13 @@ impl Builder<'_> {
             spec.commands = service::commands(service, &origins);
             spec.has_unapplied_definition =
                 decisions.inline.get(&service.name).is_some_and(|(edit, _)| edit.before != edit.after);
-            let container = self.add_pulled(&service.name, spec, process.clone(), origins, decisions);
+            let is_locked = image_pins::in_effect(&service.name, &service.image, self.entries).is_some();
+            self.desired.notices.extend(service::processor_notice(service, is_locked, inputs));
+            let mut needs = Vec::from_iter(process.clone());
+            for (file, _) in service_files::of(service, self.services, inputs) {
+                needs.push(self.add(Resource::File(file), None, Origins::mostly(origins.of("files"))));
+            }
+            let container = self.add_pulled(&service.name, spec, needs, origins, decisions);
             if let Some((edit, _)) = decisions.inline.get(&service.name) {
                 // A change to this command alone replaces no container.
                 let commands = Vec::from_iter(service::ready_command(service, &self.desired.origins[&container]));
@@ -45,10 +51,15 @@ impl Builder<'_> {
                 inputs.targets.iter().any(|target| matches!(target, Target::Php(named, _) if *named == version));
             let is_started = inputs.config.php.is_started(version);
             self.desired.in_use.running.extend(is_started.then(|| name.clone()));
+            let needs_bridge = xdebug::uses_socket(version, inputs, &observed.engine_place);
+            self.desired.in_use.live_processes.extend(needs_bridge.then(ProcessName::xdebug));
             if !(is_target || wanted.contains(&name) || (is_started && inputs.scope == Scope::Machine)) {
                 continue;
             }
-            let xdebug = php::xdebug_file(version, inputs)
+            if needs_bridge {
+                self.add_process(xdebug::bridge(), None, Origins::mostly("config.yaml"));
+            }
+            let xdebug = xdebug::file(version, inputs, &observed.engine_place)
                 .map(|file| self.add(Resource::File(file), None, Origins::mostly("config.yaml")));
             if !is_started && !self.entries.iter().any(|entry| entry.is_served() && entry.php() == Some(version)) {
                 self.add(Resource::Image(php_image::image(version, inputs)), None, Origins::default());
@@ -90,7 +101,7 @@ impl Builder<'_> {
         &mut self,
         name: &str,
         mut spec: ContainerSpec,
-        config: Option<Address>,
+        config: impl IntoIterator<Item = Address>,
         mut origins: Origins,
         decisions: &Decisions<'_>,
     ) -> Address {

@@ -70,7 +70,7 @@ pub async fn plan(workspace: Workspace, connect: Connect) -> Result<Planned> {
     resources
         .extend(has_manager.then(|| systemctl("older-units", "stop and disable its units", stop_commands(&units))));
     resources.push(Resource::one_off(Adoption::Files(with_copy(&leaving))));
-    let reload = vec![units::systemctl(&["daemon-reload"])];
+    let reload = vec![units::systemctl(units::Manager::User, &["daemon-reload"])];
     resources.extend(has_manager.then(|| systemctl("reload", "have systemd forget them", reload)));
     resources.extend(containers.iter().map(|found| Resource::one_off(Adoption::Container(found.name.clone()))));
     resources.extend(images.into_keys().map(Adoption::Image).map(Resource::one_off));
@@ -110,14 +110,7 @@ fn keep_version_of(workspace: &mut Workspace, found: &ContainerInfo) -> Result<(
 }
 
 fn systemctl(name: &str, summary: &str, commands: Vec<Vec<String>>) -> Resource {
-    Resource::one_off(SystemSpec {
-        name: name.into(),
-        summary: summary.into(),
-        action: Some(Action::Stop),
-        file: None,
-        commands,
-        rights: Rights::User,
-    })
+    Resource::one_off(SystemSpec::new(name, summary, Some(Action::Stop), commands, Rights::User))
 }
 
 /// The names of the units that a quadlet generates, and then those of the plain units.
@@ -136,7 +129,7 @@ fn stop_commands(units: &[Utf8PathBuf]) -> Vec<Vec<String>> {
     verbs
         .into_iter()
         .filter(|(_, names)| !names.is_empty())
-        .map(|(verb, names)| [units::systemctl(verb), names].concat())
+        .map(|(verb, names)| [units::systemctl(units::Manager::User, verb), names].concat())
         .collect()
 }
 

@@ -1,6 +1,9 @@
 //! Starting and stopping the daemon, and the plans that it makes by itself.
 
+use std::time::Duration;
+
 use camino::{Utf8Path, Utf8PathBuf};
+use tokio::time::{Instant, sleep};
 
 use crate::base::Result;
 use crate::desired::{Data, Scope, SiteGoal, Target};
@@ -24,9 +27,21 @@ pub async fn plan_stop(workspace: Workspace) -> Result<Planned> {
 
 /// Plans the start after a login: the sites that were not stopped, as they were last applied.
 pub async fn plan_resume(workspace: Workspace, connect: Connect) -> Result<Planned> {
-    let sites = workspace.registry.sites.iter().filter(|site| site.is_served() && site.path.exists());
-    let targets = sites.map(|site| Target::Registered(site.name.clone(), SiteGoal::Unchanged)).collect();
+    let targets = running_sites(&workspace);
     pipeline::plan_in(workspace, Scope::Machine, targets, connect).await
+}
+
+pub(super) fn running_sites(workspace: &Workspace) -> Vec<Target> {
+    let sites = workspace.registry.sites.iter().filter(|site| site.is_served() && site.path.exists());
+    sites.map(|site| Target::Registered(site.name.clone(), SiteGoal::Unchanged)).collect()
+}
+
+/// Returns once lerd's engine answers, or after `patience`. The plan that follows reports any error.
+pub async fn await_engine(workspace: &Workspace, patience: Duration) {
+    let deadline = Instant::now() + patience;
+    while Instant::now() < deadline && workspace.connect().await.is_err() {
+        sleep(Duration::from_millis(500)).await;
+    }
 }
 
 /// What follows from a change in each of `roots`.

@@ -61,7 +61,7 @@ pub async fn plan(mut workspace: Workspace, wanted: &Move) -> Result<Planned> {
 }
 
 async fn new_engine(workspace: &Workspace, wanted: &Move, old: Option<&Engine>) -> Result<Engine> {
-    let named = Engine::named_host(workspace.config.engine.host.as_deref());
+    let named = Engine::named_host(workspace.config.engine.host.as_deref())?;
     let hosts =
         wanted.to.clone().map_or_else(|| named.into_iter().chain(Engine::usual_hosts()).collect(), |host| vec![host]);
     let (answering, reasons) = Engine::connect_all(hosts).await;
@@ -107,7 +107,7 @@ async fn point_at(workspace: &mut Workspace, new: &Engine) -> Result<()> {
         &format!("give the data to {}", record.name),
         |_| Ok(Some(record.text())),
     )?;
-    if Engine::named_host(workspace.config.engine.host.as_deref()).is_some_and(|named| named != new.host) {
+    if Engine::named_host(workspace.config.engine.host.as_deref())?.is_some_and(|named| named != new.host) {
         workspace.set_config(&["engine", "host"], new.host.as_str(), "name the new engine")?;
     }
     for name in files::list(&workspace.paths.process_shims())? {

@@ -119,14 +119,7 @@ fn in_system(authority: &Authority, trust: Trust) -> Result<Option<SystemSpec>> 
             words(["rm", "-f", anchor.as_str()]),
         ),
     };
-    Ok(Some(SystemSpec {
-        name: "trust".into(),
-        summary: summary.into(),
-        action,
-        file: None,
-        commands: vec![first, words(update.split(' '))],
-        rights: Rights::Root,
-    }))
+    Ok(Some(SystemSpec::new("trust", summary, action, vec![first, words(update.split(' '))], Rights::Root)))
 }
 
 fn browser_databases(home: &Utf8Path) -> Result<Vec<Utf8PathBuf>> {
@@ -154,14 +147,7 @@ fn in_browser(database: &Utf8Path, label: &str, authority: &Authority, trust: Tr
             ("stop trusting lerd's authority in this browser", (!commands.is_empty()).then_some(Action::Delete))
         }
     };
-    SystemSpec {
-        name: format!("trust.{label}"),
-        summary: summary.into(),
-        action,
-        file: None,
-        commands,
-        rights: Rights::User,
-    }
+    SystemSpec::new(&format!("trust.{label}"), summary, action, commands, Rights::User)
 }
 
 fn words<'a>(parts: impl IntoIterator<Item = &'a str>) -> Vec<String> {

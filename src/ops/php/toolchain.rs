@@ -12,8 +12,8 @@ use crate::engine::{Attachment, ContainerInfo, ContainerRequest, Engine, Exec, M
 use crate::host::files;
 use crate::host::ssh_agent::AgentLoan;
 use crate::ops::Workspace;
-use crate::resource::COMPOSER_HOME;
 use crate::resource::container::{self, network};
+use crate::resource::{COMPOSER_HOME, Observed};
 
 /// Variables that describe this machine, and would mislead a program in a container.
 const HOST_VARIABLES: [&str; 18] = [
@@ -117,7 +117,9 @@ pub async fn run_in_new_container(
     folders.insert(invocation.folder.clone());
     folders.retain(|folder| folder.exists() && !belongs_to_image(folder));
     let name = ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12)));
-    let mut spec = php::base(name, version, &folders, &inputs, Some(engine.privilege));
+    let engine_place = container::vm_trial::place_of(engine, &inputs.paths);
+    let observed = Observed { engine: Some(engine.privilege), engine_place, ..Observed::default() };
+    let mut spec = php::base(name, version, &folders, &inputs, &observed);
     spec.folders.iter().try_for_each(|folder| files::create_folder(folder))?;
     let outside = invocation.named_files().filter(|file| !folders.iter().any(|folder| file.starts_with(folder)));
     spec.mounts.extend(outside.map(|file| Mount { source: file.into(), target: file.into(), read_only: true }));
@@ -130,20 +132,9 @@ pub async fn run_in_new_container(
         });
     }
     let network = engine.network(network::NAME).await?.map(|_| network::NAME.into());
-    let extra_hosts = if spec.reaches_host { container::host_entry(engine).await? } else { Vec::new() };
-    let (name, image, env, user, mounts) = (spec.name, spec.image, spec.env, spec.user, spec.mounts);
-    let keeper = engine
-        .start_keeper(ContainerRequest {
-            name,
-            image,
-            env,
-            user,
-            mounts,
-            network,
-            extra_hosts,
-            ..ContainerRequest::default()
-        })
-        .await?;
+    let access = container::access(&spec, engine, &inputs.paths).await?;
+    let (name, image, env, mounts) = (spec.name, spec.image, spec.env, spec.mounts);
+    let keeper = engine.start_keeper(ContainerRequest { name, image, env, mounts, network, ..access }).await?;
     run_in(workspace, engine, &keeper.name, invocation).await
 }
 

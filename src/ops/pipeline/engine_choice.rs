@@ -5,7 +5,7 @@ use crate::engine::Engine;
 use crate::format::config::Config;
 use crate::format::engine_record::EngineRecord;
 use crate::host::files::{self, Access};
-use crate::host::{Paths, record_file};
+use crate::host::{Paths, docker_config, record_file};
 use crate::resource::Kind;
 use crate::resource::container::{self, network};
 
@@ -16,7 +16,7 @@ pub fn recorded(paths: &Paths) -> Result<Option<EngineRecord>> {
 
 /// Fails with the code `no_engine` where none answers, and with `other_engine` where only a wrong one does.
 pub async fn connect(config: &Config, paths: &Paths) -> Result<Engine> {
-    let (named, record) = (Engine::named_host(config.engine.host.as_deref()), recorded(paths)?);
+    let (named, record) = (Engine::named_host(config.engine.host.as_deref())?, recorded(paths)?);
     let Some(record) = record else { return first_choice(named, paths).await };
     let hosts = named.map_or_else(|| [vec![record.host.clone()], Engine::usual_hosts()].concat(), |host| vec![host]);
     let (mut reasons, mut other) = (Vec::new(), None);
@@ -40,10 +40,12 @@ pub async fn is_recorded(engine: &Engine, record: &EngineRecord) -> Result<bool>
 
 /// The engine to use while none is recorded: of the engines that answer, that which has lerd's containers.
 pub async fn first_choice(named: Option<String>, paths: &Paths) -> Result<Engine> {
+    let context = docker_config::current_context_host().filter(|_| named.is_none());
     let (mut answering, reasons) = Engine::connect_all(named.map_or_else(Engine::usual_hosts, |host| vec![host])).await;
     let record = record_file::read(paths)?;
     let has_made_containers = record.digests.contains_key(&Kind::Network.named(network::NAME).to_string());
-    if answering.len() == 1 && !has_made_containers {
+    let is_context_down = context.is_some_and(|host| answering.iter().all(|engine| engine.host != host));
+    if answering.len() == 1 && !has_made_containers && !is_context_down {
         return Ok(answering.remove(0));
     }
     let mut ranked = Vec::new();
@@ -56,6 +58,12 @@ pub async fn first_choice(named: Option<String>, paths: &Paths) -> Result<Engine
     }
     match ranked.into_iter().min_by_key(|(rank, _)| std::cmp::Reverse(*rank)) {
         None => Err(Engine::none_answers(&reasons).into()),
+        // The data would be tied to an engine that the user did not choose.
+        Some(((_, false), _)) if is_context_down => {
+            let help =
+                "that is your current Docker context; start it, run `docker context use default`, or set DOCKER_HOST";
+            Err(Engine::none_answers(&reasons[..1]).help(help).into())
+        }
         Some(((_, false), engine)) if has_made_containers => Err(elsewhere(&engine)),
         Some((_, engine)) => Ok(engine),
     }

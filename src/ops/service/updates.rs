@@ -10,7 +10,7 @@ use crate::engine::Engine;
 use crate::format::config::Config;
 use crate::format::service::Strategy;
 use crate::host::Paths;
-use crate::host::image_registry::Routes;
+use crate::host::image_registry::{DockerRoutes, Routes};
 use crate::ops::{Connect, Planned, Workspace, pipeline};
 use crate::resource::container::Probe;
 use crate::resource::service_data::{DataFolder, find_version};
@@ -40,11 +40,11 @@ pub enum VersionChange<'a> {
 }
 
 pub(super) async fn routes(paths: &Paths, engine: Option<&Engine>) -> Result<Routes> {
-    let mirrors = match engine {
-        Some(engine) => engine.hub_mirrors().await,
-        None => Vec::new(),
+    let of_docker = match engine {
+        Some(engine) => engine.registry_routes().await,
+        None => DockerRoutes::default(),
     };
-    Routes::read(paths, &mirrors)
+    Routes::read(paths, &of_docker)
 }
 
 async fn connect(workspace: &Workspace) -> Result<(Option<Engine>, Routes)> {

@@ -103,6 +103,7 @@ impl Workspace {
             edits: self.edits,
             paths: self.paths,
             user: User::current(),
+            is_arm64: cfg!(target_arch = "aarch64"),
             has_ipv6: host::has_ipv6(),
             has_dns: resolver::is_wired(),
             restarted_workers: self.restarted_workers,

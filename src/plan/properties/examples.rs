@@ -1,7 +1,7 @@
 //! Single plans for an applied site: after one edit of its manifest, or one change on the machine.
 
 use super::model::Model;
-use crate::base::{ContainerName, ServiceName};
+use crate::base::{Code, ContainerName, ServiceName};
 use crate::engine::State;
 use crate::resource::bucket::BucketState;
 use crate::resource::web::vhost::LoadedStamp;
@@ -76,4 +76,21 @@ fn a_change_on_the_machine_is_drift_and_what_was_not_seen_is_not() {
         mishap(&mut model.observed);
         assert_eq!(changes(&model), [expected]);
     }
+}
+
+#[test]
+fn arm64_gets_images_that_it_can_run() {
+    let mut model = Model::new(&[]);
+    model.is_arm64 = true;
+    model.declare(SHOP, "php_version: '8.4'\nservices: [postgres-17, mysql-5-7]\n");
+    let (plan, _) = model.plan(&[SHOP]);
+    let pulls = changes(&model).into_iter().filter(|change| change.contains("image.docker.io"));
+    let notices =
+        plan.notices.iter().filter(|notice| notice.code == Code::NoArm64Image).map(|notice| notice.message.clone());
+    insta::assert_snapshot!(pulls.chain(notices).collect::<Vec<_>>().join("\n"), @r"
+    create image.docker.io/imresamu/postgis:17-3.6-alpine missing
+    create image.docker.io/library/mysql:5.7 missing
+    create image.docker.io/library/nginx:alpine missing
+    mysql:5.7 is not published for arm64, so it runs slowly, under emulation
+    ");
 }

@@ -48,6 +48,7 @@ impl Mishap {
 #[derive(Clone, Debug, Default)]
 pub struct Model {
     pub observed: Observed,
+    pub is_arm64: bool,
     config: String,
     registry: Registry,
     /// Each project's files, by its folder.
@@ -131,6 +132,7 @@ impl Model {
             restarted_workers: Default::default(),
             skips_dump: false,
             has_ipv6: false,
+            is_arm64: self.is_arm64,
             config,
             config_file,
             registry: self.registry.clone(),
@@ -237,7 +239,7 @@ impl Model {
                     labels: spec.labels(),
                     env: spec.env.clone(),
                     argv: spec.worker.iter().flat_map(WorkerRole::entrypoint).chain(spec.command.clone()).collect(),
-                    user: spec.user.clone().unwrap_or_default(),
+                    user: spec.user.shown().unwrap_or_default().into(),
                     ports: spec.ports.clone(),
                     mounts: spec.mounts.clone(),
                     networks: [(network::NAME.into(), String::new())].into(),

@@ -187,7 +187,7 @@ fn differing_fields(spec: &ContainerSpec, actual: &ContainerInfo, with: &Compari
             }
             // With a user namespace, Podman picks the user.
             if spec.userns.is_none() {
-                check("user", user(&actual.user), user(spec.user.as_ref().unwrap_or(&image.user)));
+                check("user", user(&actual.user), user(spec.user.shown().unwrap_or(&image.user)));
             }
         }
     }

@@ -101,19 +101,23 @@ impl Step for ImageSpec {
             }
             ImageSource::Recipe { build, context: inputs, .. } => {
                 progress("building");
-                let files = inputs
-                    .as_ref()
-                    .map(|inputs| inputs.paths().map(|paths| BuildContext { folder: &inputs.context, paths }));
+                let files = inputs.as_ref().map(|inputs| {
+                    inputs.paths().map(|paths| BuildContext {
+                        folder: &inputs.context,
+                        ignored: &inputs.ignore_file,
+                        paths,
+                    })
+                });
                 let step = std::cell::RefCell::new(String::new());
                 let report =
                     |line: &str| match line.split_once(':').filter(|_| line.to_lowercase().starts_with("step ")) {
                         Some((number, _)) => {
-                            step.replace(number.trim().to_lowercase());
-                            progress(&format!("building, {}", step.borrow()));
+                            step.replace(format!(", {}", number.trim().to_lowercase()));
+                            progress(&format!("building{}", step.borrow()));
                         }
-                        None => progress(&format!("building, {}: {}", step.borrow(), line.trim())),
+                        None => progress(&format!("building{}: {}", step.borrow(), line.trim())),
                     };
-                context.unless_interrupted(engine.build(&self.reference, build, files.transpose()?, report)).await?;
+                context.unless_interrupted(engine.build(&self.reference, build, files.transpose()?, &report)).await?;
             }
         }
         Ok(Outcome::default())

@@ -22,7 +22,7 @@ pub(in crate::resource) async fn ensure_running(spec: &ContainerSpec, context: &
 pub(super) async fn create(spec: &ContainerSpec, volumes: request::Volumes, context: &Context<'_>) -> Result<()> {
     (context.progress)("creating");
     prepare_folders(spec)?;
-    context.engine.create_container(request::prepare(spec, volumes, context.engine).await?).await
+    context.engine.create_container(request::prepare(spec, volumes, context).await?).await
 }
 
 fn prepare_folders(spec: &ContainerSpec) -> Result<()> {

@@ -11,6 +11,7 @@ pub mod removal;
 mod request;
 mod spec;
 mod steps;
+pub mod vm_trial;
 mod worker;
 
 use super::{Action, Address, Command, Comparison, Difference, InUse, Kind, Reason, Revision, Settings, Spec, model};
@@ -19,8 +20,10 @@ use spec::{RESTART_POLICY, env_settings, mount_settings};
 
 pub use observe::running;
 pub use probe::Probe;
-pub use request::host_entry;
-pub use spec::{ContainerSpec, Forced, HOST_NAME, has_our_label, is_disposable, is_ours, is_worker};
+pub use request::access;
+pub use spec::{
+    ContainerSpec, ContainerUser, Forced, HOST_NAME, SOCKETS_FOLDER, has_our_label, is_disposable, is_ours, is_worker,
+};
 pub use steps::ContainerStep;
 pub use worker::WorkerRole;
 
@@ -33,7 +36,7 @@ impl Spec for ContainerSpec {
         let mut settings = super::settings([
             ("image", self.image.to_string()),
             ("command", self.command.join(" ")),
-            ("user", self.user.clone().unwrap_or_default()),
+            ("user", self.user.shown().unwrap_or_default().into()),
             ("ports", words::list(&self.ports)),
             ("options", self.options()),
             ("network", network::NAME.into()),

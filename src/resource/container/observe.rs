@@ -26,7 +26,7 @@ impl ContainerSpec {
             return servers.add_empty(self.name.service());
         }
         // With other mounts, it would report on data that the declared container will not have.
-        if let Some(actual) = running(&self.name, observed).filter(|actual| self.mounts.is_subset(&actual.mounts)) {
+        if let Some(actual) = running(&self.name, observed).filter(|actual| self.has_data_of(actual)) {
             let sql = if let Probe::Sql { port, sql } = &self.probe { Some((*port, sql)) } else { None };
             servers.add_running(actual, sql);
         }
@@ -54,9 +54,8 @@ impl ContainerSpec {
     /// What wrote the data, unless the declared image is running on it already.
     pub async fn data_version(&self, observed: &Observed, engine: &Engine) -> Result<Option<DataVersion>> {
         let image = observed.images.get(&self.image);
-        let runs_on_it = |found: &ContainerInfo| {
-            Some(&found.image_id) == image.map(|image| &image.id) && self.mounts.is_subset(&found.mounts)
-        };
+        let runs_on_it =
+            |found: &ContainerInfo| Some(&found.image_id) == image.map(|image| &image.id) && self.has_data_of(found);
         let is_serving =
             running(&self.name, observed).is_some_and(runs_on_it) && !observed.probe_failures.contains_key(&self.name);
         if self.sql_data().is_none() || self.forced == Some(Forced::Reset) || is_serving {

@@ -7,9 +7,9 @@ use camino::Utf8PathBuf;
 
 use super::worker;
 use crate::base::{ContainerName, Result};
-use crate::database::Connection;
+use crate::database::{Connection, s3};
 use crate::engine::{Engine, Exec};
-use crate::format::service::Sql;
+use crate::format::service::{S3, Sql};
 use crate::host::{http, net};
 
 /// Ports are the container's own.
@@ -18,6 +18,11 @@ pub enum Probe {
     Sql {
         port: u16,
         sql: Sql,
+    },
+    /// RustFS reports good health before its storage is up, so only a real request tells.
+    S3 {
+        port: u16,
+        s3: S3,
     },
     Http {
         port: u16,
@@ -55,6 +60,7 @@ impl Probe {
                 Connection::open(sql, published(port)?).await.map_err(|error| error.to_string())?.close().await;
                 Ok(())
             }
+            Self::S3 { port, s3 } => s3::probe(s3, published(port)?).await.map_err(|error| error.to_string()),
             Self::Http { port, host, path } => match http::get(published(port)?, host, path).await {
                 Ok(response) if (200..300).contains(&response.status) => Ok(()),
                 Ok(response) => Err(format!("{path} answers {}", response.status)),
@@ -78,6 +84,7 @@ impl Probe {
     pub(super) fn goal(&self) -> String {
         match self {
             Self::Sql { .. } => "a login to succeed".into(),
+            Self::S3 { .. } => "its storage".into(),
             Self::Http { path, .. } => format!("an answer to GET {path}"),
             Self::Tcp { expect, .. } if !expect.is_empty() => format!("the answer {expect}"),
             Self::Tcp { .. } | Self::Exec(_) | Self::ProcessStatus(_) | Self::Running => {

@@ -75,7 +75,7 @@ pub fn of_others(teardown: &Teardown<'_>) -> Vec<Removal> {
 
 /// The network goes with the last site, unless another tool made it or still uses it.
 pub fn of_network(teardown: &Teardown<'_>) -> Vec<Removal> {
-        if teardown.destroyed_sites.is_empty() {
+    if teardown.destroyed_sites.is_empty() {
         return Vec::new();
     }
     let observed = teardown.observed;

@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use rustix::process::{Resource, getrlimit};
+
 use super::spec::{DISPOSABLE_LABEL, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL};
-use super::{ContainerSpec, HOST_NAME, WorkerRole, network};
+use super::{ContainerSpec, ContainerUser, HOST_NAME, WorkerRole, network, vm_trial};
 use crate::base::{Digest, Result};
 use crate::engine::{ContainerRequest, Engine, Labels, Privilege};
+use crate::host::Paths;
 use crate::host::files::{self, Access};
-use crate::resource::Spec;
 use crate::resource::model::ownership;
 use crate::resource::service_data::temporary_container::TemporaryContainer;
+use crate::resource::{Context, Spec};
 
 /// Podman 4 forgets a container's own time-out, and a service's definition may be gone by then.
 pub(super) const STOP_TIMEOUT_LABEL: &str = "sh.lerd.stop-timeout";
@@ -18,7 +21,12 @@ pub(super) const STOP_TIMEOUT_LABEL: &str = "sh.lerd.stop-timeout";
 pub(super) type Volumes = BTreeMap<String, String>;
 
 /// `volumes` are those of the container that it replaces, which it takes over.
-pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: &Engine) -> Result<ContainerRequest> {
+pub(super) async fn prepare(
+    spec: &ContainerSpec,
+    mut volumes: Volumes,
+    context: &Context<'_>,
+) -> Result<ContainerRequest> {
+    let engine = context.engine;
     let image = engine.image(&spec.image).await?.unwrap_or_default();
     let is_bound = |path: &String| spec.mounts.iter().any(|mount| mount.target == *path);
     volumes.retain(|path, _| !is_bound(path));
@@ -38,7 +46,8 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
         entrypoint: spec.worker.as_ref().map(WorkerRole::entrypoint),
         command: spec.command.clone(),
         env: spec.env.clone(),
-        user: spec.user.clone(),
+        shared_memory_mb: spec.shared_memory_mb,
+        open_files: spec.open_files.map(|wanted| allowed_open_files(wanted, engine)),
         init: spec.init,
         binds_low_ports: spec.binds_low_ports,
         ports: spec.ports.clone(),
@@ -51,10 +60,10 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
             .as_ref()
             .filter(|_| ["", "/"].contains(&image.working_dir.as_str()))
             .map(ToString::to_string),
-        extra_hosts: if spec.reaches_host { host_entry(engine).await? } else { Vec::new() },
+
         labels: spec.labels(),
         stop_timeout: spec.stop_timeout,
-        ..Default::default()
+        ..access(spec, engine, context.paths).await?
     };
     if spec.userns.is_none() && !spec.chown_data {
         return Ok(request);
@@ -80,10 +89,30 @@ pub(super) async fn prepare(spec: &ContainerSpec, mut volumes: Volumes, engine: 
     Ok(request)
 }
 
-/// Podman gives every container this name by itself.
-pub async fn host_entry(engine: &Engine) -> Result<Vec<String>> {
-    let gateway = if engine.is_podman().await? { None } else { engine.gateway(network::NAME).await? };
-    Ok(Vec::from_iter(gateway.map(|address| format!("{HOST_NAME}:{address}"))))
+/// A request with only the container's user and its way to the host.
+pub async fn access(spec: &ContainerSpec, engine: &Engine, paths: &Paths) -> Result<ContainerRequest> {
+    let needs_trial = engine.is_in_vm && (spec.reaches_host || spec.user == ContainerUser::FoundByTrial);
+    let trial = if needs_trial { Some(vm_trial::ensure(&spec.image, engine, paths).await?) } else { None };
+    let host_address = match &trial {
+        _ if !spec.reaches_host => None,
+        Some(trial) => trial.host_address.clone(),
+        // Podman gives every container the name by itself.
+        None if engine.is_podman().await? => None,
+        None => engine.gateway(network::NAME).await?,
+    };
+    let user = match &spec.user {
+        ContainerUser::OfImage => None,
+        ContainerUser::Id(id) => Some(id.clone()),
+        ContainerUser::FoundByTrial => trial.and_then(|trial| trial.user),
+    };
+    let extra_hosts = Vec::from_iter(host_address.map(|address| format!("{HOST_NAME}:{address}")));
+    Ok(ContainerRequest { user, extra_hosts, ..Default::default() })
+}
+
+/// A rootless engine cannot give a container more than its user has.
+fn allowed_open_files(wanted: u32, engine: &Engine) -> u32 {
+    let own = getrlimit(Resource::Nofile).maximum.filter(|_| engine.privilege == Privilege::Rootless);
+    own.and_then(|own| u32::try_from(own).ok()).map_or(wanted, |own| own.min(wanted))
 }
 
 /// Changes when the service's data is archived, so that it gets new volumes too.

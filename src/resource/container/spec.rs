@@ -27,6 +27,9 @@ pub(super) const DISPOSABLE_LABEL: &str = "sh.lerd.disposable";
 
 pub const HOST_NAME: &str = "host.containers.internal";
 
+/// Where a container sees the daemon's sockets.
+pub const SOCKETS_FOLDER: &str = "/run/lerd-sockets";
+
 pub(super) const RESTART_POLICY: &str = "unless-stopped";
 
 #[derive(Clone, Debug)]
@@ -38,8 +41,7 @@ pub struct ContainerSpec {
     /// The container's command as a plan shows it, and the one that asks whether it is ready.
     pub commands: Vec<Command>,
     pub env: BTreeMap<String, String>,
-    /// `None` for the image's own.
-    pub user: Option<String>,
+    pub user: ContainerUser,
     pub ports: BTreeSet<Published>,
     pub mounts: BTreeSet<Mount>,
     pub stop_timeout: u32,
@@ -55,6 +57,10 @@ pub struct ContainerSpec {
     pub userns: Option<String>,
     pub chown_data: bool,
     pub init: bool,
+    pub shared_memory_mb: Option<u32>,
+    pub open_files: Option<u32>,
+    /// Of the single files that it mounts. A mount does not follow a file that is written anew.
+    pub files_digest: Option<Digest>,
     /// What a command asks of it, beyond being as declared.
     pub forced: Option<Forced>,
     /// Removed, and not just stopped, once no site has it.
@@ -71,6 +77,25 @@ pub struct ContainerSpec {
     /// started as it is, and never replaced.
     pub as_applied: Option<Digest>,
     pub worker: Option<WorkerRole>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ContainerUser {
+    OfImage,
+    Id(String),
+    /// For an engine in a virtual machine that has yet to be tried.
+    FoundByTrial,
+}
+
+impl ContainerUser {
+    /// `None` for the image's own.
+    pub fn shown(&self) -> Option<&str> {
+        match self {
+            Self::OfImage => None,
+            Self::Id(id) => Some(id),
+            Self::FoundByTrial => Some("(known after apply)"),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,7 +138,7 @@ impl ContainerSpec {
             commands: Vec::new(),
             has_unapplied_definition: false,
             env: BTreeMap::new(),
-            user: None,
+            user: ContainerUser::OfImage,
             ports: BTreeSet::new(),
             mounts: BTreeSet::new(),
             stop_timeout: 5,
@@ -125,6 +150,9 @@ impl ContainerSpec {
             userns: None,
             chown_data: false,
             init: false,
+            shared_memory_mb: None,
+            open_files: None,
+            files_digest: None,
             forced: None,
             is_disposable: false,
             working_dir: None,
@@ -181,7 +209,12 @@ impl ContainerSpec {
         let switches = [("chown_data", self.chown_data), ("init", self.init), ("reaches_host", self.reaches_host)]
             .into_iter()
             .filter(|(_, is_on)| *is_on);
-        let names = self.aliases.iter().map(String::as_str);
+        let values = [
+            self.shared_memory_mb.map(|size| format!("shared_memory_mb={size}")),
+            self.open_files.map(|limit| format!("open_files={limit}")),
+            self.files_digest.as_ref().map(|digest| format!("files={}", digest.prefix(12))),
+        ];
+        let names = values.iter().flatten().chain(&self.aliases).map(String::as_str);
         words::list(
             self.userns
                 .as_deref()
@@ -190,6 +223,13 @@ impl ContainerSpec {
                 .chain(names)
                 .chain(self.worker.as_ref().map(|role| role.mode)),
         )
+    }
+
+    /// Whether `actual` has the folders that this container would write to.
+    pub(super) fn has_data_of(&self, actual: &ContainerInfo) -> bool {
+        self.mounts
+            .iter()
+            .all(|mount| (mount.read_only && self.files_digest.is_some()) || actual.mounts.contains(mount))
     }
 
     pub fn sql_data(&self) -> Option<(&DataFolder, &Sql)> {

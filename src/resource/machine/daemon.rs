@@ -102,7 +102,10 @@ fn launch(log: &Utf8Path, paths: &Paths) -> Result<()> {
     let lerd = programs::own_path()?;
     if units::has_user_manager() {
         files::write(&paths.user_units().join(units::DAEMON), units::daemon(&lerd).as_bytes(), Access::Shared)?;
-        let commands = [units::systemctl(&["daemon-reload"]), units::systemctl(&["restart", units::DAEMON])];
+        let commands = [
+            units::systemctl(units::Manager::User, &["daemon-reload"]),
+            units::systemctl(units::Manager::User, &["restart", units::DAEMON]),
+        ];
         return commands.iter().try_for_each(|command| programs::run(command, Rights::User).map(drop));
     }
     let spawn = || {

@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use camino::Utf8PathBuf;
 
 use crate::base::Result;
-use crate::host::files;
+use crate::host::files::{self, Access};
 use crate::host::programs::{self, Rights};
 use crate::resource::{
     Action, Address, Command, Comparison, Context, Difference, Field, Kind, Outcome, Reason, RunsIn, Settings, Source,
@@ -22,6 +22,14 @@ pub struct SystemSpec {
     pub file: Option<SystemFile>,
     pub commands: Vec<Vec<String>>,
     pub rights: Rights,
+    /// A file that exists from the step's start until its success, so that a later plan can tell that it failed.
+    pub unfinished_mark: Option<Utf8PathBuf>,
+}
+
+impl SystemSpec {
+    pub fn new(name: &str, summary: &str, action: Option<Action>, commands: Vec<Vec<String>>, rights: Rights) -> Self {
+        Self { name: name.into(), summary: summary.into(), action, file: None, commands, rights, unfinished_mark: None }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -66,7 +74,7 @@ impl Spec for SystemSpec {
         };
         let difference =
             Difference::new(action, reason, summary, self.clone()).with_fields(Field::created(&self.settings()));
-        Ok(Some(match &self.file {
+        Ok(Some(match self.file.as_ref().filter(|file| file.before != file.after) {
             Some(file) => difference.with_diff(file.path.as_str(), &file.before, &file.after),
             None => difference,
         }))
@@ -76,6 +84,7 @@ impl Spec for SystemSpec {
 #[async_trait(?Send)]
 impl Step for SystemSpec {
     async fn run(&self, _: &Context<'_>) -> Result<Outcome> {
+        self.unfinished_mark.iter().try_for_each(|mark| files::write(mark, &[], Access::Shared))?;
         if let Some(SystemFile { path, after, .. }) = &self.file {
             let copy = tempfile::NamedTempFile::new().and_then(|copy| std::fs::write(&copy, after).map(|()| copy));
             let copy = copy.map_err(|error| files::failure("prepare", path, &error))?;
@@ -84,6 +93,7 @@ impl Step for SystemSpec {
             programs::run(&install, self.rights)?;
         }
         self.commands.iter().try_for_each(|command| programs::run(command, self.rights).map(drop))?;
+        self.unfinished_mark.iter().try_for_each(|mark| files::remove(mark))?;
         Ok(Outcome::default())
     }
 

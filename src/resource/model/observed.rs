@@ -16,10 +16,19 @@ use crate::format::record::Record;
 use crate::host::daemon_state::Runtime;
 use crate::host::ports::PortTable;
 
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum EnginePlace {
+    #[default]
+    ThisMachine,
+    /// `user` is the one whose files belong to the person who runs lerd, once a trial has found it.
+    Vm { user: Option<String> },
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Observed {
     /// `None` where no engine was asked or reached. Its resources are then unknown, not absent.
     pub engine: Option<Privilege>,
+    pub engine_place: EnginePlace,
     pub network: Option<NetworkInfo>,
     /// Ours, and any others whose name starts like ours.
     pub containers: BTreeMap<ContainerName, ContainerInfo>,

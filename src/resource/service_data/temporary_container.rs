@@ -57,10 +57,13 @@ fn request(name: ContainerName, spec: &ContainerSpec, image: &ImageRef, folder: 
     labels.insert(OWNER_LABEL.into(), spec.name.to_string());
     let mounts =
         spec.data.iter().map(|data| Mount { source: folder.into(), target: data.target.clone(), read_only: false });
+    // A server may need its settings to take a login.
+    let settings = spec.mounts.iter().filter(|mount| mount.source.is_file()).cloned();
     ContainerRequest {
         name,
         image: image.clone(),
-        mounts: mounts.collect(),
+        mounts: mounts.chain(settings).collect(),
+        open_files: spec.open_files,
         labels,
         stop_timeout: STOP_TIMEOUT,
         ..Default::default()

@@ -7,7 +7,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-pub use proxy::{dying_proxy, rewriting_proxy};
+pub use proxy::{dying_proxy, rewriting_proxy, virtual_machine};
 pub use registry::{REGISTRY, Registry};
 pub use run::{Output, docker, run, sh};
 pub use site::{Home, Site};
@@ -48,7 +48,7 @@ pub fn in_sandbox(engine: &str, flags: &[&str], test: fn(&Home)) {
     }
     let name = std::thread::current().name().unwrap().to_owned();
     let mut sandbox = Command::new(format!("{REPOSITORY}/tests/sandbox.sh"));
-    sandbox.args(["--user", "--engine", engine]).args(flags).arg("--").env("LERD_E2E_INSIDE", "1");
+    sandbox.args(["--user", "--engine", &engine.replace('_', "-")]).args(flags).arg("--").env("LERD_E2E_INSIDE", "1");
     // The limit ends a hung test, and with it the sandbox.
     sandbox.args(["timeout", "600"]).arg(std::env::current_exe().unwrap()).args(["--exact", &name, "--nocapture"]);
     let output = run(&mut sandbox);
@@ -57,6 +57,31 @@ pub fn in_sandbox(engine: &str, flags: &[&str], test: fn(&Home)) {
 
 pub fn engine() -> String {
     std::env::var("LERD_SANDBOX").unwrap()
+}
+
+/// For a booted machine: how often it has started. The scenario runs from its top at each.
+pub fn boots() -> u32 {
+    std::env::var("LERD_SANDBOX_BOOT").map_or(0, |count| count.parse().unwrap())
+}
+
+pub fn reboot() -> ! {
+    std::process::exit(133)
+}
+
+/// Asks for `url` while an editor listens at `address`. Returns the page, and what Xdebug has told the editor.
+pub fn debug(url: &str, address: &str) -> (String, String) {
+    let listener = std::net::TcpListener::bind((address, 9003)).unwrap();
+    let editor = std::thread::spawn(move || {
+        let (mut socket, mut said) = (listener.accept().unwrap().0, Vec::new());
+        // Its greeting is a length and a text, each ended by a zero.
+        BufReader::new(&socket).split(0).take(2).for_each(|part| said.extend(part.unwrap()));
+        socket.write_all(b"detach -i 1\0").unwrap();
+        BufReader::new(&socket).split(0).take(2).for_each(drop);
+        String::from_utf8_lossy(&said).into_owned()
+    });
+    let page = get(url);
+    wait_until("Xdebug has connected", || editor.is_finished());
+    (page, editor.join().unwrap())
 }
 
 #[track_caller]

@@ -23,6 +23,10 @@ fn relay(mut client: UnixStream, engine: &str, rewrite: fn(String) -> String) {
     let head: Vec<String> =
         BufReader::new(&client).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
     let Some(path) = head.first().and_then(|line| line.strip_prefix("GET ")?.split(' ').next()) else { return };
+    answer(&mut client, path, engine, rewrite);
+}
+
+fn answer(client: &mut UnixStream, path: &str, engine: &str, rewrite: fn(String) -> String) {
     let mut upstream = UnixStream::connect(engine).unwrap();
     write!(upstream, "GET {path} HTTP/1.0\r\nHost: engine\r\n\r\n").unwrap();
     let mut reply = String::new();
@@ -30,6 +34,35 @@ fn relay(mut client: UnixStream, engine: &str, rewrite: fn(String) -> String) {
     let (head, body) = reply.split_once("\r\n\r\n").unwrap();
     let (status, body) = (head.split(' ').nth(1).unwrap(), rewrite(body.into()));
     let _ = write!(client, "HTTP/1.1 {status} -\r\nContent-Length: {}\r\nConnection: close\r\n\r\n{body}", body.len());
+}
+
+/// Has a real engine describe itself as Docker Desktop's does: on another kernel, and as run by root.
+/// Before a rootless engine, its files then belong to whom Docker Desktop gives them.
+pub fn virtual_machine(engine: &str, socket: &Path) -> String {
+    let (listener, engine) = (UnixListener::bind(socket).unwrap(), engine.trim_start_matches("unix://").to_owned());
+    let describe = |info: String| {
+        let mut info: serde_json::Value = serde_json::from_str(&info).unwrap();
+        (info["KernelVersion"], info["Rootless"], info["SecurityOptions"]) = Default::default();
+        info["KernelVersion"] = "6.10.14-linuxkit".into();
+        info.to_string()
+    };
+    std::thread::spawn(move || {
+        for mut client in listener.incoming().flatten() {
+            let engine = engine.clone();
+            std::thread::spawn(move || {
+                let mut start = [0; 4096];
+                let length = client.read(&mut start).unwrap();
+                if start.starts_with(b"GET /info ") {
+                    return answer(&mut client, "/info", &engine, describe);
+                }
+                let mut upstream = UnixStream::connect(&engine).unwrap();
+                upstream.write_all(&start[..length]).unwrap();
+                pump(&client, &upstream, |_| true);
+                pump(&upstream, &client, |_| true);
+            });
+        }
+    });
+    format!("unix://{}", socket.display())
 }
 
 /// Passes everything on until the engine has begun to answer a request that holds `trigger`. From then on it is dead.

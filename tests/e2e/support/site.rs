@@ -104,6 +104,8 @@ impl Site {
         command.envs(
             std::env::vars().filter(|(name, _)| name.starts_with("LERD_SANDBOX") || name.starts_with("CONTAINERS_")),
         );
+        let session = ["XDG_RUNTIME_DIR", "DBUS_SESSION_BUS_ADDRESS"];
+        command.envs(std::env::vars().filter(|(name, _)| super::boots() > 0 && session.contains(&name.as_str())));
         for role in ["AUTHOR", "COMMITTER"] {
             command.env(format!("GIT_{role}_NAME"), "test").env(format!("GIT_{role}_EMAIL"), "test@example.invalid");
         }

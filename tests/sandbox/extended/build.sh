@@ -37,7 +37,6 @@ download_php85() {
 
 add_keyring() {
     local package=$work/keyring
-    gpg --batch --passphrase '' --quick-generate-key 'lerd sandbox' ed25519 sign never
     mkdir -p "$package"/{DEBIAN,usr/share/keyrings}
     gpg --export >"$package/usr/share/keyrings/debsuryorg-archive-keyring.gpg"
     printf '%s\n' 'Package: debsuryorg-archive-keyring' 'Version: 1' 'Architecture: all' \
@@ -45,27 +44,16 @@ add_keyring() {
     dpkg-deb --build "$package" "$work/debsuryorg-archive-keyring.deb"
 }
 
-# sign_repository DIR: indexes DIR/php/pool, in the layout of packages.sury.org.
-sign_repository() (
-    architecture=$(dpkg --print-architecture)
-    cp "$work/debsuryorg-archive-keyring.deb" "$1"
-    cd "$1/php" || exit
-    mkdir -p "dists/trixie/main/binary-$architecture"
-    apt-ftparchive packages pool >"dists/trixie/main/binary-$architecture/Packages"
-    apt-ftparchive --option=APT::FTPArchive::Release::{Origin=deb.sury.org,Codename=trixie,Components=main} \
-        -o "APT::FTPArchive::Release::Architectures=$architecture" release dists/trixie >"$work/Release"
-    gpg --batch --clearsign --output dists/trixie/InRelease "$work/Release"
-)
-
 add_sury_mirrors() {
-    local -x GNUPGHOME=/dev/shm/gnupg
-    mkdir -m 700 "$GNUPGHOME"
+    local mirror
     add_keyring
     mkdir -p "$served/sury-8.4/php/pool/main"
     ln "$served"/trixie/php8.4-*.deb "$served/sury-8.4/php/pool/main"
     link_packages "$downloads/8.5" "$served/sury-8.5/php/pool/main"
-    sign_repository "$served/sury-8.4"
-    sign_repository "$served/sury-8.5"
+    for mirror in "$served"/sury-8.{4,5}; do
+        cp "$work/debsuryorg-archive-keyring.deb" "$mirror"
+        sign_repository "$mirror/php" trixie deb.sury.org pool
+    done
 }
 
 add_phars() {
@@ -102,6 +90,7 @@ build_php85() {
         --from localhost/built/library/debian:trixie-slim --tag localhost/built/library/lerd-php85-fpm:local \
         --build-arg={SUITE=trixie,PHP_VERSION=8.5,PHP_SOURCE=sury} \
         --build-arg="SURY_URL=http://$apt_address/sury-8.5" \
+        --build-arg="POSTGRESQL_URL=http://$apt_address/postgresql" \
         --build-arg="COMPOSER_URL=http://$apt_address/composer.phar" \
         "$checkout/$php_recipe"
 }

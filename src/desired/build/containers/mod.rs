@@ -6,6 +6,8 @@ pub mod php;
 pub mod php_helpers;
 pub mod php_image;
 pub mod service;
+pub mod service_files;
+pub mod xdebug;
 
 use camino::Utf8PathBuf;
 

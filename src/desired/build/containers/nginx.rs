@@ -9,7 +9,7 @@ use crate::desired::{Inputs, mounts};
 use crate::engine::Published;
 use crate::format::sites_file::SiteEntry;
 use crate::resource::ContainerSpec;
-use crate::resource::container::Probe;
+use crate::resource::container::{Probe, SOCKETS_FOLDER};
 use crate::resource::web::nginx;
 
 /// The first name server is the one that knows the other containers.
@@ -55,13 +55,12 @@ pub fn relay(sites: &[SiteEntry], services: &[ServiceDefinition], inputs: &Input
 
 /// Has a host program's name on the network, and passes connections on through the daemon's sockets.
 pub(super) fn stand_in(service: &ServiceDefinition, inputs: &Inputs) -> ContainerSpec {
-    const SOCKETS: &str = "/run/lerd-sockets";
     let server = |(host, inner)| {
-        format!("server {{ listen {inner}; proxy_pass unix:{SOCKETS}/{host}.sock; proxy_timeout 1d; }}")
+        format!("server {{ listen {inner}; proxy_pass unix:{SOCKETS_FOLDER}/{host}.sock; proxy_timeout 1d; }}")
     };
     let mut spec =
         forwarder(service.name.container(), &service.ports().into_iter().map(server).collect::<Vec<_>>(), inputs);
-    spec.mount_own(inputs.paths.sockets(), SOCKETS, true);
+    spec.mount_own(inputs.paths.sockets(), SOCKETS_FOLDER, true);
     spec
 }
 

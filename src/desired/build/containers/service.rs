@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use camino::Utf8PathBuf;
 
-use super::{markers, nginx};
-use crate::base::ImageRef;
+use super::{markers, nginx, service_files};
+use crate::base::{Code, Digest, ImageRef, Problem};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::decide::ports::Ports;
 use crate::desired::decide::services::running::RunningServices;
 use crate::desired::{Inputs, Origins, ServiceGoal};
 use crate::engine::{Mount, Published};
-use crate::format::service::Ready;
+use crate::format::service::{OnArm64, Ready};
 use crate::host::programs;
 use crate::resource::container::{Forced, Probe};
 use crate::resource::service_data::DataFolder;
@@ -26,12 +26,10 @@ fn probe(service: &ServiceDefinition) -> Probe {
         |port| Probe::Tcp { port, send: send.clone().unwrap_or_default(), expect: expect.clone().unwrap_or_default() };
     let path = path.filter(|path| path.starts_with('/') && !path.contains(char::is_whitespace));
     // A `site_init` command needs the server up, and its port is the best sign there is.
-    let implied = || match service.preset.sql.clone() {
-        Some(sql) => Some(Probe::Sql { port: service.main_port()?, sql }),
-        None => service
-            .main_port()
-            .filter(|_| service.preset.service.site_init.is_some() || service.preset.s3.is_some())
-            .map(listens),
+    let implied = || match (service.preset.sql.clone(), service.preset.s3.clone()) {
+        (Some(sql), _) => Some(Probe::Sql { port: service.main_port()?, sql }),
+        (_, Some(s3)) => Some(Probe::S3 { port: service.main_port()?, s3 }),
+        _ => service.main_port().filter(|_| service.preset.service.site_init.is_some()).map(listens),
     };
     tcp.map(listens)
         .or(http.map(|port| Probe::Http { port, host: "localhost", path: path.unwrap_or_else(|| "/".into()) }))
@@ -67,6 +65,28 @@ pub fn ready_command(service: &ServiceDefinition, origins: &Origins) -> Option<C
     Some(Command::new(text, RunsIn::Container(service.name.container()), source(service, origins.of("ready"))))
 }
 
+/// `image`, or the one that this machine's processor needs in its place.
+fn for_processor(image: ImageRef, service: &ServiceDefinition, inputs: &Inputs) -> ImageRef {
+    match service.on_arm64(&image).filter(|_| inputs.is_arm64 && image.digest().is_none()) {
+        Some(OnArm64::Repository(other)) => ImageRef::new(other).with_tag(image.tag().unwrap_or("latest")),
+        Some(OnArm64::Emulated) | None => image,
+    }
+}
+
+/// What someone on arm64 should know about the service's image.
+pub fn processor_notice(service: &ServiceDefinition, is_locked: bool, inputs: &Inputs) -> Option<Problem> {
+    let lacks = format!("{} is not published for arm64", service.image.short());
+    Some(match service.on_arm64(&service.image).filter(|_| inputs.is_arm64)? {
+        OnArm64::Emulated => Problem::info(Code::NoArm64Image, format!("{lacks}, so it runs slowly, under emulation"))
+            .help("it needs the package qemu-user-static; a newer version of the service does not"),
+        OnArm64::Repository(other) if is_locked => {
+            Problem::info(Code::NoArm64Image, format!("{lacks}, so {other} runs in its place, at no locked digest"))
+                .help(format!("to lock it everywhere, give {} that image in the manifest", service.name))
+        }
+        OnArm64::Repository(_) => return None,
+    })
+}
+
 pub fn service(
     service: &ServiceDefinition,
     inputs: &Inputs,
@@ -77,7 +97,12 @@ pub fn service(
         return nginx::stand_in(service, inputs);
     }
     let (name, preset) = (service.name.container(), &service.preset);
-    let mut spec = ContainerSpec::new(name.clone(), service.image.clone(), probe(service), markers(&name, inputs));
+    let image = for_processor(service.image.clone(), service, inputs);
+    let mut spec = ContainerSpec::new(name.clone(), image, probe(service), markers(&name, inputs));
+    (spec.shared_memory_mb, spec.open_files) = (preset.service.shared_memory_mb, preset.service.open_files);
+    let (files, mounts): (Vec<_>, Vec<_>) = service_files::of(service, services, inputs).into_iter().unzip();
+    spec.files_digest = (!files.is_empty()).then(|| Digest::of_parts(files.iter().map(|file| &file.content)));
+    spec.mounts.extend(mounts);
     spec.command = preset.service.exec.as_deref().and_then(shlex::split).unwrap_or_default();
     spec.env = preset.service.environment.clone();
     spec.env
@@ -102,7 +127,11 @@ pub fn service(
         let (path, target) =
             (inputs.paths.service_data(&service.name), Utf8PathBuf::from(target.trim_end_matches('/')));
         spec.mounts.insert(Mount { source: path.clone(), target: target.clone(), read_only: false });
-        let known_images = preset.versions.iter().map(|version| ImageRef::new(&version.image)).collect();
+        let known_images = preset
+            .versions
+            .iter()
+            .map(|version| for_processor(ImageRef::new(&version.image), service, inputs))
+            .collect();
         let stated_version =
             inputs.config.services.get(&*service.name).and_then(|settings| settings.data_version.clone());
         spec.data = Some(DataFolder {

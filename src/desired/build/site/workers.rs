@@ -146,7 +146,7 @@ impl Builder<'_> {
             return Some((custom::container(name, entry, env.values.clone(), inputs), custom::image(entry, image)));
         }
         let (version, folders) = (entry.php()?, mounts::folders([entry].into_iter(), inputs));
-        let spec = php::base(name, version, &folders, inputs, self.observed.engine);
+        let spec = php::base(name, version, &folders, inputs, self.observed);
         Some((ContainerSpec { working_dir: Some(entry.path.clone()), ..spec }, php_image::image(version, inputs)))
     }
 

@@ -66,9 +66,7 @@ fn every_cell_is_as_the_manual_says() {
     scratch.write(".lerd.local.yaml", "env: {A: b}");
     std::os::unix::fs::symlink("../elsewhere", scratch.root.join(".env")).unwrap();
     let as_root: fn(&mut Change) = |change| {
-        let (name, summary, commands) = Default::default();
-        change.difference.step =
-            std::sync::Arc::new(SystemSpec { name, summary, action: None, file: None, commands, rights: Rights::Root });
+        change.difference.step = std::sync::Arc::new(SystemSpec::new("", "", None, Vec::new(), Rights::Root));
     };
     type Row = (&'static str, &'static str, Seen, fn(&mut Change));
     let rows: [Row; 13] = [

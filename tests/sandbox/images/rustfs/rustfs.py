@@ -8,6 +8,7 @@ import os
 import re
 import signal
 import sys
+import time
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -25,10 +26,13 @@ ACCESS_KEY = os.environ.get("RUSTFS_ACCESS_KEY", "rustfsadmin")
 SECRET_KEY = os.environ.get("RUSTFS_SECRET_KEY", "rustfsadmin")
 ALGORITHM = "AWS4-HMAC-SHA256"
 CLOCK_SKEW = 15 * 60
+# RustFS reports good health for about this many seconds before its storage is up.
+STORAGE_DELAY = 1
 
 # RustFS takes a bucket from the host name only under its RUSTFS_SERVER_DOMAINS, and moto under any name with a dot.
 moto_settings.S3_IGNORE_SUBDOMAIN_BUCKETNAME = True
 s3 = create_backend_app("s3")
+started = time.monotonic()
 
 
 class Signer(S3SigV4Auth):  # type: ignore[misc]
@@ -85,8 +89,10 @@ def refusal(request: Request) -> Response | None:
 
 def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
     request = Request(environ)
-    if request.path == "/health":
+    if request.path in ("/health", "/health/ready"):
         return Response('{"status":"ok"}', mimetype="application/json")(environ, start_response)
+    if time.monotonic() - started < STORAGE_DELAY:
+        return error(503, "ServiceUnavailable")(environ, start_response)
     environ["wsgi.input"] = io.BytesIO(request.get_data())
     try:
         refused = refusal(request)

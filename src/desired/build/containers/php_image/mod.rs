@@ -13,7 +13,7 @@ const SCRIPTS: &[(&str, &str)] = &[
     ("add-extensions.sh", include_str!("recipe/add-extensions.sh")),
 ];
 /// The `sh.lerd.recipe` label in the Containerfile. Raising it rebuilds every PHP image.
-const RECIPE: &str = "2";
+const RECIPE: &str = "3";
 
 pub fn image(version: PhpVersion, inputs: &Inputs) -> ImageSpec {
     let (suite, source) = match version.to_string().as_str() {
@@ -23,13 +23,14 @@ pub fn image(version: PhpVersion, inputs: &Inputs) -> ImageSpec {
     };
     let settings = &inputs.config.php;
     let extensions = Vec::from_iter(settings.extensions_of(version)).join(" ");
-    let Mirrors { sury, composer, pecl, pie } = settings.mirrors.clone();
+    let Mirrors { sury, postgresql, composer, pecl, pie } = settings.mirrors.clone();
     let arguments = [
         ("SUITE", Some(suite.into())),
         ("PHP_SOURCE", Some(source.into())),
         ("PHP_VERSION", Some(version.to_string())),
         ("PHP_EXTENSIONS", Some(extensions.clone()).filter(|names| !names.is_empty())),
         ("SURY_URL", sury),
+        ("POSTGRESQL_URL", postgresql),
         ("COMPOSER_URL", composer),
         ("PECL_URL", pecl),
         ("PIE_URL", pie),
@@ -37,7 +38,7 @@ pub fn image(version: PhpVersion, inputs: &Inputs) -> ImageSpec {
     let build = Build {
         containerfile: CONTAINERFILE.into(),
         scripts: SCRIPTS,
-        arguments: arguments.into_iter().filter_map(|(name, value)| Some((name, value?))).collect(),
+        arguments: arguments.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect(),
         ignores_cache: inputs
             .targets
             .iter()

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs PHP, its usual extensions, Composer and the database clients.
 set -eu
-: "${PHP_VERSION:?}" "${PHP_SOURCE:?}" "${SUITE:?}" "${SURY_URL:?}" "${COMPOSER_URL:?}"
+: "${PHP_VERSION:?}" "${PHP_SOURCE:?}" "${SUITE:?}" "${SURY_URL:?}" "${POSTGRESQL_URL:?}" "${COMPOSER_URL:?}"
 export DEBIAN_FRONTEND=noninteractive
 
 # Without Pattern-Only, apt reads an unknown name as a regex.
@@ -29,6 +29,19 @@ add_composer_phar() {
     checksum=$(fetch "$COMPOSER_URL.sha256")
     echo "${checksum%% *}  /usr/local/bin/composer" | sha256sum -c -
     chmod 755 /usr/local/bin/composer
+}
+
+# pg_dump refuses a server that is newer than itself, and Debian's trails the servers that lerd runs.
+add_newest_postgresql_client() {
+    local key=/usr/share/keyrings/postgresql.asc list=/etc/apt/sources.list.d/postgresql.list
+    echo "deb [signed-by=$key] $POSTGRESQL_URL $SUITE-pgdg main" >"$list"
+    if fetch -o "$key" "${POSTGRESQL_URL%/}/ACCC4CF8.asc" && apt-get update --error-on=any; then
+        add postgresql-client
+        pg_dump --version
+    else
+        echo "Keeping Debian's PostgreSQL client, as the repository with newer ones does not answer"
+    fi
+    rm "$list"
 }
 
 php=php$PHP_VERSION
@@ -65,6 +78,7 @@ sury)
     exit 1
     ;;
 esac
+add_newest_postgresql_client
 
 # The Containerfile switches libnss-unknown on once no more packages follow.
 add libnss-unknown

@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# login.sh WITH_PHP COMMAND...: the user's session. At the first, it sets up what a user would have already.
+set -euo pipefail
+# shellcheck source-path=SCRIPTDIR
+source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
+
+set_up() {
+    local php=library/lerd-php84-fpm:local
+    if [[ $LERD_SANDBOX == rootless-docker ]]; then
+        PATH=$PATH:/usr/share/docker.io/contrib:/usr/sbin dockerd-rootless-setuptool.sh install --force --skip-iptables || return
+        docker context use rootless || return
+    fi
+    [[ -z $1 ]] || { docker pull --quiet "docker.io/$(published_name $php)" && docker tag "docker.io/$(published_name $php)" "docker.io/$php"; }
+}
+
+if ((LERD_SANDBOX_BOOT == 1)); then
+    output=$(set_up "$1" 2>&1) || die "setting up the engine failed: $output"
+fi
+exec "${@:2}"
