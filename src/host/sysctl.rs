@@ -19,10 +19,10 @@ pub fn value_without(root: &Utf8Path, key: &str, left_out: &str) -> Option<u16> 
     by_name.remove(left_out);
     let paths = by_name.into_values().chain([root.join("etc/sysctl.conf")]);
     let value_in = |text: String| {
-        let settings = text.lines().filter_map(|line| line.trim().trim_start_matches('-').split_once('='));
-        settings.filter(|(name, _)| name.trim().replace('/', ".") == key).last()?.1.trim().parse().ok()
+        let mut settings = text.lines().filter_map(|line| line.trim().trim_start_matches('-').split_once('='));
+        settings.rfind(|(name, _)| name.trim().replace('/', ".") == key)?.1.trim().parse().ok()
     };
-    paths.filter_map(|path| value_in(std::fs::read_to_string(path).ok()?)).last()
+    paths.rev().find_map(|path| value_in(std::fs::read_to_string(path).ok()?))
 }
 
 #[cfg(test)]

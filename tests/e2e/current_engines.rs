@@ -1,11 +1,13 @@
 //! The main scenarios on Debian unstable's Podman and Docker, under systemd.
 
-use crate::laravel::changing_php_touches_only_php;
+use crate::databases::postgres;
+use crate::laravel::on_mariadb;
 use crate::lifecycle::data_outlives_everything_but_a_purge;
 use crate::own_container::is_rebuilt_when_its_inputs_change;
 use crate::php::xdebug_reaches_a_listener_on_the_host;
 use crate::services::s3_gets_a_bucket_and_a_writable_folder;
 use crate::support::*;
+use crate::toolchain::commands_behave_like_local_programs;
 
 macro_rules! on_current_engines {
     ($($name:ident),+) => {$(
@@ -14,7 +16,9 @@ macro_rules! on_current_engines {
 }
 
 on_current_engines!(
-    changing_php_touches_only_php,
+    on_mariadb,
+    postgres,
+    commands_behave_like_local_programs,
     data_outlives_everything_but_a_purge,
     is_rebuilt_when_its_inputs_change,
     s3_gets_a_bucket_and_a_writable_folder,
@@ -74,6 +78,7 @@ fn rootless_docker_comes_back_after_a_reboot(home: &Home) {
         reboot();
     }
     site.sh("systemctl --user is-system-running --wait");
+    wait_until("NetworkManager has connected", || site.script("getent hosts shop.test").code == 0);
     assert_has(&get("http://shop.test"), "up\nstatus 200");
     site.assert_clean();
     site.lerd("uninstall --yes").exits(0);

@@ -83,7 +83,7 @@ fn dumps_around_a_broken_view(home: &Home) {
 }
 
 on_engines!(postgres: podman);
-fn postgres(home: &Home) {
+pub fn postgres(home: &Home) {
     let env = "DATABASE_URL=\"postgresql://app@localhost:5432/react-spa?schema=public\"\n";
     round_trips(home, env, ["\"order\"", "BYTEA", r"'\x00ff0a0d5c27'", "words || encode(bytes, 'hex')"]);
 

@@ -94,7 +94,7 @@ fn a_failed_build_leaves_the_old_image_serving(home: &Home, site: &Site, url: &s
 }
 
 on_engines!(changing_php_touches_only_php: docker; rootless);
-pub fn changing_php_touches_only_php(home: &Home) {
+fn changing_php_touches_only_php(home: &Home) {
     let site = home.laravel("code/shop");
     site.apply();
     psql("shop", "INSERT INTO notes (body) VALUES ('written under 8.4')");
@@ -139,7 +139,7 @@ fn runs_on(home: &Home, service: &str, database: &str) {
 }
 
 on_engines!(on_mariadb: podman);
-fn on_mariadb(home: &Home) {
+pub fn on_mariadb(home: &Home) {
     runs_on(home, "mariadb", "mysql:shop");
 }
 

@@ -3,7 +3,7 @@
 use crate::support::*;
 
 on_engines!(commands_behave_like_local_programs: rootless; docker);
-fn commands_behave_like_local_programs(home: &Home) {
+pub fn commands_behave_like_local_programs(home: &Home) {
     let site = home.page("code/shop", "", "");
     home.config().write("config.yaml", "php: {default_version: 8.2}");
     site.apply();

@@ -8,7 +8,7 @@ suite=$1 root=$2/root
 packages=(
     systemd systemd-sysv libpam-systemd dbus dbus-user-session sudo passwd mount login procps iproute2
     podman crun catatonit passt uidmap netavark aardvark-dns nftables docker-cli
-    ca-certificates libnss3-tools openssl curl git busybox
+    ca-certificates libnss3-tools openssl curl git busybox bsdutils bsdextrautils
 )
 # These replace resolv.conf, so they are installed last, from what was downloaded before.
 resolvers=(systemd-resolved libnss-resolve)

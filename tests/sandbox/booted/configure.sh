@@ -18,12 +18,21 @@ configure_systemd() {
     done
     printf '[Journal]\nReadKMsg=no\nAudit=no\n' | put etc/systemd/journald.conf.d/sandbox.conf
     printf '[Resolve]\nFallbackDNS=\nLLMNR=no\nMulticastDNS=no\n' | put etc/systemd/resolved.conf.d/sandbox.conf
-    printf '[keyfile]\nunmanaged-devices=*\n' | put etc/NetworkManager/conf.d/sandbox.conf
     echo sandbox | put etc/hostname
     echo '127.0.0.1 localhost sandbox' | put etc/hosts
     # A test switches on what it needs of these.
     rm -f "$root"/etc/systemd/system/*.wants/{NetworkManager,docker,containerd,podman}*
     rm -f "$root"/etc/systemd/user/*.wants/podman*
+}
+
+# It starts its dnsmasq only once it has a connection.
+configure_network_manager() {
+    local profile=etc/NetworkManager/system-connections/eth0.nmconnection router=${lan_address%.*}.1
+    printf '%s\n' '[main]' rc-manager=file '[keyfile]' 'unmanaged-devices=*,except:interface-name:eth0' \
+        '[device]' keep-configuration=no | put etc/NetworkManager/conf.d/sandbox.conf
+    printf '%s\n' '[connection]' id=eth0 type=ethernet interface-name=eth0 \
+        '[ipv4]' method=manual "address1=$lan_address/24,$router" "dns=$router" '[ipv6]' method=disabled | put "$profile"
+    chmod 600 "$root/$profile"
 }
 
 # add_server NAME COMMAND
@@ -65,6 +74,8 @@ configure_engine() {
         ;;
     rootless-docker)
         socket=/run/user/$user_id/docker.sock
+        # Debian keeps these scripts off the PATH, though they look for `docker` beside themselves.
+        cp "$root"/usr/share/docker.io/contrib/dockerd-rootless*.sh "$root/usr/bin"
         put "home/$user_name/.config/docker/daemon.json" <<<"$settings"
         ;;
     esac

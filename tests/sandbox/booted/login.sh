@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 set_up() {
     local php=library/lerd-php84-fpm:local
     if [[ $LERD_SANDBOX == rootless-docker ]]; then
-        PATH=$PATH:/usr/share/docker.io/contrib:/usr/sbin dockerd-rootless-setuptool.sh install --force --skip-iptables || return
+        dockerd-rootless-setuptool.sh install --force --skip-iptables || return
         docker context use rootless || return
     fi
     [[ -z $1 ]] || { docker pull --quiet "docker.io/$(published_name $php)" && docker tag "docker.io/$(published_name $php)" "docker.io/$php"; }

@@ -78,6 +78,7 @@ log_in() {
 
 mount_root
 configure_systemd
+configure_network_manager
 configure_mirrors
 configure_engine
 chown -R "$user_id:$user_id" "$root/home/$user_name"
