@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Starts presets from their official images, or builds and serves PHP versions, with the `lerd` on PATH.
 # It uses the machine's own engine and lerd's real folders, so run it only on a machine that is thrown away.
+# shellcheck disable=SC2317 # the functions are called by the kind that is asked for
 set -euo pipefail
 
 if [[ ! ${1-} =~ ^(presets|php)$ ]]; then
