@@ -8,8 +8,10 @@ use bollard::query_parameters::{
     StopContainerOptions,
 };
 use futures_util::{StreamExt, TryStreamExt};
+use rustix::process::{Resource, getrlimit};
 use serde::Deserialize;
 
+use super::Privilege;
 use super::model::or_default;
 use super::{ContainerInfo, Engine, Labels, Mount, Published, READ_TIMEOUT, failure, has_status, read};
 use crate::base::{ContainerName, ImageRef, Result, secret};
@@ -91,7 +93,18 @@ impl Engine {
         read(&format!("inspect {name}"), self.api()?.inspect_container(name, None)).await
     }
 
-    pub async fn create_container(&self, request: ContainerRequest) -> Result<()> {
+    /// Podman has a limit of its own, and drops the user's `default_ulimits` for a container that names one.
+    async fn allowed_open_files(&self, wanted: u32) -> Result<Option<u32>> {
+        // A rootless engine cannot give a container more than its user has.
+        let own = getrlimit(Resource::Nofile).maximum.filter(|_| self.privilege == Privilege::Rootless);
+        let allowed = own.and_then(|own| u32::try_from(own).ok()).map_or(wanted, |own| own.min(wanted));
+        Ok((!self.is_podman().await?).then_some(allowed))
+    }
+
+    pub async fn create_container(&self, mut request: ContainerRequest) -> Result<()> {
+        if let Some(wanted) = request.open_files {
+            request.open_files = self.allowed_open_files(wanted).await?;
+        }
         let name = request.name.clone();
         let options = CreateContainerOptions { name: Some(name.to_string()), ..Default::default() };
         let created = self.api()?.create_container(Some(options), body(request)).await;

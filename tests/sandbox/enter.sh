@@ -46,13 +46,8 @@ install -d -m 700 -o "$owner" -g "$owner" "$XDG_RUNTIME_DIR"
 
 if [[ -n $as_user ]]; then
     add_user
-    reachable=("$folder" "$checkout" "$LERD_SANDBOX_CACHE")
-    if program=$(type -P -- "$1"); then
-        program=$(realpath "$program")
-        # Cargo keeps a test in target/PROFILE/deps and the product one folder up.
-        reachable+=("$program" "${program%/*}/../lerd")
-    fi
-    make_reachable "${reachable[@]}"
+    mapfile -d '' programs < <(programs_among "$@")
+    make_reachable "$folder" "$checkout" "$LERD_SANDBOX_CACHE" "${programs[@]}"
     share_pipes
 fi
 

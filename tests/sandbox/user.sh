@@ -20,6 +20,17 @@ add_entry() {
     mount --bind "/run/$1" "/etc/$1"
 }
 
+# programs_among WORD...: prints the programs of a command that the system does not have, each ended by a NUL.
+programs_among() {
+    local word program
+    for word; do
+        program=$(type -P -- "$word") && [[ $program != /usr/* && $program != /bin/* ]] || continue
+        program=$(realpath "$program")
+        # Cargo keeps a test in target/PROFILE/deps and the product one folder up.
+        printf '%s\0' "$program" "${program%/*}/../lerd"
+    done
+}
+
 # make_reachable PATH...: covers each closed folder on the way to a PATH with an
 # open one that holds only what leads there. Missing paths are skipped.
 make_reachable() {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use rustix::process::{Resource, getrlimit};
 
 use super::spec::{DISPOSABLE_LABEL, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL};
 use super::{ContainerSpec, ContainerUser, HOST_NAME, WorkerRole, network, vm_trial};
@@ -47,7 +46,7 @@ pub(super) async fn prepare(
         command: spec.command.clone(),
         env: spec.env.clone(),
         shared_memory_mb: spec.shared_memory_mb,
-        open_files: spec.open_files.map(|wanted| allowed_open_files(wanted, engine)),
+        open_files: spec.open_files,
         init: spec.init,
         binds_low_ports: spec.binds_low_ports,
         ports: spec.ports.clone(),
@@ -107,12 +106,6 @@ pub async fn access(spec: &ContainerSpec, engine: &Engine, paths: &Paths) -> Res
     };
     let extra_hosts = Vec::from_iter(host_address.map(|address| format!("{HOST_NAME}:{address}")));
     Ok(ContainerRequest { user, extra_hosts, ..Default::default() })
-}
-
-/// A rootless engine cannot give a container more than its user has.
-fn allowed_open_files(wanted: u32, engine: &Engine) -> u32 {
-    let own = getrlimit(Resource::Nofile).maximum.filter(|_| engine.privilege == Privilege::Rootless);
-    own.and_then(|own| u32::try_from(own).ok()).map_or(wanted, |own| own.min(wanted))
 }
 
 /// Changes when the service's data is archived, so that it gets new volumes too.

@@ -30,11 +30,9 @@ mount_root() {
 
 # The machine sees the checkout, the cache and the program at the paths that they have outside.
 share_files() {
-    local path program paths=("$folder" "$checkout" "$images")
-    if program=$(type -P -- "$1") && [[ $program != /usr/* && $program != /bin/* ]]; then
-        program=$(realpath "$program")
-        paths+=("$program" "${program%/*}/../lerd")
-    fi
+    local path paths
+    mapfile -d '' paths < <(programs_among "$@")
+    paths+=("$folder" "$checkout" "$images")
     mount -t tmpfs -o mode=755 tmpfs /run
     make_reachable "${paths[@]}"
     chmod 755 "$root/root"
@@ -82,7 +80,7 @@ configure_network_manager
 configure_mirrors
 configure_engine
 chown -R "$user_id:$user_id" "$root/home/$user_name"
-share_files "$1"
+share_files "$@"
 share_pipes
 
 export LERD_SANDBOX=$engine LERD_SANDBOX_BOOT=0
