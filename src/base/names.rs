@@ -160,6 +160,11 @@ impl ImageRef {
         Self::new("docker.io/library/nginx:alpine")
     }
 
+    /// Whether [`Self::custom`] gives it for some site.
+    pub fn is_custom(&self) -> bool {
+        self.starts_with("lerd-custom-") && self.ends_with(":local")
+    }
+
     pub fn custom(site: &SiteName) -> Self {
         // Image names allow fewer runs of separators than container names do.
         let name = ContainerName::custom(site);

@@ -1,9 +1,12 @@
 use crate::base::{ImageRef, ServiceName};
 use crate::format::config::Config;
-use crate::format::service::{OnArm64, PortMapping, Preset, PresetVersion, Service, Strategy};
+use crate::format::service::{Dialect, OnArm64, PortMapping, Preset, PresetVersion, Service, Strategy};
 
 /// The variables that give an official SQL image its root password, the strongest first.
 pub(super) const ROOT_PASSWORD_KEYS: [&str; 3] = ["POSTGRES_PASSWORD", "MARIADB_ROOT_PASSWORD", "MYSQL_ROOT_PASSWORD"];
+
+/// The database that an SQL preset's server makes when it first starts. It is no site's.
+pub const SERVERS_OWN_DATABASE: &str = "lerd";
 
 /// A service of any kind, under the name that its container and data folder have.
 #[derive(Clone, Debug)]
@@ -36,13 +39,14 @@ impl ServiceDefinition {
             name: ServiceName::new(alternate.map_or(preset.name().into(), |version| preset.suffixed(version))),
             image: ImageRef::new(image.cloned().unwrap_or_default()),
             kind: if preset.default && alternate.is_none() { ServiceKind::Default } else { ServiceKind::Preset },
-            preset: preset.clone(),
+            preset: with_extensions(preset.clone()),
             has_own_env_vars: false,
         }
     }
 
     /// The keys that `own` sets replace the preset's, but for `environment`, which merges.
     pub(super) fn overlaid(mut self, name: ServiceName, own: &Service, kind: ServiceKind) -> Self {
+        let own = &Service { env_vars: self.own_env_vars(&name, own), ..own.clone() };
         let mut merged = self.preset.service.set_keys();
         merged.extend(own.set_keys().into_iter().filter(|(key, _)| key != "name"));
         let mut environment = std::mem::take(&mut self.preset.service.environment);
@@ -84,8 +88,22 @@ impl ServiceDefinition {
             name,
             image: own.image.as_deref().map_or(self.image, ImageRef::new),
             kind,
-            preset: self.preset,
+            preset: with_extensions(self.preset),
         }
+    }
+
+    /// The Go tool installs a preset as a full copy, whose `env_vars` are no one's choice and name no site's database.
+    fn own_env_vars(&self, name: &ServiceName, own: &Service) -> Vec<String> {
+        let literal = format!("DB_DATABASE={SERVERS_OWN_DATABASE}");
+        let for_site = |line: &String| match self.preset.sql {
+            Some(_) if *line == literal => "DB_DATABASE={{site}}".into(),
+            _ => line.clone(),
+        };
+        let lines: Vec<String> = own.env_vars.iter().map(for_site).collect();
+        let usual: Vec<String> =
+            self.preset.service.env_vars.iter().map(|line| line.replace("{{name}}", name)).collect();
+        let is_copy = own.preset.is_some() && lines.iter().all(|line| usual.contains(line));
+        if is_copy { Vec::new() } else { lines }
     }
 
     /// The program of a service that runs on this machine. Its container only leads there.
@@ -132,6 +150,11 @@ impl ServiceDefinition {
 
     /// With the image that the global config asks for.
     pub fn configured(mut self, config: &Config) -> Self {
+        let extra = config.services.get(&*self.name).into_iter().flat_map(|settings| &settings.extra_ports);
+        for mapping in extra {
+            let is_new = |extra: PortMapping| self.ports().iter().all(|(_, inner)| *inner != extra.container);
+            self.preset.service.ports.extend(PortMapping::parse(mapping).is_some_and(is_new).then(|| mapping.clone()));
+        }
         let is_preset = matches!(self.kind, ServiceKind::Default | ServiceKind::Preset);
         if let Some(settings) = config.services.get(&*self.name).filter(|_| is_preset) {
             let pinned = settings.canonical_version.as_ref().filter(|_| self.kind == ServiceKind::Default);
@@ -141,4 +164,13 @@ impl ServiceDefinition {
         }
         self
     }
+}
+
+/// Tells the server's login which extensions every new database gets.
+fn with_extensions(mut preset: Preset) -> Preset {
+    if let Some(sql) = preset.sql.as_mut().filter(|sql| sql.dialect == Dialect::Postgres) {
+        let always = preset.service.extensions.iter().filter(|extension| extension.always);
+        sql.extensions = always.map(|extension| extension.name.clone()).collect();
+    }
+    preset
 }

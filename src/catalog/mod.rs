@@ -5,13 +5,14 @@ mod definition;
 mod frameworks;
 mod service_file;
 mod services;
+mod stored_preset;
 
 use std::collections::BTreeMap;
 
 use crate::base::{Result, ServiceName};
 use crate::format::Document;
 
-pub use definition::{ServiceDefinition, ServiceKind};
+pub use definition::{SERVERS_OWN_DATABASE, ServiceDefinition, ServiceKind};
 pub use frameworks::{Definition, Frameworks, PLAIN_FRAMEWORK, Source};
 pub use service_file::ServiceFile;
 pub use services::{Lookup, Services};

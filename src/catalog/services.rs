@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use super::builtin::builtin;
 use super::definition::ROOT_PASSWORD_KEYS;
-use super::{ServiceDefinition, ServiceFile, ServiceKind};
-use crate::base::{Code, Error, ImageRef, Problem, Result, ServiceName, words};
+use super::{ServiceDefinition, ServiceFile, ServiceKind, stored_preset};
+use crate::base::{Code, Error, ImageRef, Level, Problem, Result, ServiceName, words};
 use crate::format::manifest::ServiceEntry;
 use crate::format::service::{Preset, PresetVersion, Service};
 use crate::format::{Document, service_check};
 
-const PRESETS: [&str; 19] = [
+const PRESETS: [&str; 28] = [
     include_str!("presets/mysql.yaml"),
     include_str!("presets/mariadb.yaml"),
     include_str!("presets/postgres.yaml"),
@@ -30,19 +30,15 @@ const PRESETS: [&str; 19] = [
     include_str!("presets/stripe-mock.yaml"),
     include_str!("presets/typesense.yaml"),
     include_str!("presets/valkey.yaml"),
-];
-
-/// Presets that manifests written for the Go tool may name, and that have no definition here.
-const UNDEFINED_PRESETS: [&str; 9] = [
-    "beanstalkd",
-    "elasticvue",
-    "gotenberg",
-    "opensearch",
-    "opensearch-dashboards",
-    "postgres-pgvector",
-    "postgres-timescaledb",
-    "redisinsight",
-    "typesense-dashboard",
+    include_str!("presets/postgres-pgvector.yaml"),
+    include_str!("presets/postgres-timescaledb.yaml"),
+    include_str!("presets/opensearch.yaml"),
+    include_str!("presets/beanstalkd.yaml"),
+    include_str!("presets/gotenberg.yaml"),
+    include_str!("presets/redisinsight.yaml"),
+    include_str!("presets/elasticvue.yaml"),
+    include_str!("presets/opensearch-dashboards.yaml"),
+    include_str!("presets/typesense-dashboard.yaml"),
 ];
 
 pub struct Services {
@@ -53,8 +49,7 @@ pub struct Services {
 pub enum Lookup {
     Found(Box<ServiceDefinition>),
     Sqlite,
-    /// A real service that this release cannot run.
-    Inactive,
+
     /// The service's file has errors.
     Invalid(Error),
     UnknownName,
@@ -69,7 +64,36 @@ impl Lookup {
 
 impl Services {
     pub(super) fn new(files: BTreeMap<ServiceName, ServiceFile>) -> Result<Self> {
-        Ok(Self { presets: PRESETS.into_iter().map(builtin).collect::<Result<_>>()?, files })
+        let mut services = Self { presets: Vec::new(), files };
+        PRESETS.into_iter().try_for_each(|text| builtin(text).map(|preset| services.add_preset(preset)))?;
+        Ok(services)
+    }
+
+    /// A preset that lerd has itself stays, since it says how the service runs here.
+    pub fn add_stored(&mut self, name: &ServiceName, label: &str, bytes: &[u8]) -> Result<()> {
+        if self.builtin(name, None).found().is_none() {
+            self.add_preset(stored_preset::read(name, label, bytes)?);
+        }
+        Ok(())
+    }
+
+    /// A member of a database server's family takes from that server's preset what it does not say itself.
+    fn add_preset(&mut self, mut preset: Preset) {
+        let is_head = |head: &&Preset| head.sql.is_some() && Some(head.name()) == preset.service.family.as_deref();
+        if let Some(head) = self.presets.iter().find(is_head).cloned() {
+            let (own, usual) = (&mut preset.service, head.service);
+            (preset.sql, preset.client_login, own.env_vars) = (head.sql, head.client_login, usual.env_vars);
+            if let Some(sql) = &mut preset.sql {
+                let password = ROOT_PASSWORD_KEYS.iter().find_map(|key| own.environment.get(*key));
+                sql.password = password.unwrap_or(&sql.password).clone();
+            }
+            own.tuning = own.tuning.take().or(usual.tuning.filter(|_| own.data_dir == usual.data_dir));
+            own.env_role = own.env_role.take().or(usual.env_role);
+            if own.client_shims.is_empty() {
+                own.client_shims = usual.client_shims;
+            }
+        }
+        self.presets.push(preset);
     }
 
     /// Each preset at its default version.
@@ -94,9 +118,7 @@ impl Services {
             Lookup::Found(definition) => return Ok(*definition),
             Lookup::Invalid(error) => error,
             Lookup::Sqlite => unknown("sqlite is a file, with no server".into()).into(),
-            Lookup::Inactive => {
-                unknown(format!("there is no preset `{name}` here")).help("define it with `lerd service add`").into()
-            }
+
             Lookup::UnknownName => self.unknown(name).into(),
             Lookup::UnknownVersion(known) => unknown_version(name, &known).into(),
         })
@@ -146,7 +168,7 @@ impl Services {
         match self.versions().find(|(preset, version)| preset.suffixed(version) == name) {
             Some((preset, version)) => found(preset, Some(version)),
             None if name == "sqlite" => Lookup::Sqlite,
-            None if UNDEFINED_PRESETS.contains(&name) => Lookup::Inactive,
+
             None => Lookup::UnknownName,
         }
     }
@@ -194,12 +216,24 @@ impl Services {
         self.presets.iter().flat_map(|preset| preset.versions.iter().map(move |version| (preset, version)))
     }
 
-    pub fn unknown(&self, name: &str) -> Problem {
+    /// A manifest may come from a machine that has a store's preset, so only a likely typo is an error.
+    fn unknown_in_manifest(&self, name: &str) -> Problem {
+        let level = if self.nearest(name).is_some() { Level::Error } else { Level::Warning };
+        let problem = self.unknown(name);
+        let message = format!("{}{}", problem.message, if level == Level::Error { "" } else { ", so it is not run" });
+        Problem { message, level, ..problem }
+    }
+
+    fn nearest(&self, name: &str) -> Option<String> {
         let versioned: Vec<String> = self.versions().map(|(preset, version)| preset.suffixed(version)).collect();
         let known = self.presets.iter().map(Preset::name).chain(["sqlite"]).chain(versioned.iter().map(String::as_str));
-        let help = match words::nearest(name, known.chain(self.files.keys().map(|name| &**name))) {
+        words::nearest(name, known.chain(self.files.keys().map(|name| &**name))).map(Into::into)
+    }
+
+    pub fn unknown(&self, name: &str) -> Problem {
+        let help = match self.nearest(name) {
             Some(near) => format!("did you mean `{near}`?"),
-            None => "`lerd service preset` lists the presets, and `lerd service add` defines others".into(),
+            None => "`lerd service search` finds presets, and `lerd service add` defines others".into(),
         };
         Problem::error(Code::UnknownService, format!("unknown service `{}`", name.escape_debug())).help(help)
     }
@@ -230,13 +264,10 @@ impl Services {
                     ]
                 }
                 Lookup::Found(_) | Lookup::Sqlite => continue,
-                Lookup::Inactive => vec![Problem::info(
-                    Code::InactiveService,
-                    format!("{place}: there is no preset `{name}` here, so it is not run"),
-                )],
+
                 Lookup::Invalid(error) => error.into_problems(),
                 Lookup::UnknownName if is_inline => vec![needs_image(name).at(place)],
-                Lookup::UnknownName => vec![self.unknown(name).at(place)],
+                Lookup::UnknownName => vec![self.unknown_in_manifest(name).at(place)],
                 Lookup::UnknownVersion(known) => {
                     vec![unknown_version(name, &known).at(manifest.place(&format!("{inner}/version")))]
                 }
@@ -304,6 +335,8 @@ mod tests {
             ("mysql", Some("5.7"), "mysql-5-7"),
             ("mariadb", None, "mariadb-11-8"),
             ("postgres-17", None, "postgres-17"),
+            ("postgres-pgvector", Some("18"), "postgres-pgvector"),
+            ("postgres-timescaledb", Some("16"), "postgres-timescaledb-16"),
         ] {
             assert_eq!(&*services.require(name, version).unwrap().name, expected);
         }
@@ -352,6 +385,36 @@ mod tests {
         for text in ["image: mongo:8", "ports: [27018:27017]", "preset: mongo\nimage: fork:1\nports: [27018:27017]"] {
             assert_eq!(service("mongo", text).environment["MONGO_INITDB_ROOT_USERNAME"], "root", "{text}");
         }
+    }
+
+    #[test]
+    fn a_full_copy_of_a_preset_does_not_name_the_database() {
+        let copy = "preset: mariadb\npreset_version: '11.8'\nenv_vars: [DB_HOST=lerd-mariadb-11-8, DB_DATABASE=lerd]";
+        let service = with_file("mariadb-11-8", copy).require("mariadb-11-8", None).unwrap();
+        assert!(!service.has_own_env_vars && service.preset.service.env_vars.contains(&"DB_DATABASE={{site}}".into()));
+
+        let own = with_file("mysql", "env_vars: [DB_DATABASE=lerd, DB_CHARSET=latin1]").require("mysql", None).unwrap();
+        assert!(own.has_own_env_vars);
+        assert_eq!(own.preset.service.env_vars, ["DB_DATABASE={{site}}", "DB_CHARSET=latin1"]);
+    }
+
+    #[test]
+    fn a_stores_preset_has_versions_files_and_its_familys_login() {
+        let text = "name: pg-geo\nfamily: postgres\ndefault_version: '2'\nports: ['{{host_port}}:5432']\n\
+            versions: [{tag: '1', image: 'a/geo:1', label: Old}, {tag: '2', image: 'a/geo:2', host_port: 5440}]\n\
+            environment: {POSTGRES_PASSWORD: own, PORT: 1}\nenv_vars: ['DB_HOST=lerd-pg-geo-{{tag_safe}}']\n\
+            files: [{target: /etc/a, content: b, mode: '0600'}]\nextensions: [{name: geo, always: true}, {name: x}]";
+        let mut services = Services::new(BTreeMap::new()).unwrap();
+        let mut add = |text: &str| services.add_stored(&ServiceName::new("pg-geo"), "file", text.as_bytes());
+        for bad in [text.replace("/etc/a", "a"), text.replace("a/geo:1", "A B"), "binary: rm".into(), "[".into()] {
+            assert!(add(&bad).is_err(), "{bad}");
+        }
+        add(text).unwrap();
+        let service = services.require("pg-geo", None).unwrap();
+        let sql = service.preset.sql.as_ref().unwrap();
+        assert_eq!((&*service.name, service.ports(), &*sql.password), ("pg-geo-2", vec![(5440, 5432)], "own"));
+        assert_eq!((service.preset.files.len(), &sql.extensions[..]), (1, &["geo".to_owned()][..]));
+        assert_eq!(&*services.require("pg-geo", Some("1")).unwrap().image, "a/geo:1");
     }
 
     #[test]

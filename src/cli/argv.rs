@@ -8,6 +8,14 @@ use super::commands::{node, toolchain};
 
 const WORKER_SHORTCUTS: [&str; 4] = ["queue", "schedule", "reverb", "horizon"];
 
+/// The Go tool's spellings of commands that have another name here.
+const RESPELLED: [(&str, &str); 4] = [
+    ("completion", "completions"),
+    ("autostart:enable", "install --only login"),
+    ("autostart:disable", "uninstall --only login"),
+    ("horizon:reload", "worker reload horizon"),
+];
+
 /// `db:create` becomes `db create` and `php list` becomes `php:list`. Arguments for another program go behind `--`.
 pub(super) fn normalise(mut words: Vec<OsString>, parser: &clap::Command) -> Vec<OsString> {
     let text = |words: &[OsString], index: usize| {
@@ -21,6 +29,11 @@ pub(super) fn normalise(mut words: Vec<OsString>, parser: &clap::Command) -> Vec
         words[..index].iter().rposition(|word| word == "-C").map(|flag| text(&words, flag + 1)).unwrap_or_default();
 
     let joined = format!("{first}:{second}");
+    if let Some((typed, own)) = RESPELLED.iter().find(|(typed, _)| *typed == first || *typed == joined) {
+        let length = if *typed == first { 1 } else { 2 };
+        words.splice(index..index + length, own.split(' ').map(Into::into));
+        return words;
+    }
     let (worker, verb) = first.split_once(':').unwrap_or((&first, &second));
     if WORKER_SHORTCUTS.contains(&worker) && ["start", "stop", "restart", "logs"].contains(&verb) {
         let length = if first.contains(':') { 1 } else { 2 };
@@ -32,6 +45,8 @@ pub(super) fn normalise(mut words: Vec<OsString>, parser: &clap::Command) -> Vec
         words.splice(index..index + 2, [joined.into()]);
     } else if toolchain::Command::PASSING.iter().chain(&node::Command::PASSING).any(|name| *name == first) {
         words.insert(index + 1, "--".into());
+    } else if first == "client-exec" && !second.is_empty() && !second.starts_with('-') {
+        words.insert(index + 2, "--".into());
     } else if let Some((group, command)) = first.split_once(':').filter(|(group, _)| {
         !is_known(&first) && parser.find_subcommand(group).is_some_and(clap::Command::has_subcommands)
     }) {
@@ -86,6 +101,10 @@ mod tests {
             ("php -C -- list", "php -- -C -- list"),
             ("a db:seed --help", "a -- db:seed --help"),
             ("phpstan:x", "phpstan:x"),
+            ("completion zsh", "completions zsh"),
+            ("autostart disable -y", "uninstall --only login -y"),
+            ("horizon:reload on", "worker reload horizon on"),
+            ("queue:start --tries 5", "worker start queue --tries 5"),
         ] {
             let words = |line: &str| format!("lerd {line}").split(' ').map(OsString::from).collect::<Vec<_>>();
             assert_eq!(normalise(words(typed), &crate::cli::Cli::command()), words(parsed));

@@ -2,6 +2,7 @@
 
 mod argv;
 mod commands;
+mod older_commands;
 #[cfg(test)]
 mod reference;
 mod support;
@@ -15,8 +16,9 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use crate::base::{Code, Problem, Result};
 use crate::ops::Workspace;
 use commands::{
-    apply, check, daemon, dashboard, db, destroy, doctor, engine, framework, graph, history, lock, logs, machine,
-    manuals, mcp, node, php, plan, schema, service, share, site, start_stop, status, toolchain, why, worker, worktree,
+    apply, check, clients, daemon, dashboard, db, destroy, doctor, engine, framework, graph, history, lock, logs,
+    machine, manuals, mcp, node, php, php_ports, plan, schema, service, share, site, start_stop, status, stripe,
+    toolchain, which, why, worker, worktree,
 };
 use support::{Exit, output};
 
@@ -48,6 +50,10 @@ enum Command {
     Start(start_stop::Arguments),
     /// Stop a site, and the containers that no other site needs
     Stop(start_stop::Arguments),
+    /// Stop every site, and the daemon
+    Quit(support::run_plan::Presentation),
+    /// Show the PHP and Node versions, the document root and the vhost of the site here
+    Which(output::Listing),
     /// Remove a site from this machine; its data stays unless you pass --purge
     Destroy(destroy::Arguments),
     #[command(flatten)]
@@ -56,6 +62,9 @@ enum Command {
     Toolchain(toolchain::Command),
     #[command(flatten)]
     Php(php::Command),
+    /// Publish more ports of a PHP version's container
+    #[command(name = "php:ports", subcommand)]
+    PhpPorts(php_ports::Command),
     #[command(flatten)]
     Node(node::Command),
     /// List, define and install frameworks
@@ -67,6 +76,8 @@ enum Command {
     /// Create, import, export, snapshot and open databases
     #[command(subcommand)]
     Db(db::Command),
+    #[command(flatten)]
+    Clients(clients::Command),
     /// Show or change the container engine that has the services' data
     #[command(subcommand)]
     Engine(engine::Command),
@@ -76,6 +87,9 @@ enum Command {
         after_help = "Shortcuts: queue:start, queue:stop, and the same for schedule, reverb and horizon."
     )]
     Worker(worker::Command),
+    /// Forward Stripe's webhooks to the site here
+    #[command(subcommand)]
+    Stripe(stripe::Command),
     /// Run host processes, schedules, DNS and the watcher
     Daemon(daemon::Arguments),
     /// Apply the project here whenever its manifest changes, as the daemon does
@@ -151,11 +165,13 @@ pub fn run() -> ExitCode {
 }
 
 async fn run_vendored_or_explain(words: &[OsString], usage: clap::Error) -> Result<Exit> {
-    if let Ok(Vendored { folder, program: Program::Any(words) }) = Vendored::try_parse_from(words)
-        && words.first().is_some_and(|name| Cli::command().find_subcommand(name).is_none())
-        && let Some(ran) = toolchain::run_vendored(&folder, &words).await
-    {
-        return ran;
+    if let Ok(Vendored { folder, program: Program::Any(words) }) = Vendored::try_parse_from(words) {
+        if words.first().is_some_and(|name| Cli::command().find_subcommand(name).is_none())
+            && let Some(ran) = toolchain::run_vendored(&folder, &words).await
+        {
+            return ran;
+        }
+        older_commands::explain(&words).map_or(Ok(()), Err)?;
     }
     let _ = usage.print();
     Ok(if usage.use_stderr() { Exit::Failure } else { Exit::Success })
@@ -174,6 +190,9 @@ impl Command {
             Self::Status(arguments) => status::run(folder, arguments).await,
             Self::Start(arguments) => start_stop::start(folder, arguments).await,
             Self::Stop(arguments) => start_stop::stop(folder, arguments).await,
+            Self::Quit(presentation) => start_stop::quit(folder, presentation).await,
+            Self::Which(listing) => which::run(&Workspace::open(folder)?, listing),
+            Self::Stripe(command) => stripe::run(folder, command).await,
             Self::Destroy(arguments) => destroy::run(folder, arguments).await,
             Self::Service(command) => service::run(folder, command).await,
             Self::Db(command) => {
@@ -188,6 +207,7 @@ impl Command {
                 }
                 db::run(folder, command).await
             }
+            Self::Clients(command) => clients::run(folder, command).await,
             Self::Engine(command) => engine::run(folder, command).await,
             Self::Worker(command) => worker::run(folder, command).await,
             Self::Daemon(arguments) => daemon::run(folder, arguments).await,
@@ -199,6 +219,7 @@ impl Command {
             Self::Toolchain(command) => toolchain::run(folder, command).await,
             Self::Node(command) => node::run(folder, command).await,
             Self::Php(command) => php::run(folder, command).await,
+            Self::PhpPorts(command) => php_ports::run(folder, command).await,
             Self::Framework(command) => framework::run(folder, command).await,
             Self::Machine(command) => machine::run(folder, command).await,
             Self::Logs(arguments) => logs::run(folder, arguments).await,

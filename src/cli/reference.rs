@@ -24,9 +24,13 @@ fn the_reference_is_current() {
     let mut command = super::Cli::command();
     command.build();
     sections(&mut command, &mut page);
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/reference.md");
+    assert_current("reference.md", &page);
+}
+
+pub(super) fn assert_current(name: &str, page: &str) {
+    let path = format!("{}/docs/{name}", env!("CARGO_MANIFEST_DIR"));
     if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
-        std::fs::write(path, &page).unwrap();
+        std::fs::write(&path, page).unwrap();
     }
     assert!(std::fs::read_to_string(path).unwrap() == page, "run the tests with INSTA_UPDATE=always");
 }

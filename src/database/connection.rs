@@ -54,6 +54,21 @@ impl Connection {
         }
     }
 
+    /// Only PostgreSQL has any.
+    pub async fn extensions(&mut self, database: &DatabaseName) -> Result<Vec<String>> {
+        match self {
+            Self::Mysql(_) => Ok(Vec::new()),
+            Self::Postgres(client) => within(READ_TIMEOUT, client.extensions(database)).await,
+        }
+    }
+
+    pub async fn create_extension(&mut self, database: &DatabaseName, name: &str) -> Result<()> {
+        match self {
+            Self::Mysql(_) => Err(Problem::error(Code::Database, "only PostgreSQL has extensions").into()),
+            Self::Postgres(client) => client.create_extension(database, name).await,
+        }
+    }
+
     /// Has the server copy its own files. `false` where it cannot, or not just now.
     pub async fn clone_database(&mut self, from: &DatabaseName, to: &DatabaseName) -> Result<bool> {
         match self {

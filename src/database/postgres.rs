@@ -9,12 +9,14 @@ use crate::format::service::Sql;
 pub struct Client {
     config: Config,
     server: tokio_postgres::Client,
+    /// Those that every new database gets.
+    extensions: Vec<String>,
 }
 
 impl Client {
     pub async fn open(sql: &Sql, port: u16) -> Result<Self> {
         let config = settings(sql, port);
-        Ok(Self { server: connect(&config, "postgres").await?, config })
+        Ok(Self { server: connect(&config, "postgres").await?, config, extensions: sql.extensions.clone() })
     }
 
     pub async fn databases(&self) -> Result<Vec<String>> {
@@ -73,9 +75,23 @@ impl Client {
 
     pub async fn create_database(&self, database: &str) -> Result<()> {
         match self.server.batch_execute(&format!("CREATE DATABASE {}", name(database))).await {
-            Err(error) if error.code() != Some(&SqlState::DUPLICATE_DATABASE) => Err(failure(&error)),
-            _ => Ok(()),
+            Err(error) if error.code() != Some(&SqlState::DUPLICATE_DATABASE) => return Err(failure(&error)),
+            _ => {}
         }
+        for extension in &self.extensions {
+            self.create_extension(database, extension).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn extensions(&self, database: &str) -> Result<Vec<String>> {
+        let client = connect(&self.config, database).await?;
+        first_column(&client, "SELECT extname FROM pg_extension").await.map_err(|error| failure(&error))
+    }
+
+    pub async fn create_extension(&self, database: &str, extension: &str) -> Result<()> {
+        let statement = format!("CREATE EXTENSION IF NOT EXISTS {} CASCADE", name(extension));
+        connect(&self.config, database).await?.batch_execute(&statement).await.map_err(|error| failure(&error))
     }
 
     /// The server would wait five seconds before it refuses a template that is in use, so this looks first.

@@ -32,14 +32,22 @@ pub struct Inputs {
     pub snippets: BTreeMap<String, String>,
     /// The files in each PHP version's settings folder, by name.
     pub ini_files: BTreeMap<PhpVersion, BTreeMap<String, String>>,
+    /// The user's PHP settings for every version.
+    pub shared_ini: String,
+    /// The user's settings for servers, by the file's name.
+    pub tuning_files: BTreeMap<String, String>,
     /// What a command changes in the registry entry of a project that has no manifest.
     pub overrides: Option<SiteOverrides>,
     /// Setup steps to run whether or not they are due, by name.
     pub requested_steps: BTreeSet<String>,
     /// Workers to restart even if they are as declared, by name.
     pub restarted_workers: BTreeSet<String>,
+    /// Resources to restart or make anew even if they are as declared.
+    pub redone: BTreeSet<Address>,
     /// Whether a service's data is to be archived without a dump.
     pub skips_dump: bool,
+    /// Whether sites are taken as installed and migrated, so that their workers wait for no task.
+    pub skips_tasks: bool,
     /// Of the folders that containers would mount, those that exist.
     pub existing_folders: BTreeSet<Utf8PathBuf>,
     /// Registered sites whose folder is gone.

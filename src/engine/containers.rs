@@ -11,9 +11,8 @@ use futures_util::{StreamExt, TryStreamExt};
 use rustix::process::{Resource, getrlimit};
 use serde::Deserialize;
 
-use super::Privilege;
-use super::model::or_default;
-use super::{ContainerInfo, Engine, Labels, Mount, Published, READ_TIMEOUT, failure, has_status, read};
+use super::model::{bare_id, or_default};
+use super::{ContainerInfo, Engine, Labels, Mount, Privilege, Published, READ_TIMEOUT, failure, has_status, read};
 use crate::base::{ContainerName, ImageRef, Result, secret};
 
 #[derive(Clone, Debug, Default)]
@@ -61,6 +60,8 @@ pub struct Listed {
     state: String,
     #[serde(deserialize_with = "or_default")]
     ports: Vec<ListedPort>,
+    #[serde(rename = "ImageID", deserialize_with = "or_default")]
+    image_id: String,
 }
 
 #[derive(Deserialize)]
@@ -72,6 +73,10 @@ struct ListedPort {
 impl Listed {
     pub fn name(&self) -> ContainerName {
         ContainerName::new(self.names.first().map_or("", |name| name.trim_start_matches('/')))
+    }
+
+    pub fn image_id(&self) -> String {
+        bare_id(&self.image_id)
     }
 
     pub fn is_live(&self) -> bool {

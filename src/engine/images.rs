@@ -2,10 +2,12 @@ use std::collections::BTreeMap;
 
 use bollard::auth::DockerCredentials;
 use bollard::errors::Error as ApiError;
-use bollard::query_parameters::{CreateImageOptions, RemoveImageOptions, TagImageOptions};
+use bollard::query_parameters::{CreateImageOptions, ListImagesOptions, RemoveImageOptions, TagImageOptions};
 use futures_util::StreamExt;
+use serde::Deserialize;
 
-use super::{Engine, ImageInfo, describe, failure, read};
+use super::model::{bare_id, or_default};
+use super::{Engine, ImageInfo, Labels, describe, failure, has_status, read};
 use crate::base::{Code, ImageRef, Problem, Result};
 use crate::host::image_registry::{self, Refusal};
 use crate::host::logins::{self, Credential, Login};
@@ -20,7 +22,45 @@ pub struct Transfer {
     pub total: u64,
 }
 
+/// One row of the engine's list.
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct ListedImage {
+    id: String,
+    #[serde(deserialize_with = "or_default")]
+    repo_tags: Vec<String>,
+    #[serde(deserialize_with = "or_default")]
+    pub labels: Labels,
+}
+
+impl ListedImage {
+    pub fn id(&self) -> String {
+        bare_id(&self.id)
+    }
+
+    /// Without the registry that Podman puts before the name of a local image.
+    pub fn names(&self) -> Vec<ImageRef> {
+        let named = self.repo_tags.iter().filter(|name| !name.starts_with("<none>"));
+        named
+            .map(|name| ImageRef::new(name.trim_start_matches("localhost/").trim_start_matches("docker.io/library/")))
+            .collect()
+    }
+}
+
 impl Engine {
+    pub async fn images(&self) -> Result<Vec<ListedImage>> {
+        Ok(read("list images", self.api()?.list_images(None::<ListImagesOptions>)).await?.unwrap_or_default())
+    }
+
+    /// False where the engine keeps it, since something depends on it.
+    pub async fn remove_image(&self, name_or_id: &str) -> Result<bool> {
+        match self.api()?.remove_image(name_or_id, None::<RemoveImageOptions>, None).await {
+            Ok(_) => Ok(true),
+            Err(error) if has_status(&error, 409) => Ok(false),
+            Err(error) => Err(failure(&format!("remove the image {name_or_id}"), &error)),
+        }
+    }
+
     pub async fn image(&self, image: &ImageRef) -> Result<Option<ImageInfo>> {
         read(&format!("inspect the image {image}"), self.api()?.inspect_image(image)).await
     }
@@ -81,12 +121,17 @@ impl Engine {
         Ok(Ok(()))
     }
 
+    /// Gives the image another name as well.
+    pub async fn tag(&self, image: &ImageRef, name: &ImageRef) -> Result<()> {
+        let repo = Some(name.with_tag("").trim_end_matches(':').into());
+        let tagged =
+            self.api()?.tag_image(image, Some(TagImageOptions { repo, tag: name.tag().map(Into::into) })).await;
+        tagged.map_err(|error| failure(&format!("name the image {image}"), &error))
+    }
+
     pub async fn retag(&self, image: &ImageRef, tag: &str) -> Result<()> {
-        let failed = |error| failure(&format!("rename the image {image}"), &error);
-        let options =
-            TagImageOptions { repo: Some(image.with_tag("").trim_end_matches(':').into()), tag: Some(tag.into()) };
-        self.api()?.tag_image(image, Some(options)).await.map_err(failed)?;
-        self.api()?.remove_image(image, None::<RemoveImageOptions>, None).await.map(drop).map_err(failed)
+        self.tag(image, &image.with_tag(tag)).await?;
+        self.remove_image(image).await.map(drop)
     }
 
     /// A stream that is cut short ends without an error.

@@ -22,9 +22,9 @@ use crate::base::{Code, Error, Problem, Result, secret};
 
 pub use build::{Build, BuildContext};
 pub use capture::{Captured, Ending, Limits};
-pub use containers::ContainerRequest;
+pub use containers::{ContainerRequest, Listed};
 pub use exec::{Exec, Finished, Stream};
-pub use images::Transfer;
+pub use images::{ListedImage, Transfer};
 pub use model::{ContainerInfo, ImageInfo, Labels, Mount, NetworkInfo, Privilege, Published, State};
 pub use session::Attachment;
 

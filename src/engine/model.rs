@@ -189,7 +189,7 @@ fn state(raw: &RawState, restart_count: i64) -> State {
     }
 }
 
-fn bare_id(id: &str) -> String {
+pub(super) fn bare_id(id: &str) -> String {
     id.trim_start_matches("sha256:").into()
 }
 

@@ -129,7 +129,7 @@ pub struct ServiceSettings {
     pub data_version: Option<String>,
     /// Seconds to wait for the service to become ready. 120 unless set.
     pub ready_timeout: u32,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// More `host:container` pairs to publish.
     pub extra_ports: Vec<String>,
     /// Written by `lerd service update`, `migrate` and `rollback`.
     pub previous_image: Option<String>,

@@ -185,7 +185,7 @@ pub struct Worker {
     pub reload_command: Option<String>,
     /// Without that command: the paths in the project in which a change restarts the worker.
     pub reload_on: Vec<String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// The command for `worker start` with flags, which fill in `{queue}`, `{tries}` and `{timeout}`.
     pub tune_command: Option<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub restart_command: Option<String>,

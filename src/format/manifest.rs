@@ -83,7 +83,7 @@ pub struct Manifest {
     pub commands: Vec<Command>,
     /// More keys for the env file of each git worktree.
     pub env_overrides: BTreeMap<String, String>,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// For the worker that forwards Stripe's webhooks.
     pub stripe: Option<Stripe>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub mcp_inject: bool,
@@ -136,7 +136,9 @@ pub struct Proxy {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[schemars(deny_unknown_fields)]
 pub struct Stripe {
+    /// `/stripe/webhook` unless set.
     pub path: Option<String>,
+    /// Unless set, the first of `STRIPE_SECRET`, `STRIPE_SECRET_KEY` and `STRIPE_API_KEY` that has a value.
     pub secret_env_key: Option<String>,
 }
 

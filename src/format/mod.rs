@@ -1,5 +1,6 @@
 //! The files that lerd reads and writes, as types. No I/O happens here.
 
+pub mod adoption;
 pub mod agent_files;
 pub mod calendar;
 pub mod config;

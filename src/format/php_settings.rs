@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
 
 use super::Document;
-use crate::base::{Code, PhpVersion, Problem, words};
+use super::service::PortMapping;
+use crate::base::{Code, Level, PhpVersion, Problem, words};
 
 const XDEBUG_MODES: [&str; 7] = ["debug", "coverage", "develop", "profile", "trace", "gcstats", "off"];
 const XDEBUG_STARTS: [&str; 4] = ["yes", "no", "trigger", "default"];
@@ -80,6 +81,10 @@ impl Php {
         listed.into_iter().flatten().map(|name| name.to_lowercase()).collect()
     }
 
+    pub fn ports_of(&self, version: PhpVersion) -> Vec<PortMapping> {
+        of_version(&self.fpm_ports, version).into_iter().flatten().filter_map(|text| PortMapping::parse(text)).collect()
+    }
+
     pub fn xdebug(&self, version: PhpVersion) -> Xdebug {
         let mode = of_version(&self.xdebug_mode, version).filter(|mode| !mode.is_empty());
         let start = of_version(&self.xdebug_start, version).map_or("yes", String::as_str).into();
@@ -101,6 +106,10 @@ pub(super) fn check(config: &mut Document) {
     for (pointer, _) in config.children("/php/extensions") {
         config.check(&pointer, check_extension);
         config.children(&pointer).iter().for_each(|(item, _)| config.check(item, check_extension));
+    }
+    for (pointer, _) in config.children("/php/fpm_ports") {
+        let warning = |text: &str| Some(PortMapping::typed(text).err()?.with_level(Level::Warning));
+        config.children(&pointer).iter().for_each(|(item, _)| config.check(item, warning));
     }
     for (pointer, _) in config.children("/php/xdebug_mode") {
         config.check(&pointer, |mode| check_xdebug_mode(mode).filter(|_| !mode.is_empty()));
@@ -153,8 +162,8 @@ pub struct Php {
     pub packages: Option<Any>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub ext_apk_deps: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub fpm_ports: Option<Any>,
+    /// By PHP version: `host:container` ports that its container publishes on loopback.
+    pub fpm_ports: BTreeMap<String, Vec<String>>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub realised: Option<Any>,
 }

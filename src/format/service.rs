@@ -1,13 +1,15 @@
 //! A service definition, and a preset that offers one in several versions.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use camino::Utf8PathBuf;
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Any;
 
 use super::framework::EnvRule;
+use crate::base::{Code, Problem};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -53,7 +55,7 @@ pub struct Service {
     pub shared_memory_mb: Option<u32>,
     /// The limit on open files.
     pub open_files: Option<u32>,
-    #[schemars(extend("x-lerd-inactive" = true))]
+    /// Changes nothing, as every container finds the sites by their names.
     pub share_hosts: bool,
     pub env_role: Option<String>,
     pub preset_version: Option<String>,
@@ -62,16 +64,15 @@ pub struct Service {
     pub pre_migrate_backup: Option<String>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub files: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub expand_env: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub tuning: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub client_shims: Option<Any>,
+    /// `KEY: family,family=template` gives `KEY_1`, `KEY_2` and so on, one for each running member.
+    pub expand_env: BTreeMap<String, String>,
+    pub tuning: Option<Tuning>,
+    /// The image's clients, which `lerd client-exec` runs.
+    pub client_shims: Vec<ClientTool>,
     #[schemars(extend("x-lerd-inactive" = true))]
     pub introspect: Option<Any>,
-    #[schemars(extend("x-lerd-inactive" = true))]
-    pub extensions: Option<Any>,
+    /// For PostgreSQL.
+    pub extensions: Vec<Extension>,
     pub admin_for: Option<Any>,
     pub category: Option<String>,
     pub icon: Option<String>,
@@ -103,6 +104,80 @@ impl Service {
     }
 }
 
+/// How the server takes the settings that `lerd service config` edits.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Tuning {
+    /// Where the container sees the file.
+    pub target: String,
+    /// The text of a new file.
+    pub template: String,
+    /// A line that goes before the user's.
+    pub preamble: Option<String>,
+    /// Replaces `exec` while the file sets anything.
+    pub command: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum ClientTool {
+    Named(String),
+    /// `binary` lists the names that it may have in the image.
+    Renamed {
+        name: String,
+        #[serde(default)]
+        binary: Vec<String>,
+    },
+}
+
+impl ClientTool {
+    pub fn name(&self) -> &str {
+        let (Self::Named(name) | Self::Renamed { name, .. }) = self;
+        name
+    }
+
+    pub fn programs(&self) -> Vec<&str> {
+        match self {
+            Self::Renamed { binary, .. } if !binary.is_empty() => binary.iter().map(String::as_str).collect(),
+            _ => vec![self.name()],
+        }
+    }
+}
+
+impl JsonSchema for ClientTool {
+    fn schema_name() -> Cow<'static, str> {
+        "ClientTool".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({
+            "type": ["string", "object"],
+            "required": ["name"],
+            "properties": {"name": {"type": "string"}, "binary": {"type": "array", "items": {"type": "string"}}},
+        })
+    }
+}
+
+/// What a client is given where the user names no server. Each takes `{{host}}`, `{{user}}`, `{{password}}` and `{{database}}`.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ClientLogin {
+    pub arguments: Vec<String>,
+    pub environment: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(deny_unknown_fields)]
+pub struct Extension {
+    pub name: String,
+    /// Add it to every site's databases.
+    pub always: bool,
+    /// Has no effect. A dump that needs the extension names it.
+    pub types: Vec<String>,
+}
+
 /// Which newer tags count as an update.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -121,6 +196,12 @@ pub struct PortMapping {
 }
 
 impl PortMapping {
+    /// For text that the user is told about if it is none.
+    pub fn typed(text: &str) -> Result<Self, Problem> {
+        let problem = Problem::error(Code::InvalidValue, format!("`{}` is not a pair of ports", text.escape_debug()));
+        Self::parse(text).ok_or_else(|| problem.help("write HOST:CONTAINER, such as 8080:80"))
+    }
+
     /// Takes `80`, `8080:80` and `127.0.0.1:8080:80`, each with or without `/tcp`.
     pub fn parse(text: &str) -> Option<Self> {
         let ports = text.trim().trim_start_matches("127.0.0.1:").trim_end_matches("/tcp");
@@ -149,6 +230,8 @@ pub struct Preset {
     /// Detected from a project's env file without being installed.
     #[serde(default)]
     pub default: bool,
+    #[serde(default)]
+    pub client_login: ClientLogin,
     /// Mounted into the container.
     #[serde(default)]
     pub files: Vec<PresetFile>,
@@ -167,7 +250,6 @@ pub struct PresetFile {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum FileContent {
-    /// Its lines, in a syntax that has `#` comments.
     Content(String),
     Generator(Generator),
 }
@@ -191,8 +273,9 @@ pub enum OnArm64 {
 }
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
 pub struct PresetVersion {
+    /// For a store's preset: the default for its first port.
+    pub host_port: Option<u16>,
     pub tag: String,
     pub image: String,
     /// This version goes by the preset's bare name.
@@ -206,6 +289,9 @@ pub struct Sql {
     pub dialect: Dialect,
     pub user: String,
     pub password: String,
+    /// Those that every new database gets.
+    #[serde(skip)]
+    pub extensions: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]

@@ -39,13 +39,18 @@ pub fn check(document: &mut Document, at: &str) {
         let is_valid = image.parse::<oci_client::Reference>().is_ok();
         (!is_valid).then(|| invalid("this is not an image's name", "write it like `docker.io/library/mongo:7`"))
     });
-    document.check(&format!("{at}/data_dir"), |path| {
-        let is_valid = path.starts_with('/') && path != "/" && !path.contains(|c: char| c.is_control() || c == ':');
-        (!is_valid).then(|| invalid("`data_dir` must be an absolute path in the container", "write it like `/data`"))
-    });
-    document.check(&format!("{at}/exec"), |command| {
-        shlex::split(command).is_none().then(|| invalid("this command has an open quote", "close it"))
-    });
+    for (key, example) in [("data_dir", "/data"), ("tuning/target", "/etc/server.conf")] {
+        document.check(&format!("{at}/{key}"), |path| {
+            let is_valid = path.starts_with('/') && path != "/" && !path.contains(|c: char| c.is_control() || c == ':');
+            let message = format!("`{}` must be an absolute path in the container", key.replace('/', "."));
+            (!is_valid).then(|| invalid(&message, &format!("write it like `{example}`")))
+        });
+    }
+    for key in ["exec", "tuning/command"] {
+        document.check(&format!("{at}/{key}"), |command| {
+            shlex::split(command).is_none().then(|| invalid("this command has an open quote", "close it"))
+        });
+    }
     document.check(&format!("{at}/userns"), |mode| {
         (!mode.starts_with("keep-id"))
             .then(|| invalid("only `keep-id` can be used here", "write it like `keep-id:uid=1000,gid=0`"))

@@ -47,6 +47,8 @@ pub struct SiteEntry {
     pub request_timeout: u32,
     /// The containers that stay up for this site.
     pub services: Vec<ServiceName>,
+    /// Services that it had from the Go tool without listing them. Each stays while the env file names it.
+    pub kept_services: Vec<ServiceName>,
     /// The workers that run for it, by name.
     pub workers: BTreeMap<String, WorkerEntry>,
     /// The databases that this site owns, each with its testing twin.

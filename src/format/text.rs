@@ -44,3 +44,8 @@ pub fn require_merged(name: &str, bytes: &[u8]) -> Result<(), Problem> {
         |line| Problem::error(Code::MergeConflict, format!("{name}:{line}: the file has an unresolved merge conflict"));
     conflict_line(bytes).map_or(Ok(()), |line| Err(problem(line).help("keep one side and remove the conflict markers")))
 }
+
+/// Whether a settings file has more than comments and headings.
+pub fn sets_anything(text: &str) -> bool {
+    text.lines().map(str::trim).any(|line| !line.is_empty() && !line.starts_with(['#', ';', '[']))
+}

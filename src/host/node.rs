@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use camino::{Utf8Path, Utf8PathBuf};
 use semver_php::Semver;
 
-use super::{Paths, env_var, files, programs};
+use super::{Paths, env_var, files, programs, shims};
 use crate::format::config::NodeSettings;
 
 /// What nvm's `lts/NAME` stands for.
@@ -162,8 +162,11 @@ impl Node {
         Self {
             releases: managers.iter().flat_map(Manager::releases).collect(),
             managers,
-            is_on_path: programs::find("node").is_some(),
-            package_managers: PACKAGE_MANAGERS.into_iter().filter(|name| programs::find(name).is_some()).collect(),
+            is_on_path: shims::find_real("node", paths).is_some(),
+            package_managers: PACKAGE_MANAGERS
+                .into_iter()
+                .filter(|name| shims::find_real(name, paths).is_some())
+                .collect(),
         }
     }
 

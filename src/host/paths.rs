@@ -63,6 +63,18 @@ impl Paths {
         self.data.join(format!("php/{version}"))
     }
 
+    pub fn shared_php_settings(&self) -> Utf8PathBuf {
+        self.data.join("php/shared")
+    }
+
+    pub fn tuning_folder(&self) -> Utf8PathBuf {
+        self.data.join("service-tuning")
+    }
+
+    pub fn stored_presets(&self) -> Utf8PathBuf {
+        self.data.join("service-presets")
+    }
+
     pub fn site_certificates(&self) -> Utf8PathBuf {
         self.data.join("certs/sites")
     }
@@ -96,6 +108,11 @@ impl Paths {
     /// Has a file for each step of `lerd install` or `uninstall` that began and did not end.
     pub fn unfinished_steps(&self) -> Utf8PathBuf {
         self.data.join("state/unfinished")
+    }
+
+    /// An empty file for each image of lerd's that a build took the name from, named by its id.
+    pub fn replaced_images(&self) -> Utf8PathBuf {
+        self.data.join("state/replaced-images")
     }
 
     pub fn history(&self) -> Utf8PathBuf {

@@ -16,10 +16,14 @@ pub enum Rights {
 
 /// On `PATH`, or among the system's tools, which an ordinary user's `PATH` may leave out.
 pub fn find(name: &str) -> Option<Utf8PathBuf> {
+    find_all(name).into_iter().next()
+}
+
+pub fn find_all(name: &str) -> Vec<Utf8PathBuf> {
     let path = env_var("PATH").unwrap_or_default();
     let folders = path.split(':').chain(["/usr/sbin", "/sbin"]).filter(|folder| folder.starts_with('/'));
     let is_program = |path: &Utf8PathBuf| path.is_file() && files::mode(path).is_some_and(|mode| mode & 0o111 != 0);
-    folders.map(|folder| Utf8PathBuf::from(folder).join(name)).find(is_program)
+    folders.map(|folder| Utf8PathBuf::from(folder).join(name)).filter(is_program).collect()
 }
 
 pub fn own_path() -> Result<Utf8PathBuf> {

@@ -1,12 +1,19 @@
 //! `php` and `composer` commands that run in lerd, for programs on this machine.
 
+use camino::Utf8PathBuf;
+
 use super::files::{self, Access};
 use super::{Paths, programs};
 use crate::base::Result;
 
 pub const NAMES: [&str; 2] = ["php", "composer"];
 
-/// The last line of such a script.
+/// A program on `PATH` that is not one of lerd's own commands, which would only come back to lerd.
+pub fn find_real(name: &str, paths: &Paths) -> Option<Utf8PathBuf> {
+    programs::find_all(name).into_iter().find(|path| !files::real_path(path).starts_with(paths.shims()))
+}
+
+/// The last line of a script that passes its own arguments to lerd, after `name`.
 pub fn command(name: &str) -> Result<String> {
     Ok(format!("exec {} {name} \"$@\"\n", programs::spell(&[programs::own_path()?.into()])))
 }

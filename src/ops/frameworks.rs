@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
-use crate::base::{Code, Error, Problem, Result, words};
+use crate::base::{Code, Level, Problem, Result, words};
 use crate::catalog::{Definition, Source};
 use crate::format::yaml::{Value, edit};
 use crate::format::{framework_check, text};
@@ -27,10 +27,10 @@ struct Index {
     frameworks: Vec<Offer>,
 }
 
-#[derive(Deserialize)]
-struct Offer {
-    name: String,
-    versions: Vec<String>,
+#[derive(Serialize, Deserialize)]
+pub struct Offer {
+    pub name: String,
+    pub versions: Vec<String>,
     latest: Option<String>,
 }
 
@@ -100,12 +100,56 @@ pub fn remove(workspace: &mut Workspace, name: &str) -> Result<()> {
     Ok(())
 }
 
+async fn index(store: Option<String>) -> Result<(String, Index)> {
+    let stores = store.or_else(|| env_var("LERD_STORE_BASE_URL")).unwrap_or_else(|| STORE.into());
+    download::first_index(&stores, "framework").await
+}
+
+pub async fn search(query: &str) -> Result<Vec<Offer>> {
+    let offers = index(None).await?.1.frameworks.into_iter();
+    Ok(offers.filter(|offer| offer.name.contains(&query.to_lowercase())).collect())
+}
+
+/// Each as its name, and as `name@version`.
+fn installed(workspace: &Workspace) -> Result<Vec<(String, String)>> {
+    let split = |file: &String| Some((file.split_once('@')?.0.into(), file.strip_suffix(".yaml")?.into()));
+    Ok(files::list(&workspace.paths.store_frameworks())?.iter().filter_map(split).collect())
+}
+
+/// A framework that is named and not yet installed is installed.
+pub async fn update(workspace: &mut Workspace, only: Option<&str>) -> Result<()> {
+    let chosen = installed(workspace)?.into_iter().filter(|(name, _)| only.is_none_or(|only| only == name));
+    let mut wanted: Vec<String> = chosen.map(|(_, versioned)| versioned).collect();
+    wanted.extend(only.filter(|_| wanted.is_empty()).map(Into::into));
+    for versioned in wanted {
+        install(workspace, &versioned, None).await?;
+    }
+    Ok(())
+}
+
+pub fn prune(workspace: &mut Workspace) -> Result<()> {
+    for (name, versioned) in installed(workspace)? {
+        if workspace.registry.sites.iter().all(|site| site.framework.as_ref() != Some(&name)) {
+            let label = format!("frameworks/{versioned}.yaml");
+            workspace.edit(workspace.paths.data.join(&label), &label, "no site has it", |_| Ok(None))?;
+        }
+    }
+    Ok(())
+}
+
+/// Where no store has the framework, the user's own definition is begun.
+pub async fn install_or_begin(workspace: &mut Workspace, name: &str) -> Result<()> {
+    let Err(error) = install(workspace, name, None).await else { return Ok(()) };
+    add(workspace, name, None, Vec::new())?;
+    workspace.notices.extend(error.into_problems().into_iter().map(|problem| problem.with_level(Level::Info)));
+    Ok(())
+}
+
 /// `wanted` is a name, with or without `@version`. The first store that answers is used.
 pub async fn install(workspace: &mut Workspace, wanted: &str, store: Option<String>) -> Result<()> {
     let (name, version) = wanted.split_once('@').map_or((wanted, None), |(name, version)| (name, Some(version)));
     framework_check::check_name(name).map_or(Ok(()), Err)?;
-    let (base, index) =
-        read_index(&store.or_else(|| env_var("LERD_STORE_BASE_URL")).unwrap_or_else(|| STORE.into())).await?;
+    let (base, index) = index(store).await?;
     let offer = index.frameworks.iter().find(|offer| offer.name == name).ok_or_else(|| {
         let names = index.frameworks.iter().map(|offer| offer.name.as_str());
         Problem::error(Code::UnknownFramework, format!("the store has no framework `{name}`"))
@@ -135,20 +179,4 @@ pub async fn install(workspace: &mut Workspace, wanted: &str, store: Option<Stri
     workspace
         .edit(workspace.paths.data.join(&label), &label, "install the definition", |_| Ok(Some(text::decode(&bytes))))
         .map(drop)
-}
-
-/// `stores` is a list with commas. Returns the base address that answered, and its index.
-async fn read_index(stores: &str) -> Result<(String, Index)> {
-    let mut failure = Error::from(Problem::error(Code::NoStore, "no framework store could be read"));
-    for base in stores.split(',').map(|base| base.trim().trim_end_matches("/index.json").trim_end_matches('/')) {
-        let index = download::fetch(&format!("{base}/index.json")).await.and_then(|bytes| {
-            serde_json::from_slice(&bytes)
-                .map_err(|error| Problem::error(Code::NoStore, format!("its index.json is not valid: {error}")).into())
-        });
-        match index {
-            Ok(index) => return Ok((base.into(), index)),
-            Err(error) => failure = failure.and(error),
-        }
-    }
-    Err(failure)
 }

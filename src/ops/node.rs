@@ -9,7 +9,7 @@ use crate::desired::{self, Target};
 use crate::format::yaml::Value;
 use crate::format::{framework_check, manifest};
 use crate::host::node::Manager;
-use crate::host::programs::{self, Rights};
+use crate::host::programs::Rights;
 use crate::host::{self, daemon_state, env_var, shims};
 use crate::resource::{Action, Resource, SystemSpec};
 
@@ -22,7 +22,7 @@ pub async fn command(workspace: &Workspace, program: &str) -> Result<(Command, V
     let mut notices = Vec::new();
     let folder = node::folder(project.as_ref(), last, &workspace.node(), &workspace.config, &mut notices);
     let own = folder.as_ref().map(|folder| folder.join(program)).filter(|path| path.exists());
-    let path = own.or_else(|| programs::find(program)).ok_or_else(|| {
+    let path = own.or_else(|| shims::find_real(program, &workspace.paths)).ok_or_else(|| {
         Problem::error(Code::NoNode, format!("this machine has no `{program}`"))
             .help("install Node.js, by itself or with fnm, nvm or mise and then `lerd node:install`")
     })?;

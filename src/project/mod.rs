@@ -13,6 +13,7 @@ mod outside_search;
 pub mod phpunit;
 mod revision;
 pub mod root;
+mod stripe;
 mod tasks;
 pub mod walk;
 mod worktree;
@@ -39,6 +40,7 @@ pub use composer::{Composer, Packages, PhpNeed};
 pub use image::ImageInputs;
 pub use javascript::{JavaScript, NodeWish, PACKAGE_FILE, PackageManager, Vite};
 pub use revision::{Revision, is_tracked};
+pub use stripe::StripeListener;
 pub use worktree::{InWorktree, Worktree};
 
 /// Where a project without a framework may keep its `index.php`.
@@ -69,6 +71,8 @@ pub struct Project {
     /// Tells its folder from any other, also after a move.
     pub folder_identity: Option<String>,
     pub tasks: Tasks,
+    /// `None` also where the project defines a worker of that name itself.
+    pub stripe: Option<StripeListener>,
 
     pub javascript: Option<JavaScript>,
     pub node: Option<NodeWish>,
@@ -98,7 +102,10 @@ impl Project {
         let env = or_report(EnvFiles::read(checkout, &framework.env.clone().unwrap_or_default()), &mut problems);
         let test_rules = framework.env.as_ref().and_then(|env| env.test.as_ref());
         let test_env = or_report(test_rules.map(|rules| TestEnv::read(checkout, rules)).transpose(), &mut problems);
-        let tasks = or_report(Tasks::read(&usable, &framework, &evidence), &mut problems);
+        let mut tasks = or_report(Tasks::read(&usable, &framework, &evidence), &mut problems);
+        let stripe =
+            StripeListener::read(&usable, &env).filter(|_| !tasks.workers.contains_key(StripeListener::WORKER));
+        tasks.workers.extend(stripe.as_ref().map(|_| (StripeListener::WORKER.into(), StripeListener::worker())));
         problems.extend(tasks.notices.clone());
         let javascript = or_report(JavaScript::read(checkout, usable.js_runtime.as_deref()), &mut problems);
         let image = usable.own_container().map(|container| ImageInputs::read(root, checkout, container));
@@ -127,6 +134,7 @@ impl Project {
             outside_paths: OutsidePaths::default(),
             folder_identity: None,
             tasks,
+            stripe,
             image,
             framework_major,
             node: NodeWish::read(checkout, &usable, javascript.as_ref()),
@@ -142,6 +150,10 @@ impl Project {
         let defined = self.manifest.custom_workers.get(name).or(self.framework.workers.get(name));
         let spell = |rule: &Rule| words::list(rule.composer.iter().chain(&rule.file));
         let (code, why) = match defined {
+            None if name == StripeListener::WORKER => {
+                let keys = StripeListener::keys(&self.manifest).join(" or ");
+                (Code::WorkerUnavailable, format!("{} does not set {keys}", self.env.name))
+            }
             None => {
                 let known = self.tasks.workers.keys().map(String::as_str);
                 let help = if self.tasks.workers.is_empty() {

@@ -18,6 +18,7 @@ pub use container::ContainerSpec;
 pub use container::image::{ImageSource, ImageSpec};
 pub use container::network::NetworkSpec;
 pub use database::copy::CopySpec;
+pub use database::extension::ExtensionSpec;
 pub use database::spec::{DatabaseSpec, Server};
 pub use database::worktree::WorktreeDatabase;
 pub use file::checkout_removal::CheckoutRemoval;
@@ -68,6 +69,7 @@ pub enum Resource {
     DatabaseCopy(Box<CopySpec>),
     WorktreeDatabase(Box<WorktreeDatabase>),
     Bucket(BucketSpec),
+    Extension(ExtensionSpec),
     SiteInit(SiteInitSpec),
     Edit(EditSpec),
     Env(Box<EnvSpec>),
@@ -106,6 +108,7 @@ impl Resource {
             Self::DatabaseCopy(spec) => &**spec,
             Self::WorktreeDatabase(spec) => &**spec,
             Self::Bucket(spec) => spec,
+            Self::Extension(spec) => spec,
             Self::SiteInit(spec) => spec,
             Self::Edit(spec) => spec,
             Self::Env(spec) => &**spec,

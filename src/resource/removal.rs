@@ -39,7 +39,7 @@ fn of_kind(kind: Kind) -> Vec<(Turn, FindRemovals)> {
         Kind::Cert => vec![(Turn::Certificates, certificate::removals)],
         Kind::Vhost => vec![(Turn::Vhosts, vhost::removals)],
         // These hold the user's data, or cost nothing to leave. `lerd uninstall` declares its own system changes.
-        Kind::Image | Kind::Bucket | Kind::Env | Kind::Task | Kind::System => Vec::new(),
+        Kind::Image | Kind::Bucket | Kind::Extension | Kind::Env | Kind::Task | Kind::System => Vec::new(),
     }
 }
 

@@ -149,9 +149,10 @@ fn definitions_come_from_flags_files_manifests_and_a_store() {
                 .unwrap();
         }
     });
-    let install = |name: &str| {
-        site.script(&format!("LERD_STORE_BASE_URL={address}/gone,{address}/store lerd framework install {name}"))
+    let with_store = |command: &str| {
+        site.script(&format!("LERD_STORE_BASE_URL={address}/gone,{address}/store lerd framework {command}"))
     };
+    let install = |name: &str| with_store(&format!("install {name}"));
     install("mimi").exits(1).says("did you mean `mini`?");
     install("mini@1").exits(1).says("this path leaves the project");
     install("mini").exits(0);
@@ -174,6 +175,13 @@ fn definitions_come_from_flags_files_manifests_and_a_store() {
     site.sh("rm .lerd.yaml; lerd framework remove mini");
     assert_eq!(root(), "stored");
     site.sh("lerd framework remove mini");
+    assert_eq!(root(), ".");
+    with_store("search min").exits(0).says("mini");
+    with_store("add mini").exits(0);
+    home.data().write("frameworks/mini@2.yaml", "name: mini\npublic_dir: outdated");
+    with_store("update").exits(0);
+    assert_eq!(root(), "stored");
+    site.sh("lerd framework prune");
     assert_eq!(root(), ".");
     site.lerd("framework remove laravel").exits(1).says("is built in");
 }

@@ -24,6 +24,7 @@ mod explain;
 mod faults;
 mod frameworks;
 mod front_end;
+mod habits;
 mod health;
 mod https;
 mod laravel;

@@ -46,6 +46,7 @@ workers:
   queue:
     label: Queue worker
     command: php artisan queue:work --queue=default --tries=3 --timeout=60
+    tune_command: php artisan queue:work --queue={queue} --tries={tries} --timeout={timeout}
     exclude_check: {composer: laravel/horizon}
     reload_on: &code [app, bootstrap/app.php, config, database/factories, resources/views, routes, composer.lock]
   schedule:

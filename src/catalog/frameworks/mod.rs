@@ -1,5 +1,7 @@
 //! Framework definitions from every source, and how they lie over one another.
 
+mod containers;
+
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -176,6 +178,11 @@ impl Frameworks {
             let unset: Vec<&str> = SAFEGUARDS.into_iter().filter(|key| keys[key].is_null()).collect();
             unset.into_iter().for_each(|key| keys[key] = built_in.keys[key].clone());
         }
+        if let Some(built_in) = built_in.filter(|_| base.is_some_and(|base| base.source == Source::Store)) {
+            let mut stored = typed(Some(&keys), &[])?;
+            containers::keep_what_we_know(&mut stored, typed(Some(&built_in.keys), &[])?);
+            keys = yaml::to_value(stored).unwrap_or_default();
+        }
         let mut framework = typed(Some(&keys), &overlays)?;
         framework.name = name.into();
         let env = framework.env.get_or_insert_default();
@@ -269,6 +276,19 @@ mod tests {
         let [twelve, thirteen, later] = [12, 13, 20].map(|major| frameworks.require("laravel", Some(major)).unwrap());
         assert_eq!([twelve.label(), thirteen.label(), later.label()], ["Stored", "Laravel", "Stored"]);
         assert_eq!(twelve.migrations.unwrap().dir, "database/migrations");
+    }
+
+    #[test]
+    fn what_runs_a_framework_in_our_containers_survives_a_stores_file() {
+        let stored = "workers: {reverb: {command: own}, horizon: {command: h, reload_command: needs-node}}\n\
+            env: {services: {rustfs: {vars: ['AWS_BUCKET={{site}}', MORE=1]}, mysql: {vars: [DB_PASSWORD=lerd]}}}";
+        let laravel = with(&[("laravel@12", Source::Store, stored)]).require("laravel", Some(12)).unwrap();
+        let (env, reverb) = (laravel.env.unwrap(), &laravel.workers["reverb"]);
+        assert_eq!(env.services["rustfs"].vars[..2], ["AWS_BUCKET={{bucket}}", "MORE=1"]);
+        assert_eq!(env.services["mysql"].vars, ["DB_PASSWORD={{password}}"]);
+        assert_eq!(env.isolated_vars[0], "REDIS_PREFIX={{site}}_");
+        assert_eq!((reverb.command.as_deref(), &*reverb.vars[0]), (Some("own"), "REVERB_HOST={{worker_host}}"));
+        assert!(laravel.workers["horizon"].reload_command.is_none());
     }
 
     #[test]

@@ -12,3 +12,6 @@ ready: {tcp: 27017}
 env_detect: {key: MONGO_DSN}
 env_vars:
   - MONGO_DSN=mongodb://root:lerd@lerd-{{name}}:27017/{{site}}?authSource=admin
+client_shims: [mongosh, mongodump, mongorestore, mongoexport, mongoimport]
+client_login:
+  arguments: ["--host={{host}}", --username=root, --password=lerd, --authenticationDatabase=admin]

@@ -29,3 +29,12 @@ env_vars:
   - DB_DATABASE={{site}}
   - DB_USERNAME=postgres
   - DB_PASSWORD=lerd
+tuning:
+  target: /etc/lerd-postgresql.conf
+  preamble: include_if_exists = '/var/lib/postgresql/data/postgresql.conf'
+  command: postgres -c config_file=/etc/lerd-postgresql.conf
+  template: |
+    # shared_buffers = 256MB
+client_shims: [psql, pg_dump, pg_dumpall, pg_restore]
+client_login:
+  environment: {PGHOST: "{{host}}", PGUSER: "{{user}}", PGPASSWORD: "{{password}}", PGDATABASE: "{{database}}"}

@@ -18,3 +18,10 @@ env_vars:
   - CACHE_STORE=redis
   - SESSION_DRIVER=redis
   - QUEUE_CONNECTION=redis
+tuning:
+  target: /etc/lerd-redis.conf
+  command: redis-server /etc/lerd-redis.conf
+  template: |
+    # maxmemory 256mb
+client_shims: [redis-cli]
+client_login: {arguments: [-h, "{{host}}"]}

@@ -14,3 +14,10 @@ env_vars:
   - CACHE_STORE=redis
   - SESSION_DRIVER=redis
   - QUEUE_CONNECTION=redis
+tuning:
+  target: /etc/lerd-valkey.conf
+  command: valkey-server /etc/lerd-valkey.conf
+  template: |
+    # maxmemory 256mb
+client_shims: [valkey-cli]
+client_login: {arguments: [-h, "{{host}}"]}

@@ -3,13 +3,13 @@
 use camino::Utf8Path;
 use serde_json::json;
 
-use super::machine::Asking;
 use crate::base::Result;
 use crate::cli::support::Exit;
+use crate::cli::support::asking::Asking;
 use crate::cli::support::output::Listing;
-use crate::ops::Workspace;
 use crate::ops::machine::engine_move::{self, Move};
-use crate::ops::pipeline::engine_choice;
+use crate::ops::pipeline::{self, engine_choice};
+use crate::ops::{Goal, Selector, Workspace};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -39,9 +39,11 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Move { host, force, asking } => {
             let wanted = Move { to: host, is_old_engine_gone: force };
-            asking
-                .take_over("engine move", folder, async |_| engine_move::plan(Workspace::open(folder)?, &wanted).await)
-                .await
+            let first = async |_| engine_move::plan(Workspace::open(folder)?, &wanted).await;
+            let sites = async |connect| {
+                pipeline::plan(Workspace::open(folder)?, &Selector::All, Goal::AsDeclared, connect).await
+            };
+            asking.take_over("engine move", first, sites).await
         }
     }
 }

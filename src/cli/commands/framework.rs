@@ -16,7 +16,7 @@ use crate::ops::{Caller, Workspace, frameworks, pipeline};
 pub enum Command {
     /// List the definitions, with their sources and workers
     List(Listing),
-    /// Define a framework, or lay your own keys over a known one
+    /// Define a framework, or lay your own keys over a known one; with no flag, a store is asked first
     Add(Box<Add>),
     /// Remove your definition of a framework, else what was installed for it
     Remove {
@@ -24,6 +24,22 @@ pub enum Command {
         #[command(flatten)]
         presentation: Presentation,
     },
+    /// List a store's definitions
+    Search {
+        /// A part of the name
+        query: Option<String>,
+        #[command(flatten)]
+        listing: Listing,
+    },
+    /// Fetch the installed definitions again
+    Update {
+        /// By default all
+        name: Option<String>,
+        #[command(flatten)]
+        presentation: Presentation,
+    },
+    /// Remove the installed definitions of frameworks that no site has
+    Prune(Presentation),
     /// Fetch a definition from a store
     Install {
         /// Such as `symfony` or `symfony@7`; by default in the project's version, else the latest
@@ -100,10 +116,23 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             };
             let bytes: Option<Vec<u8>> = add.from_file.as_ref().map::<Result<_>, _>(read).transpose()?;
             let file = add.from_file.as_ref().map(|file| file.as_str()).zip(bytes.as_deref());
-            edit("framework add", folder, add.presentation, async |workspace| {
-                frameworks::add(workspace, &add.name, file, add.keys())
+            edit("framework add", folder, add.presentation, async |workspace| match (file, add.keys()) {
+                (None, keys) if keys.is_empty() => frameworks::install_or_begin(workspace, &add.name).await,
+                (file, keys) => frameworks::add(workspace, &add.name, file, keys),
             })
             .await
+        }
+        Command::Search { query, listing } => {
+            let offers = frameworks::search(&query.unwrap_or_default()).await?;
+            let rows = offers.iter().map(|offer| [offer.name.clone(), words::list(&offer.versions)]);
+            listing.print(json!({"frameworks": offers}), || output::table(["NAME", "VERSIONS"], rows))
+        }
+        Command::Update { name, presentation } => {
+            let update = async |workspace: &mut Workspace| frameworks::update(workspace, name.as_deref()).await;
+            edit("framework update", folder, presentation, update).await
+        }
+        Command::Prune(presentation) => {
+            edit("framework prune", folder, presentation, async |workspace| frameworks::prune(workspace)).await
         }
         Command::Remove { name, presentation } => {
             edit("framework remove", folder, presentation, async |workspace| frameworks::remove(workspace, &name)).await

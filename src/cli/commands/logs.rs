@@ -4,14 +4,16 @@ use serde_json::json;
 
 use crate::base::words::printable;
 use crate::base::{Code, Result};
+use crate::cli::support::tail::Tail;
 use crate::cli::support::{Exit, output};
 use crate::format::log::{Entry, Severity};
 use crate::ops::Workspace;
 use crate::ops::logs::app_logs::{self, AppLogs, Filter, LogFile};
+use crate::ops::logs::{self};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The site; by default the project here
+    /// The site, by default the project here; or `nginx`, a service or a PHP version, for its container's log
     site: Option<String>,
     /// Keep printing new entries, of all its log files
     #[arg(short, long)]
@@ -34,7 +36,11 @@ pub struct Arguments {
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let logs = app_logs::open(&Workspace::open(folder)?.at_site(arguments.site.as_deref())?)?;
+    let workspace = Workspace::open(folder)?;
+    if let Some(source) = arguments.site.as_ref().and_then(|name| logs::of_shared(&workspace, name)) {
+        return Tail { follow: arguments.follow, lines: arguments.lines }.show(&workspace, &source).await;
+    }
+    let logs = app_logs::open(&workspace.at_site(arguments.site.as_deref())?)?;
     output::until_closed(arguments.show(&logs).await).map(|()| Exit::Success)
 }
 

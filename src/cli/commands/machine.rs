@@ -3,13 +3,14 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Subcommand;
 
+use super::adopt;
 use crate::base::Result;
 use crate::cli::support::Exit;
-use crate::cli::support::run_plan::{PlanRunner, Presentation};
-use crate::ops::machine::adopt;
+use crate::cli::support::asking::Asking;
+use crate::ops::Workspace;
+use crate::ops::machine::cleanup::{self, Depth};
 use crate::ops::machine::install::{self, Installation, Part};
 use crate::ops::machine::trust::{self, Trust, TrustStore};
-use crate::ops::{Caller, Connect, Goal, Planned, Selector, Workspace, pipeline};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -22,16 +23,15 @@ pub enum Command {
     /// Undo `lerd install`
     Uninstall(InstallArguments),
     /// Take over the sites, services and data of the Go tool of this name
-    Adopt(Asking),
-}
-
-#[derive(clap::Args, Default)]
-pub struct Asking {
-    /// Do not ask
-    #[arg(short, long)]
-    yes: bool,
-    #[command(flatten)]
-    presentation: Presentation,
+    Adopt(adopt::Arguments),
+    /// Remove the images that lerd has built and nothing uses
+    Cleanup {
+        /// Only builds that a newer one has replaced
+        #[arg(long)]
+        safe: bool,
+        #[command(flatten)]
+        asking: Asking,
+    },
 }
 
 #[derive(clap::Args, Default)]
@@ -55,30 +55,6 @@ pub struct InstallArguments {
     asking: Asking,
 }
 
-impl Asking {
-    fn run(&self, command: &'static str) -> PlanRunner {
-        PlanRunner::reviewed(command, self.presentation, self.yes)
-    }
-
-    /// Applies `first`, and then every site. Tasks are left to each site's own apply, so that no row changes.
-    pub async fn take_over(
-        &self,
-        command: &'static str,
-        folder: &Utf8Path,
-        first: impl AsyncFnOnce(Connect) -> Result<Planned>,
-    ) -> Result<Exit> {
-        let cleared = self.run(command).perform(first).await?;
-        if cleared != Exit::Success || self.presentation.dry_run {
-            return Ok(cleared);
-        }
-        let run = PlanRunner::new(command, Caller::Takeover, self.presentation).with_yes(self.yes);
-        run.perform(async |connect| {
-            pipeline::plan(Workspace::open(folder)?, &Selector::All, Goal::AsDeclared, connect).await
-        })
-        .await
-    }
-}
-
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
     let set_trust = async |command, TrustArguments { store, asking }, trust| {
@@ -87,8 +63,10 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let installation =
         |only, root: Option<Utf8PathBuf>| Installation { only, root: root.map(|root| folder.join(root)) };
     match command {
-        Command::Adopt(asking) => {
-            asking.take_over("adopt", folder, async |connect| adopt::plan(open()?, connect).await).await
+        Command::Adopt(arguments) => adopt::run(folder, arguments).await,
+        Command::Cleanup { safe, asking } => {
+            let depth = if safe { Depth::Replaced } else { Depth::Unused };
+            asking.run("cleanup").perform(async |connect| cleanup::plan(open()?, depth, connect).await).await
         }
         Command::Trust(arguments) => set_trust("trust", arguments, Trust::Granted).await,
         Command::Untrust(arguments) => set_trust("untrust", arguments, Trust::Withdrawn).await,

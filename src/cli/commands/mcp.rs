@@ -1,4 +1,4 @@
-use camino::Utf8Path;
+use camino::{Utf8Path, Utf8PathBuf};
 use clap::Subcommand;
 
 use crate::base::Result;
@@ -16,13 +16,30 @@ pub struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Name the server in the project's .mcp.json, and explain it in AGENTS.md
-    Inject(Presentation),
+    Inject(Project),
+    /// Take the server and its section out of those files again
+    Eject(Project),
+}
+
+#[derive(clap::Args)]
+struct Project {
+    /// The project; by default the one here
+    #[arg(long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    path: Utf8PathBuf,
+    #[command(flatten)]
+    presentation: Presentation,
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let Some(Command::Inject(presentation)) = arguments.command else {
-        return crate::mcp::serve(folder).await.map(|()| Exit::Success);
-    };
-    let run = PlanRunner::new("mcp inject", Caller::Setting, presentation);
-    run.perform(async |_| agent_files::plan(Workspace::open(folder)?).await).await
+    let open = |path| Workspace::open(&folder.join(path));
+    let run = |command, presentation| PlanRunner::new(command, Caller::Setting, presentation);
+    match arguments.command {
+        None => crate::mcp::serve(folder).await.map(|()| Exit::Success),
+        Some(Command::Inject(Project { path, presentation })) => {
+            run("mcp inject", presentation).perform(async |_| agent_files::plan(open(path)?).await).await
+        }
+        Some(Command::Eject(Project { path, presentation })) => {
+            run("mcp eject", presentation).perform(async |_| agent_files::plan_removal(open(path)?).await).await
+        }
+    }
 }

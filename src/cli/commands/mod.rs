@@ -1,7 +1,9 @@
 //! One file for each command, or group of commands.
 
+mod adopt;
 pub mod apply;
 pub mod check;
+pub mod clients;
 pub mod daemon;
 pub mod dashboard;
 pub mod db;
@@ -21,6 +23,7 @@ pub mod mcp;
 pub mod node;
 mod open;
 pub mod php;
+pub mod php_ports;
 pub mod plan;
 pub mod schema;
 pub mod service;
@@ -29,7 +32,9 @@ pub mod share;
 pub mod site;
 pub mod start_stop;
 pub mod status;
+pub mod stripe;
 pub mod toolchain;
+pub mod which;
 pub mod why;
 pub mod worker;
 pub mod worktree;

@@ -4,14 +4,13 @@ use camino::Utf8Path;
 use clap::Subcommand;
 use serde_json::json;
 
-use crate::base::{Code, PhpVersion, Problem, Result, words};
-use crate::cli::support::Exit;
+use crate::base::{PhpVersion, Result, words};
 use crate::cli::support::change::{ChangeFlags, Setting};
 use crate::cli::support::output::{self, Listing};
+use crate::cli::support::{Exit, editor};
 use crate::desired::PhpGoal;
-use crate::format::text;
-use crate::host::{env_var, programs};
-use crate::ops::{Workspace, php};
+use crate::ops::Workspace;
+use crate::ops::php::{self, XdebugStart};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -49,6 +48,7 @@ pub enum Command {
     /// Edit your php.ini settings for a version
     #[command(name = "php:ini")]
     Ini(Versioned),
+
     /// Turn Xdebug on and off
     #[command(subcommand)]
     Xdebug(XdebugCommand),
@@ -106,6 +106,12 @@ pub enum XdebugCommand {
         /// debug, coverage, develop, profile, trace or gcstats; several with commas
         #[arg(long, default_value = "debug")]
         mode: String,
+        /// Start only for a request or command that has XDEBUG_TRIGGER set
+        #[arg(long)]
+        on_demand: bool,
+        /// Start for each request and command again
+        #[arg(long, conflicts_with = "on_demand")]
+        always: bool,
         #[command(flatten)]
         versioned: Versioned,
     },
@@ -147,10 +153,10 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             .apply(command, folder, |workspace, version| php::set_extension(workspace, &name, version, is_wanted))
             .await
     };
-    let set_xdebug = async |command, versioned: Versioned, mode: Option<&str>| {
+    let set_xdebug = async |command, versioned: Versioned, mode: Option<&str>, start| {
         versioned
             .apply(command, folder, |workspace, version| {
-                php::set_xdebug(workspace, version, mode).map(|()| vec![version])
+                php::set_xdebug(workspace, version, mode, start).map(|()| vec![version])
             })
             .await
     };
@@ -184,15 +190,18 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         Command::Ini(versioned) => {
             let workspace = open()?;
             let version = php::version_or_here(&workspace, versioned.version).await?;
-            let edited = in_editor(&php::read_user_ini(&workspace, version)?)?;
+            let edited = editor::edit(&php::read_user_ini(&workspace, version)?, ".ini")?;
             versioned
                 .apply("php:ini", folder, |workspace, _| {
                     php::write_user_ini(workspace, version, edited).map(|()| vec![version])
                 })
                 .await
         }
-        Command::Xdebug(XdebugCommand::On { mode, versioned }) => set_xdebug("xdebug on", versioned, Some(&mode)).await,
-        Command::Xdebug(XdebugCommand::Off(versioned)) => set_xdebug("xdebug off", versioned, None).await,
+        Command::Xdebug(XdebugCommand::On { mode, on_demand, always, versioned }) => {
+            let start = on_demand.then_some(XdebugStart::OnTrigger).or(always.then_some(XdebugStart::Always));
+            set_xdebug("xdebug on", versioned, Some(&mode), start).await
+        }
+        Command::Xdebug(XdebugCommand::Off(versioned)) => set_xdebug("xdebug off", versioned, None, None).await,
     }
 }
 
@@ -207,22 +216,4 @@ async fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {
         let table = output::table(["PHP", "FPM", "XDEBUG", "ADDED EXTENSIONS", "SITES"], rows);
         if versions.is_empty() { "No PHP version is installed. `lerd fetch` builds one.\n".into() } else { table }
     })
-}
-
-/// On a copy, so that the change reaches the file as a step of a plan.
-fn in_editor(text: &str) -> Result<String> {
-    let fallback = || ["nano", "vim", "vi"].into_iter().find(|name| programs::find(name).is_some()).map(Into::into);
-    let editor = env_var("VISUAL").or_else(|| env_var("EDITOR")).or_else(fallback);
-    let editor = editor.ok_or_else(|| Problem::error(Code::NoEditor, "found no editor").help("set EDITOR"))?;
-    let edit = || {
-        let copy = tempfile::Builder::new().prefix("lerd-").suffix(".ini").tempfile()?;
-        std::fs::write(&copy, text)?;
-        let status =
-            std::process::Command::new("sh").args(["-c", &format!("{editor} \"$0\"")]).arg(copy.path()).status()?;
-        if status.success() { std::fs::read(&copy) } else { Err(std::io::Error::other(status.to_string())) }
-    };
-    let edited = edit().map_err(|error| {
-        Problem::error(Code::NoEditor, format!("`{editor}` failed, so nothing was changed: {error}"))
-    })?;
-    Ok(text::decode(&edited))
 }

@@ -2,7 +2,8 @@ use camino::Utf8Path;
 
 use crate::base::{Result, words};
 use crate::cli::support::run_plan::{PlanRunner, Presentation, has_terminal};
-use crate::cli::support::{Exit, prompt};
+use crate::cli::support::{Exit, output, prompt};
+use crate::format::task::SetupStep;
 use crate::ops::{Workspace, site};
 
 #[derive(clap::Args)]
@@ -10,6 +11,12 @@ pub struct Arguments {
     /// Also run this step, even if it has run before; may be repeated
     #[arg(long, value_name = "NAME")]
     step: Vec<String>,
+    /// Only list the steps
+    #[arg(long)]
+    list_steps: bool,
+    /// For the Go tool's scripts; setup never opens a browser
+    #[arg(long, hide = true)]
+    skip_open: bool,
     /// Do not ask: run all that is due, and no optional step
     #[arg(short, long, visible_alias = "all")]
     yes: bool,
@@ -18,21 +25,17 @@ pub struct Arguments {
 }
 
 pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
-    let Arguments { mut step, yes, presentation } = arguments;
-    if step.is_empty() && !yes && !presentation.dry_run && has_terminal() {
+    let Arguments { mut step, list_steps, yes, presentation, .. } = arguments;
+    let steps = || {
         let workspace = Workspace::open(folder)?;
-        let mut optional = workspace.read_project(workspace.root()?)?.tasks.setup;
-        optional.retain(|step| step.default != Some(true));
-        let lines: Vec<String> = optional
-            .iter()
-            .map(|step| {
-                format!(
-                    "{}: {}",
-                    step.name(),
-                    words::printable(&step.label.clone().unwrap_or_else(|| step.masked_command()))
-                )
-            })
-            .collect();
+        Result::<_>::Ok(workspace.read_project(workspace.root()?)?.tasks.setup)
+    };
+    if list_steps {
+        return output::result(&steps()?.iter().map(|step| line(step) + "\n").collect::<String>())
+            .map(|()| Exit::Success);
+    }
+    if step.is_empty() && !yes && !presentation.dry_run && has_terminal() {
+        let lines: Vec<String> = steps()?.iter().filter(|step| step.default != Some(true)).map(line).collect();
         let chosen = prompt::some_of("Optional steps", &lines, &[])?;
         step.extend(chosen.iter().filter_map(|line| Some(line.split_once(':')?.0.to_owned())));
     }
@@ -43,4 +46,8 @@ pub async fn run(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         site::plan_here(workspace, connect).await
     };
     run.perform(make_plan).await
+}
+
+fn line(step: &SetupStep) -> String {
+    format!("{}: {}", step.name(), words::printable(&step.label.clone().unwrap_or_else(|| step.masked_command())))
 }

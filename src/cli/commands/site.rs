@@ -10,7 +10,7 @@ use crate::cli::support::Exit;
 use crate::cli::support::change::{ChangeFlags, Setting};
 use crate::cli::support::output::{self, Listing};
 use crate::desired::SiteGoal;
-use crate::ops::site::{self, domains, list, parking};
+use crate::ops::site::{self, Redo, domains, list, parking};
 use crate::ops::{Caller, Workspace};
 
 #[derive(Subcommand)]
@@ -21,6 +21,8 @@ pub enum Command {
     Link {
         /// The primary domain, without the TLD; by default the folder's name
         domain: Option<String>,
+        #[arg(long = "domain", hide = true, conflicts_with = "domain")]
+        domain_flag: Option<String>,
         /// The document root, inside the project
         #[arg(long, value_name = "DIR")]
         public_dir: Option<String>,
@@ -41,9 +43,19 @@ pub enum Command {
     #[command(subcommand)]
     Domain(DomainCommand),
     /// Serve a site over HTTPS
-    Secure(NamedSetting),
+    Secure {
+        #[command(flatten)]
+        named: NamedSetting,
+        /// Issue its certificate anew
+        #[arg(long)]
+        renew: bool,
+    },
     /// Serve a site over plain HTTP
     Unsecure(NamedSetting),
+    /// Restart what serves a site: its PHP-FPM, its container or its dev server
+    Restart(Named),
+    /// Build a site's own image anew, without the cache
+    Rebuild(Named),
     /// Show a landing page for a site, and stop what only it needs
     Pause(Named),
     /// Resume a paused site
@@ -103,14 +115,27 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             .apply(command, async |connect| site::plan_state(open()?.at_site(site.as_deref())?, goal, connect).await)
             .await
     };
-    let set_secured = async |command, NamedSetting { site, setting }, is_secured| {
-        setting
-            .apply(command, folder, site.as_deref(), |workspace, layer| site::set_secured(workspace, is_secured, layer))
-            .await
+    let set_secured = async |command, NamedSetting { site, setting }, is_secured, redo: Option<Redo>| {
+        let edit = |workspace: &mut _, layer| {
+            redo.map_or(Ok(()), |redo| site::request(workspace, redo))?;
+            site::set_secured(workspace, is_secured, layer)
+        };
+        setting.apply(command, folder, site.as_deref(), edit).await
+    };
+    let redo = async |command, Named { site, change }, redo| {
+        let make_plan = async |connect| {
+            let mut workspace = open()?.at_site(site.as_deref())?;
+            site::request(&mut workspace, redo)?;
+            site::plan_here(workspace, connect).await
+        };
+        change.apply(command, make_plan).await
     };
     match command {
+        Command::Restart(named) => redo("restart", named, Redo::Server).await,
+        Command::Rebuild(named) => redo("rebuild", named, Redo::Image).await,
         Command::Init(arguments) => init::run(folder, arguments).await,
-        Command::Link { domain, public_dir, setting } => {
+        Command::Link { domain, domain_flag, public_dir, setting } => {
+            let domain = domain.or(domain_flag);
             let edit = |workspace: &mut Workspace, layer| {
                 domain.iter().try_for_each(|domain| domains::make_primary(workspace, domain, layer))?;
                 public_dir.iter().try_for_each(|dir| site::set_public_dir(workspace, dir, layer))
@@ -144,8 +169,10 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
                 .await
         }
         Command::Domain(DomainCommand::List(listing)) => list_domains(&open()?, listing),
-        Command::Secure(named) => set_secured("secure", named, true).await,
-        Command::Unsecure(named) => set_secured("unsecure", named, false).await,
+        Command::Secure { named, renew } => {
+            set_secured("secure", named, true, renew.then_some(Redo::Certificate)).await
+        }
+        Command::Unsecure(named) => set_secured("unsecure", named, false, None).await,
         Command::Pause(named) => set_state("pause", named, SiteGoal::Paused).await,
         Command::Unpause(named) => set_state("unpause", named, SiteGoal::Resumed).await,
         Command::Env(change) => init::write_env(folder, change).await,

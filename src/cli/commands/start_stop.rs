@@ -4,7 +4,7 @@ use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::run_plan::{PlanRunner, Presentation};
 use crate::cli::support::{Exit, output};
 use crate::desired::SiteGoal;
-use crate::ops::{Caller, Connect, Goal, Selector, Workspace, pipeline};
+use crate::ops::{Caller, Connect, Goal, Selector, Workspace, machine, pipeline};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -67,4 +67,11 @@ pub async fn stop(folder: &Utf8Path, arguments: Arguments) -> Result<Exit> {
         Ok(planned)
     };
     run.perform(make_plan).await
+}
+
+pub async fn quit(folder: &Utf8Path, presentation: Presentation) -> Result<Exit> {
+    let stopped = stop(folder, Arguments { site: None, all: true, yes: false, presentation }).await?;
+    let run = PlanRunner::new("quit", Caller::Background, presentation);
+    let ended = run.perform(async |_| machine::daemon::plan_stop(Workspace::open(folder)?).await).await?;
+    Ok(if stopped == Exit::Success { ended } else { stopped })
 }

@@ -44,6 +44,9 @@ pub struct New {
     name: String,
     #[arg(long, default_value = "laravel")]
     framework: String,
+    /// Its major version, such as 12; by default the newest
+    #[arg(long, value_name = "MAJOR")]
+    framework_version: Option<u32>,
     /// Only print the command
     #[arg(long)]
     dry_run: bool,
@@ -149,7 +152,12 @@ async fn create(workspace: &Workspace, folder: &Utf8Path, new: New) -> Result<Ex
     }
     let parent = target.parent().unwrap_or(folder);
     let parent = parent.canonicalize_utf8().map_err(|error| files::failure("open", parent, &error))?;
-    let command = [installer, vec![target.file_name().unwrap_or_default().into()], new.arguments].concat();
+    if new.framework_version.is_some() && !installer.iter().any(|word| word == "create-project") {
+        let problem = Problem::error(Code::Usage, format!("the installer of {} is not Composer", framework.label()));
+        return Err(problem.help("pass its own flag for the version, after `--`").into());
+    }
+    let version = Vec::from_iter(new.framework_version.map(|major| format!("{major}.*")));
+    let command = [installer, vec![target.file_name().unwrap_or_default().into()], version, new.arguments].concat();
     if new.dry_run {
         return output::result(&format!("{}\n", programs::spell(&command))).map(|()| Exit::Success);
     }

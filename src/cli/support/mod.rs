@@ -1,7 +1,9 @@
 //! What the commands share: flags, questions and output.
 
 pub mod approval;
+pub mod asking;
 pub mod change;
+pub mod editor;
 mod exit;
 pub mod gate;
 pub mod output;

@@ -111,7 +111,7 @@ impl PlanRunner {
         Ok(if applied.is_success() { Exit::Success } else { Exit::Failure })
     }
 
-    fn show(&self, plan: &Plan) -> Result<()> {
+    pub fn show(&self, plan: &Plan) -> Result<()> {
         if self.presentation.json {
             emit(&Line::Plan { plan: plan.report() });
             return Ok(());

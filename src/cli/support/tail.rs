@@ -6,10 +6,10 @@ use crate::ops::{LogSource, Workspace, logs};
 pub struct Tail {
     /// Keep printing new lines
     #[arg(short, long)]
-    follow: bool,
+    pub follow: bool,
     /// How many earlier lines to show
     #[arg(short = 'n', long, visible_alias = "tail", default_value_t = 100)]
-    lines: usize,
+    pub lines: usize,
 }
 
 impl Tail {

@@ -5,7 +5,10 @@ use crate::desired::decide::ports::Ports;
 use crate::desired::decide::services::running::RunningServices;
 use crate::desired::{Desired, Inputs, Origins};
 use crate::format::sites_file::SiteEntry;
-use crate::resource::{Address, ContainerSpec, ImageSpec, MovedPortsSpec, NetworkSpec, Observed, Resource};
+use crate::resource::container::Forced;
+use crate::resource::{
+    Address, ContainerSpec, ImageSource, ImageSpec, MovedPortsSpec, NetworkSpec, Observed, Resource,
+};
 
 pub(super) struct Builder<'a> {
     pub inputs: &'a Inputs,
@@ -20,7 +23,15 @@ pub(super) struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    pub fn add(&mut self, resource: Resource, needs: impl IntoIterator<Item = Address>, origins: Origins) -> Address {
+    pub fn add(
+        &mut self,
+        mut resource: Resource,
+        needs: impl IntoIterator<Item = Address>,
+        origins: Origins,
+    ) -> Address {
+        if !self.inputs.redone.is_empty() && self.inputs.redone.contains(&resource.spec().address()) {
+            force(&mut resource);
+        }
         let address = self.desired.graph.add(resource, needs);
         self.desired.origins.entry(address.clone()).or_insert(origins);
         self.added.push(address.clone());
@@ -50,5 +61,15 @@ impl Builder<'_> {
         self.ports.origin(&spec.name, self.inputs).into_iter().for_each(|origin| origins.set("ports", origin));
         let origins = origins.with("network", "built in").with("restart_policy", "built in");
         self.add(Resource::Container(Box::new(spec)), needs.into_iter().chain(config), origins)
+    }
+}
+
+fn force(resource: &mut Resource) {
+    match resource {
+        Resource::Container(spec) => spec.forced = Some(Forced::Restart),
+        Resource::Process(spec) => spec.is_restart_asked = true,
+        Resource::Certificate(spec) => spec.is_renewal_asked = true,
+        Resource::Image(ImageSpec { source: ImageSource::Recipe { build, .. }, .. }) => build.ignores_cache = true,
+        _ => {}
     }
 }

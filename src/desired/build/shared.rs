@@ -20,7 +20,7 @@ impl Builder<'_> {
             let origins = service_origins(service, decisions, inputs);
             let process = service.binary().map(|binary| self.add_binary(service, binary, origins.clone()));
             let mut spec = service::service(service, inputs, self.services, &self.ports);
-            spec.commands = service::commands(service, &origins);
+            spec.commands = service::commands(service, &origins, inputs);
             spec.has_unapplied_definition =
                 decisions.inline.get(&service.name).is_some_and(|(edit, _)| edit.before != edit.after);
             let is_locked = image_pins::in_effect(&service.name, &service.image, self.entries).is_some();
@@ -59,8 +59,13 @@ impl Builder<'_> {
             if needs_bridge {
                 self.add_process(xdebug::bridge(), None, Origins::mostly("config.yaml"));
             }
-            let xdebug = xdebug::file(version, inputs, &observed.engine_place)
-                .map(|file| self.add(Resource::File(file), None, Origins::mostly("config.yaml")));
+            let xdebug = xdebug::file(version, inputs, &observed.engine_place).map(|file| (file, "config.yaml"));
+            let shared = php::shared_settings(version, inputs).map(|file| (file, "95-shared.ini"));
+            let settings: Vec<Address> = [xdebug, shared]
+                .into_iter()
+                .flatten()
+                .map(|(file, origin)| self.add(Resource::File(file), None, Origins::mostly(origin)))
+                .collect();
             if !is_started && !self.entries.iter().any(|entry| entry.is_served() && entry.php() == Some(version)) {
                 self.add(Resource::Image(php_image::image(version, inputs)), None, Origins::default());
                 continue;
@@ -76,7 +81,7 @@ impl Builder<'_> {
             let fpm = self.add_container(
                 php::fpm(version, self.entries, inputs, observed, &self.ports),
                 php_image::image(version, inputs),
-                xdebug.into_iter().chain(helpers),
+                settings.into_iter().chain(helpers),
                 origins,
             );
             let served = self.entries.iter().find(|entry| entry.runs_commands() && entry.php() == Some(version));

@@ -2,7 +2,7 @@
 
 use super::services::selection::{DatabaseChoice, Selection};
 use crate::base::{Code, DatabaseName, Problem, Result, ServiceName, words};
-use crate::catalog::ServiceDefinition;
+use crate::catalog::{SERVERS_OWN_DATABASE, ServiceDefinition};
 use crate::desired::Inputs;
 use crate::desired::origins::Trace;
 use crate::format::framework_check;
@@ -37,6 +37,7 @@ fn claim(
     };
     origins.set(ORIGIN, origin.unwrap_or_else(|| BY_DEFAULT.into()));
     let database = DatabaseRef { service, name };
+    notices.extend(misdirected(&database, project, entry));
     // The last one listed is the one in use.
     if entry.databases.contains(&database) {
         entry.databases.retain(|held| *held != database);
@@ -62,6 +63,23 @@ fn claim(
     }
     entry.databases.push(database.clone());
     Ok(database)
+}
+
+/// Release 0.2.0 wrote an installed preset's `DB_DATABASE=lerd` into env files. Rows may be in both databases since.
+fn misdirected(database: &DatabaseRef, project: &Project, entry: &SiteEntry) -> Option<Problem> {
+    let is_chosen = project.manifest.db.database.is_some() || project.overridden(NAME_KEY).is_some();
+    let mut earlier = entry.databases.iter().filter(|held| held.service == database.service && *held != database);
+    let own = earlier.next_back().filter(|_| *database.name == *SERVERS_OWN_DATABASE && !is_chosen)?;
+    let message = format!(
+        "the env file names the server's own database, `{SERVERS_OWN_DATABASE}`, but {} had `{}`",
+        entry.name, own.name
+    );
+    let help = format!(
+        "to go back, set {NAME_KEY}={} in {}; `lerd db export -d {SERVERS_OWN_DATABASE}` saves what was written since. \
+         To stay, set `db.database: {SERVERS_OWN_DATABASE}`",
+        own.name, project.env.name
+    );
+    Some(Problem::warning(Code::DatabaseMoves, message).help(help))
 }
 
 /// The env keys by which a framework names its server and its database. A URL is both.

@@ -6,7 +6,7 @@ use super::decisions::{Decisions, Site};
 use super::ports::Request;
 use super::services::image_pins;
 use super::services::running::RunningServices;
-use crate::base::{ContainerName, ImageRef, ProcessName, Result, ServiceName};
+use crate::base::{ContainerName, ImageRef, PhpVersion, ProcessName, Result, ServiceName};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::{
     Data, Inputs, Scope, ServiceGoal, Target, containers_in_use, mounts, processes_in_use, with_dependencies,
@@ -40,12 +40,21 @@ impl Decisions<'_> {
             .values()
             .filter(|service| service.binary().is_none())
             .flat_map(|service| Request::for_service(service, &inputs.config));
+        let is_run = |version: &PhpVersion| {
+            inputs.config.php.is_started(*version)
+                || self.entries.iter().any(|entry| entry.is_served() && entry.php() == Some(*version))
+        };
+        let of_php = PhpVersion::SUPPORTED
+            .into_iter()
+            .filter(is_run)
+            .flat_map(|version| Request::for_php(version, &inputs.config));
         let serves_https = self.entries.iter().any(|entry| entry.secured && entry.is_served());
         needs_nginx
             .then(|| Request::for_nginx(&inputs.config, serves_https))
             .into_iter()
             .flatten()
             .chain(of_services)
+            .chain(of_php)
             .collect()
     }
 
@@ -67,6 +76,18 @@ impl Decisions<'_> {
             Some((_, definition)) => Ok(definition.clone()),
             None => Ok(inputs.catalog.services.require(name, None)?.configured(&inputs.config)),
         }
+    }
+
+    /// What meets a dependency on `name`: that service where it is in use, else one in use that can stand in for it.
+    fn provider_of(&self, name: &str, inputs: &Inputs) -> Result<ServiceDefinition> {
+        let named = self.definition(name, inputs)?;
+        let mut in_use = self.services_of_sites(inputs);
+        let standing = [List::Pinned, List::Started].into_iter().flat_map(|list| inputs.list(list));
+        in_use.extend(standing.filter_map(|name| self.definition(&name, inputs).ok()));
+        let fits: [&dyn Fn(&&ServiceDefinition) -> bool; 3] =
+            [&|other| other.name == named.name, &|other| other.family() == name, &|other| other.env_role() == name];
+        let found = fits.into_iter().find_map(|fits| in_use.iter().find(fits)).cloned();
+        Ok(found.unwrap_or(named))
     }
 
     /// The services that any site lists, whether or not the plan is about it.
@@ -111,7 +132,8 @@ impl Decisions<'_> {
 impl RunningServices {
     pub fn new(decisions: &Decisions<'_>, inputs: &Inputs, observed: &Observed) -> Result<Self> {
         let find = |name: &str| decisions.definition(name, inputs);
-        let closure = |name: &ServiceName| with_dependencies(&find(name)?, &find);
+        let provider = |name: &str| decisions.provider_of(name, inputs);
+        let closure = |name: &ServiceName| with_dependencies(&find(name)?, &provider);
         let (paused, suspended) = (inputs.list(List::Paused), inputs.list(List::Suspended));
         let goal = |wanted: &[ServiceGoal], name: &ServiceName| {
             inputs
@@ -196,8 +218,13 @@ impl RunningServices {
 
         let known = observed.containers.keys().filter_map(|name| find(ServiceName::in_host(name)?).ok());
         for service in known.chain(services.in_plan.values().cloned()).collect::<Vec<_>>() {
-            let needs =
-                service.preset.service.depends_on.iter().filter_map(|name| find(name).ok()).map(|needed| needed.name);
+            let needs = service
+                .preset
+                .service
+                .depends_on
+                .iter()
+                .filter_map(|name| provider(name).ok())
+                .map(|needed| needed.name);
             services.needs.insert(service.name.clone(), needs.collect());
         }
         Ok(services)

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::{Code, ContainerName, Domain, Problem, Result};
+use crate::base::{Code, ContainerName, Domain, PhpVersion, Problem, Result};
 use crate::catalog::ServiceDefinition;
 use crate::desired::Inputs;
 use crate::engine::{Privilege, State};
@@ -110,6 +110,15 @@ impl Request {
             Self { container: service.name.container(), inner, default, pinned }
         };
         service.ports().into_iter().enumerate().map(request).collect()
+    }
+
+    pub fn for_php(version: PhpVersion, config: &Config) -> impl Iterator<Item = Self> {
+        config.php.ports_of(version).into_iter().map(move |port| Self {
+            container: ContainerName::fpm(version),
+            inner: port.container,
+            default: port.host,
+            pinned: Some((port.host, "php.fpm_ports".into())),
+        })
     }
 
     fn preferred(&self, config: &Config) -> u16 {

@@ -124,7 +124,9 @@ pub(super) fn decide_site<'a>(
         );
     }
 
-    let selection = selection::select(project, inputs, &mut trace)?;
+    entry.kept_services.retain(|kept| project.env.lerd_hosts().any(|(_, name)| name == &**kept));
+    let kept = parent.map_or(&entry.kept_services, |parent| &parent.kept_services);
+    let selection = selection::select(project, kept, inputs, &mut trace)?;
     entry.services = selection.services.keys().cloned().collect();
 
     entry.workers =

@@ -1,5 +1,7 @@
 //! `lerd db`: finds the database that a command means, and works on it.
 
+pub mod extensions;
+pub mod relocation;
 mod resolve;
 mod snapshots;
 mod transfer;

@@ -14,7 +14,7 @@ const IGNORED_INPUT: [Code; 9] = [
     Code::UnknownKey,
     Code::UnknownWorker,
     Code::InactiveKey,
-    Code::InactiveService,
+    Code::UnknownService,
     Code::IgnoredKey,
     Code::UnknownFramework,
     Code::PublicDir,

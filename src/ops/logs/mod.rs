@@ -4,7 +4,7 @@ pub mod app_logs;
 pub mod recent;
 
 use super::Workspace;
-use crate::base::{Code, ContainerName, Problem, ProcessName, Result};
+use crate::base::{Code, ContainerName, PhpVersion, Problem, ProcessName, Result};
 use crate::host::logs;
 
 #[derive(Clone, Debug)]
@@ -21,6 +21,13 @@ pub fn service_log(workspace: &Workspace, name: &str) -> Result<LogSource> {
     } else {
         LogSource::Container(container)
     })
+}
+
+/// Of nginx, a PHP version or a service, unless a site has that name.
+pub fn of_shared(workspace: &Workspace, name: &str) -> Option<LogSource> {
+    let web = (name == "nginx").then(ContainerName::nginx).or_else(|| PhpVersion::parse(name).map(ContainerName::fpm));
+    let source = web.map(LogSource::Container).or_else(|| service_log(workspace, name).ok());
+    source.filter(|_| workspace.site_named(name).is_err())
 }
 
 /// The last `lines`, and with `follow` all that come after.

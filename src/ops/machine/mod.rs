@@ -2,9 +2,11 @@
 
 pub mod adopt;
 pub mod agent_files;
+pub mod cleanup;
 pub mod daemon;
 pub mod dashboard;
 pub mod doctor;
 pub mod engine_move;
 pub mod install;
+pub mod shims;
 pub mod trust;

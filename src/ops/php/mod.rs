@@ -16,6 +16,7 @@ use crate::desired::decide::{php_extensions, php_version};
 use crate::desired::{PhpGoal, Scope, Target};
 use crate::engine::Engine;
 use crate::format::php_settings::{self, Extensions, Xdebug};
+use crate::format::service::PortMapping;
 use crate::format::sites_file::{Runs, SiteEntry};
 use crate::format::text;
 use crate::format::yaml::Value;
@@ -195,11 +196,36 @@ pub fn set_extension(
     Ok(BTreeSet::from_iter(in_use.chain([version])).into_iter().collect())
 }
 
-/// `None` turns it off.
-pub fn set_xdebug(workspace: &mut Workspace, version: PhpVersion, mode: Option<&str>) -> Result<()> {
+pub fn set_port(workspace: &mut Workspace, version: PhpVersion, typed: &str, is_wanted: bool) -> Result<()> {
+    let wanted = PortMapping::typed(typed)?;
+    let mut ports = workspace.config.php.ports_of(version);
+    ports.retain(|listed| listed.host != wanted.host && listed.container != wanted.container);
+    ports.extend(is_wanted.then_some(wanted));
+    let texts: Vec<String> = ports.iter().map(|port| format!("{}:{}", port.host, port.container)).collect();
+    let value = if texts.is_empty() { Value::Null } else { texts.into() };
+    workspace.set_config(&["php", "fpm_ports", &version.to_string()], value, "remember the port")
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum XdebugStart {
+    Always,
+    OnTrigger,
+}
+
+/// With no `mode` it is turned off. With no `start`, that setting stays.
+pub fn set_xdebug(
+    workspace: &mut Workspace,
+    version: PhpVersion,
+    mode: Option<&str>,
+    start: Option<XdebugStart>,
+) -> Result<()> {
     mode.and_then(php_settings::check_xdebug_mode).map_or(Ok(()), Err)?;
     let (number, mode) = (version.to_string(), mode.filter(|mode| *mode != "off"));
     workspace.set_config(&["php", "xdebug_enabled", &number], mode.is_some(), "remember it")?;
+    if let Some(start) = start {
+        let value = if start == XdebugStart::OnTrigger { "trigger".into() } else { Value::Null };
+        workspace.set_config(&["php", "xdebug_start", &number], value, "remember it")?;
+    }
     let mode = mode.map_or(Value::Null, |mode| mode.replace(' ', "").into());
     workspace.set_config(&["php", "xdebug_mode", &number], mode, "remember it")
 }

@@ -189,7 +189,7 @@ fn command_for(script: &Utf8Path) -> Vec<String> {
     [interpreter, vec![script.to_string()]].concat()
 }
 
-fn belongs_to_image(path: &Utf8Path) -> bool {
+pub fn belongs_to_image(path: &Utf8Path) -> bool {
     ["/", "/var", "/var/lib", "/run"].contains(&path.as_str())
         || IMAGE_FOLDERS.iter().any(|folder| path.starts_with(folder))
 }

@@ -14,7 +14,7 @@ mod scratch;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Connect, Goal, Planned, Selector, Workspace};
+use super::{Caller, Connect, Goal, Planned, Selector, Workspace};
 use crate::base::{Code, Level, Problem, Result};
 use crate::desired::{self, Desired, Inputs, Scope, Target};
 use crate::engine::Engine;
@@ -22,7 +22,7 @@ use crate::host::Paths;
 use crate::host::lock::Lock;
 use crate::plan::{self, Change, Plan};
 use crate::reconcile::{self, Applied, Event, inventory, journal};
-use crate::resource::{EditSpec, Resource};
+use crate::resource::{EditSpec, Observed, Resource};
 use consent::Consent;
 
 /// Proof that no other apply runs. Take it before planning, so that the plan stays true.
@@ -40,6 +40,17 @@ pub async fn resolve(workspace: Workspace, selector: &Selector, goal: Goal, conn
 
 pub async fn plan(workspace: Workspace, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
     resolve(workspace, selector, goal, connect).await?.compared().await
+}
+
+/// Plans every site for a machine that differs from this one as `adjust` says, and has the pending edits made.
+/// The plan is only for showing.
+pub(super) async fn preview_all(workspace: Workspace, adjust: &dyn Fn(&mut Observed)) -> Result<Planned> {
+    let (mut inputs, notices) = workspace.into_inputs(&Selector::All, Goal::AsDeclared)?;
+    inputs.edits.clear();
+    let planned = Planned::resolve_adjusted(inputs, notices, Connect::Require, adjust).await?;
+    let mut planned = planned.compared_adjusted(adjust).await?.for_caller(Caller::Takeover);
+    planned.plan.notices.retain(|notice| notice.code != Code::OlderTool);
+    Ok(planned)
 }
 
 /// Only the first look at the machine.
@@ -66,7 +77,16 @@ pub async fn plan_without_engine(workspace: Workspace, targets: Vec<Target>) -> 
 }
 
 impl Planned {
-    async fn resolve(inputs: Inputs, mut notices: Vec<Problem>, connect: Connect) -> Result<Self> {
+    async fn resolve(inputs: Inputs, notices: Vec<Problem>, connect: Connect) -> Result<Self> {
+        Self::resolve_adjusted(inputs, notices, connect, &|_| {}).await
+    }
+
+    async fn resolve_adjusted(
+        inputs: Inputs,
+        mut notices: Vec<Problem>,
+        connect: Connect,
+        adjust: &dyn Fn(&mut Observed),
+    ) -> Result<Self> {
         let engine = match connect {
             Connect::Never => None,
             _ => match engine_choice::connect(&inputs.config, &inputs.paths).await {
@@ -81,10 +101,12 @@ impl Planned {
             },
         };
         let mut inventory = inventory::take(&inputs, engine.as_ref()).await?;
+        adjust(&mut inventory.observed);
         let decisions = desired::decide(&inputs, &inventory.observed)?;
         // Without an engine, our own listeners cannot be told from those of others.
         if engine.is_some() && decisions.needs_port_table(&inputs, &inventory.observed) {
             inventory.read_ports();
+            adjust(&mut inventory.observed);
         }
         let observed = inventory.observed;
         let desired = desired::build(&decisions, &inputs, &observed)?;
@@ -92,8 +114,13 @@ impl Planned {
     }
 
     async fn compared(self) -> Result<Self> {
+        self.compared_adjusted(&|_| {}).await
+    }
+
+    async fn compared_adjusted(self, adjust: &dyn Fn(&mut Observed)) -> Result<Self> {
         let Self { plan: Plan { mut notices, .. }, inputs, desired, mut observed, engine, consent } = self;
         notices.extend(reconcile::observe(&desired, &mut observed, engine.as_ref(), &inputs.paths).await?);
+        adjust(&mut observed);
         let mut plan = plan::build(&desired, &observed, &inputs.paths).map_err(|error| {
             let is_blocked = error.problems().iter().any(|problem| problem.code == Code::ForeignResource);
             // Its own advice, to remove each thing by hand, would be the long way round.

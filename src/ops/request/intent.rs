@@ -240,7 +240,7 @@ impl PhpChange {
             Self::Stop => return php::plan_running(workspace, version, false, connect).await,
             Self::Default => return php::plan_use(workspace, version, connect).await,
             Self::Install => {}
-            Self::Xdebug { mode } => php::set_xdebug(&mut workspace, version, mode.as_deref())?,
+            Self::Xdebug { mode } => php::set_xdebug(&mut workspace, version, mode.as_deref(), None)?,
         }
         php::plan_versions(workspace, vec![version], PhpGoal::Current, connect).await
     }

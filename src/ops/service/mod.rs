@@ -1,7 +1,10 @@
 //! `lerd service`: each use case edits a declaration and plans.
 
+pub mod client;
 pub mod lock_file;
+pub mod settings;
 pub mod status;
+pub mod store;
 mod tags;
 pub mod updates;
 
@@ -129,6 +132,9 @@ pub async fn plan_preset(
     version: Option<&str>,
     connect: Connect,
 ) -> Result<Planned> {
+    if matches!(workspace.catalog.services.named(name, None), Lookup::UnknownName) {
+        store::fetch(&mut workspace, name).await?;
+    }
     let Some(preset) = workspace.catalog.services.builtin(name, version).found() else {
         return Err(workspace
             .catalog
@@ -187,7 +193,7 @@ impl Planned {
     fn keep_provisions_of(&mut self, service: &ServiceName) {
         let is_provision = |address: &crate::resource::Address| match address.kind {
             Kind::Container => *address.name == *service.container(),
-            Kind::Database | Kind::Bucket => address.name.starts_with(&format!("{service}.")),
+            Kind::Database | Kind::Extension | Kind::Bucket => address.name.starts_with(&format!("{service}.")),
             _ => address.kind == Kind::Task && address.name.ends_with(&format!(".init-{service}")),
         };
         let addresses = self.plan.changes.iter().map(|change| &change.address).filter(|address| is_provision(address));

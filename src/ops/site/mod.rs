@@ -7,15 +7,17 @@ pub mod init;
 pub mod list;
 pub mod parking;
 pub mod share;
+pub mod worker_settings;
 pub mod workers;
 pub mod worktrees;
 
 use std::collections::BTreeSet;
 
 use super::{Connect, Goal, Layer, Planned, Selector, Workspace, pipeline};
-use crate::base::{Code, Problem, Result, words};
+use crate::base::{Code, ContainerName, ImageRef, Problem, ProcessName, Result, words};
 use crate::desired::{Data, SiteGoal, SiteOverrides};
 use crate::format::framework_check;
+use crate::format::sites_file::Backend;
 use crate::resource::Kind;
 
 pub async fn plan_here(workspace: Workspace, connect: Connect) -> Result<Planned> {
@@ -71,18 +73,47 @@ pub async fn plan_env(workspace: Workspace, connect: Connect) -> Result<Planned>
 
 /// Has the next plan run these setup steps, whether or not they are due.
 pub fn request_steps(workspace: &mut Workspace, names: &[String]) -> Result<()> {
-    let known: Vec<String> =
-        workspace.read_project(workspace.root()?)?.tasks.setup.iter().map(|step| step.name()).collect();
-    if let Some(unknown) = names.iter().find(|name| !known.contains(name)) {
-        let problem = Problem::error(Code::UnknownStep, format!("this project has no setup step `{unknown}`"));
-        let help = if known.is_empty() {
-            "add one under `setup` in .lerd.yaml".into()
-        } else {
-            words::suggest(unknown, known.iter().map(String::as_str))
+    let steps = workspace.read_project(workspace.root()?)?.tasks.setup;
+    let known: Vec<String> = steps.iter().map(|step| step.name()).collect();
+    for name in names {
+        let Some(step) = steps.iter().find(|step| step.name() == *name || step.label.as_ref() == Some(name)) else {
+            let problem = Problem::error(Code::UnknownStep, format!("this project has no setup step `{name}`"));
+            let help = if known.is_empty() {
+                "add one under `setup` in .lerd.yaml".into()
+            } else {
+                words::suggest(name, known.iter().map(String::as_str))
+            };
+            return Err(problem.help(help).into());
         };
-        return Err(problem.help(help).into());
+        workspace.requested_steps.insert(step.name());
     }
-    workspace.requested_steps.extend(names.iter().cloned());
+    Ok(())
+}
+
+/// A part of a site that is to be started or made anew, though it is as declared.
+#[derive(Clone, Copy)]
+pub enum Redo {
+    Server,
+    Image,
+    Certificate,
+}
+
+pub fn request(workspace: &mut Workspace, redo: Redo) -> Result<()> {
+    let site = workspace.linked_site()?;
+    let address = match (redo, site.backend()) {
+        (Redo::Certificate, _) => site.domains.first().map(|domain| Kind::Cert.named(domain)),
+        (Redo::Image, Some(Backend::Container { .. })) => Some(Kind::Image.named(ImageRef::custom(&site.name))),
+        (Redo::Image, _) => {
+            let problem = Problem::error(Code::Usage, format!("{} has no image of its own", site.name));
+            return Err(problem.help("`lerd php:rebuild` builds PHP's image anew").into());
+        }
+        (Redo::Server, backend) => backend.map(|backend| match backend {
+            Backend::Php(version) => Kind::Container.named(ContainerName::fpm(version)),
+            Backend::Container { .. } => Kind::Container.named(ContainerName::custom(&site.name)),
+            Backend::Host { .. } => Kind::Process.named(ProcessName::dev_server(&site.name)),
+        }),
+    };
+    workspace.redone.extend(address);
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use camino::Utf8PathBuf;
+use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Workspace;
 use crate::base::{Code, Error, Problem, Result, ServiceName};
@@ -10,10 +10,12 @@ use crate::catalog::{ServiceDefinition, ServiceFile, ServiceKind};
 use crate::format::config::Config;
 use crate::format::manifest::{self, Manifest};
 use crate::format::service_list::{self, List};
+use crate::format::sites_file::{self, SiteEntry};
 use crate::format::text;
 use crate::format::yaml::{Value, edit};
 use crate::host::files::{self, Access};
 use crate::project::git::Repository;
+use crate::project::root::Root;
 use crate::resource::EditSpec;
 
 /// Which manifest file a project's setting goes to.
@@ -97,10 +99,45 @@ impl Workspace {
     }
 
     pub fn set_in_manifest(&mut self, file: &str, key: &str, value: impl Into<Value>) -> Result<()> {
+        self.set_at(file, &[key], value)
+    }
+
+    fn set_at(&mut self, file: &str, path: &[&str], value: impl Into<Value>) -> Result<()> {
         if file == manifest::LOCAL_FILE {
             self.hide_local_file()?;
         }
-        self.edit_in_project(file, &format!("set `{key}`"), |text| edit::set(file, text, &[key], value))
+        self.edit_in_project(file, &format!("set `{}`", path.join(".")), |text| edit::set(file, text, path, value))
+    }
+
+    /// A project that has no manifest gets the local one.
+    pub fn set_nested(&mut self, key: &[&str], value: impl Into<Value>, layer: Layer) -> Result<()> {
+        let file = self.manifest_for(key.first().copied().unwrap_or_default(), layer)?;
+        self.set_at(file.unwrap_or(manifest::LOCAL_FILE), key, value)
+    }
+
+    /// Has `change` edit the project at `root`, in place of the one here.
+    pub fn in_project(&mut self, root: &Utf8Path, change: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let here = self.root.replace(Root::Marked(root.into()));
+        let changed = change(self);
+        self.root = here;
+        changed
+    }
+
+    /// In the `.lerd.local.yaml` of the project at `root`.
+    pub fn set_locally(&mut self, root: &Utf8Path, key: &str, value: impl Into<Value>) -> Result<()> {
+        self.in_project(root, |workspace| workspace.set_in_manifest(manifest::LOCAL_FILE, key, value))
+    }
+
+    pub fn save_site(&mut self, entry: SiteEntry) -> Result<()> {
+        if self.entry_at(&entry.path) == Some(&entry) {
+            return Ok(());
+        }
+        let change =
+            |text: &str| sites_file::with_site("sites.yaml", text.as_bytes(), &entry.name, Some(&entry)).map(Some);
+        self.edit(self.paths.registry(), "sites.yaml", "note what each site has", change)?;
+        self.registry.sites.retain(|other| other.name != entry.name);
+        self.registry.sites.push(entry);
+        Ok(())
     }
 
     pub fn add_to(&mut self, list: List, name: &ServiceName) -> Result<()> {

@@ -14,6 +14,8 @@ use crate::host::{self, User, files, resolver};
 use crate::project::Folder;
 use crate::project::env::EnvFiles;
 
+const SHARED_INI: &str = "95-shared.ini";
+
 impl Workspace {
     /// The inputs, and the notices about reading them.
     pub fn into_inputs(mut self, selector: &Selector, goal: Goal) -> Result<(Inputs, Vec<Problem>)> {
@@ -74,6 +76,8 @@ impl Workspace {
             Inputs {
                 snippets,
                 ini_files,
+                shared_ini: self.texts_in(&self.paths.shared_php_settings())?.remove(SHARED_INI).unwrap_or_default(),
+                tuning_files: self.texts_in(&self.paths.tuning_folder())?,
                 implied_worktrees,
                 former_paths,
                 env_files,
@@ -107,7 +111,11 @@ impl Workspace {
             has_ipv6: host::has_ipv6(),
             has_dns: resolver::is_wired(),
             restarted_workers: self.restarted_workers,
+            redone: self.redone,
             skips_dump: self.skips_dump,
+            skips_tasks: self.skips_tasks,
+            shared_ini: String::new(),
+            tuning_files: BTreeMap::new(),
             config: self.config,
             config_file: self.config_file,
             registry: self.registry,

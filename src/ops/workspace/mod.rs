@@ -24,7 +24,7 @@ use crate::host::{Paths, files};
 use crate::project::git::Repository;
 use crate::project::root::{self, Root};
 use crate::project::{Checkout, Edited, Folder, InWorktree, Project};
-use crate::resource::EditSpec;
+use crate::resource::{Address, EditSpec};
 
 /// Which sites a command is about.
 #[derive(Clone, Debug)]
@@ -48,7 +48,9 @@ pub struct Workspace {
     pub overrides: Option<SiteOverrides>,
     pub requested_steps: BTreeSet<String>,
     pub restarted_workers: BTreeSet<String>,
+    pub redone: BTreeSet<Address>,
     pub skips_dump: bool,
+    pub skips_tasks: bool,
     pub notices: Vec<Problem>,
 }
 
@@ -90,6 +92,13 @@ impl Workspace {
             service_files.insert(name, file);
         }
         let mut catalog = Catalog::new(service_files)?;
+        for name in files::list(&paths.stored_presets())?.iter().filter_map(|file| file.strip_suffix(".yaml")) {
+            let (label, bytes) = read(&paths.stored_presets().join(format!("{name}.yaml")))?;
+            let problems = catalog.services.add_stored(&ServiceName::new(name), &label, &bytes).err();
+            notices.extend(
+                problems.into_iter().flat_map(Error::into_problems).map(|problem| problem.with_level(Level::Warning)),
+            );
+        }
         notices.extend(load_frameworks(&mut catalog.frameworks, &paths)?);
         let list = |list: List| Ok((list, list.read(&read(&paths.data.join(list.file()))?.1)?));
         let lists = List::ALL.into_iter().map(list).collect::<Result<_>>()?;
@@ -106,7 +115,9 @@ impl Workspace {
             overrides: None,
             requested_steps: BTreeSet::new(),
             restarted_workers: BTreeSet::new(),
+            redone: BTreeSet::new(),
             skips_dump: false,
+            skips_tasks: false,
             notices,
         })
     }
@@ -128,7 +139,9 @@ impl Workspace {
             overrides: None,
             requested_steps: BTreeSet::new(),
             restarted_workers: BTreeSet::new(),
+            redone: BTreeSet::new(),
             skips_dump: false,
+            skips_tasks: false,
             notices: Vec::new(),
         })
     }

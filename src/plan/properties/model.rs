@@ -16,6 +16,7 @@ use crate::plan::{self, Plan};
 use crate::project::Project;
 use crate::resource::bucket::BucketState;
 use crate::resource::container::{WorkerRole, network};
+use crate::resource::database::extension::ExtensionState;
 use crate::resource::model::ownership;
 use crate::resource::web::vhost::LoadedStamp;
 use crate::resource::{Action, Address, DatabaseSpec, ImageSource, Kind, Loaders, Observed, Pending, Resource, Spec};
@@ -130,7 +131,11 @@ impl Model {
                 .map(|site| (site.name.clone(), self.project(site.path.as_str(), &catalog).env))
                 .collect(),
             restarted_workers: Default::default(),
+            redone: Default::default(),
             skips_dump: false,
+            skips_tasks: false,
+            shared_ini: String::new(),
+            tuning_files: BTreeMap::new(),
             has_ipv6: false,
             is_arm64: self.is_arm64,
             config,
@@ -218,6 +223,9 @@ impl Model {
             Resource::Vhost(vhost) => {
                 observed.files.insert(vhost.file.path.clone(), vhost.file.content.clone().into());
                 observed.findings.entry(vhost.address()).or_default().set(LoadedStamp(vhost.stamp.clone()));
+            }
+            Resource::Extension(extension) => {
+                observed.findings.entry(extension.address()).or_default().set(ExtensionState::Present)
             }
             Resource::Network(_) => {
                 observed.network = Some(NetworkInfo { labels: ownership::labels(), ..NetworkInfo::default() })

@@ -5,6 +5,7 @@ use indicatif::HumanBytes;
 
 use crate::base::{ImageRef, Result};
 use crate::engine::{Build, BuildContext, Labels, Transfer};
+use crate::host::files::{self, Access};
 use crate::project::ImageInputs;
 use crate::resource::model::ownership;
 use crate::resource::{
@@ -29,6 +30,15 @@ pub enum ImageSource {
         /// For a project's own image.
         context: Option<Box<ImageInputs>>,
     },
+}
+
+impl ImageSpec {
+    pub fn summary(&self) -> &str {
+        match &self.source {
+            ImageSource::Registry => "pull",
+            ImageSource::Recipe { summary, .. } => summary,
+        }
+    }
 }
 
 impl Spec for ImageSpec {
@@ -56,11 +66,7 @@ impl Spec for ImageSpec {
     }
 
     fn compare(&self, with: &Comparison<'_>) -> Result<Option<Difference>> {
-        let step = self.clone();
-        let summary = match &self.source {
-            ImageSource::Registry => "pull",
-            ImageSource::Recipe { summary, .. } => summary,
-        };
+        let (step, summary) = (self.clone(), self.summary());
         let Some(image) = with.observed.images.get(&self.reference) else {
             let create = Difference::new(Action::Create, with.reason_for_engine_absence(), summary, step);
             return Ok(Some(create.with_fields(Field::created(&self.settings()))));
@@ -101,7 +107,7 @@ impl Step for ImageSpec {
             }
             ImageSource::Recipe { build, context: inputs, .. } => {
                 progress("building");
-                let files = inputs.as_ref().map(|inputs| {
+                let sent = inputs.as_ref().map(|inputs| {
                     inputs.paths().map(|paths| BuildContext {
                         folder: &inputs.context,
                         ignored: &inputs.ignore_file,
@@ -117,7 +123,10 @@ impl Step for ImageSpec {
                         }
                         None => progress(&format!("building{}: {}", step.borrow(), line.trim())),
                     };
-                context.unless_interrupted(engine.build(&self.reference, build, files.transpose()?, &report)).await?;
+                if let Some(old) = engine.image(&self.reference).await?.filter(|old| ownership::is_ours(&old.labels)) {
+                    files::write(&context.paths.replaced_images().join(old.id), b"", Access::Shared)?;
+                }
+                context.unless_interrupted(engine.build(&self.reference, build, sent.transpose()?, &report)).await?;
             }
         }
         Ok(Outcome::default())

@@ -11,6 +11,7 @@ pub mod removal;
 mod request;
 mod spec;
 mod steps;
+mod unused_image;
 pub mod vm_trial;
 mod worker;
 
@@ -25,6 +26,7 @@ pub use spec::{
     ContainerSpec, ContainerUser, Forced, HOST_NAME, SOCKETS_FOLDER, has_our_label, is_disposable, is_ours, is_worker,
 };
 pub use steps::ContainerStep;
+pub use unused_image::UnusedImage;
 pub use worker::WorkerRole;
 
 impl Spec for ContainerSpec {

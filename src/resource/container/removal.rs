@@ -114,7 +114,7 @@ fn users_of(
     let containers: BTreeSet<ContainerName> =
         dependents.map(|(dependent, _)| dependent).chain(workers).chain([name]).cloned().collect();
     move |address, difference| match address.kind {
-        Kind::Vhost | Kind::Env | Kind::Database | Kind::Site => true,
+        Kind::Vhost | Kind::Env | Kind::Database | Kind::Extension | Kind::Site => true,
         Kind::File => difference.has_step::<EditSpec>(),
         Kind::Process => matches!(difference.action, Action::Stop | Action::Delete),
         Kind::Container => containers.contains(address.name.as_str()),

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-
 use super::spec::{DISPOSABLE_LABEL, IMAGE_LABEL, OPTIONS_LABEL, SPEC_LABEL};
 use super::{ContainerSpec, ContainerUser, HOST_NAME, WorkerRole, network, vm_trial};
 use crate::base::{Digest, Result};

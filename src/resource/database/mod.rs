@@ -2,6 +2,7 @@
 
 pub mod copy;
 pub mod dump_file;
+pub mod extension;
 mod import;
 mod pg_restore;
 pub mod replace;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use camino::Utf8PathBuf;
+use camino::{Utf8Path, Utf8PathBuf};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use jiff::Timestamp;
@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::spec::DatabaseSpec;
 use crate::base::Result;
 use crate::database::{Column, sqlite};
+use crate::format::adoption::OlderSnapshot;
 use crate::host::Paths;
 use crate::host::files::{self, Access, Draft};
 use crate::resource::{Context, Spec};
@@ -68,6 +69,10 @@ impl Snapshot {
 impl SnapshotFolder {
     pub fn of(database: &DatabaseSpec, paths: &Paths) -> Self {
         Self::named(database.address().name, paths)
+    }
+
+    pub fn of_older(older: &OlderSnapshot, paths: &Paths) -> Self {
+        Self::named(format!("{}.{}", older.service, older.database), paths)
     }
 
     fn named(database: String, paths: &Paths) -> Self {
@@ -175,6 +180,31 @@ pub async fn take(
         files::write(&snapshots_folder.migrations_file(&snapshot), lines.as_bytes(), Access::Private)?;
     }
     snapshots_folder.save(&snapshot).map(|()| snapshot)
+}
+
+/// Makes one of the Go tool's snapshots ours too. It does not say which release made it.
+pub fn take_over(older: &OlderSnapshot, dump: &Utf8Path, paths: &Paths) -> Result<()> {
+    let (snapshots_folder, file) = (SnapshotFolder::of_older(older, paths), format!("{}.sql.gz", older.name));
+    let path = snapshots_folder.folder.join(&file);
+    files::create_folder(&snapshots_folder.folder)?;
+    std::fs::hard_link(dump, &path).or_else(|_| files::remove(&path).and_then(|()| files::copy(dump, &path)))?;
+    snapshots_folder.save(&Snapshot {
+        format_version: VERSION,
+        name: older.name.clone(),
+        created: older.created,
+        cause: Cause::Manual,
+        engine: match older.family.as_str() {
+            "postgres" => Product::Postgres,
+            "mariadb" => Product::Mariadb,
+            _ => Product::Mysql,
+        },
+        version: String::new(),
+        file,
+        bytes: path.metadata().map_or(0, |metadata| metadata.len()),
+        broken_views: BrokenViews::default(),
+        kept_for: BTreeMap::new(),
+        definers: BTreeSet::new(),
+    })
 }
 
 pub(super) async fn release(database: &DatabaseSpec, context: &Context<'_>) -> Result<Release> {

@@ -64,7 +64,10 @@ impl FileSpec {
         if current == self.content {
             return Ok(None);
         }
-        if !current.contains(ownership::FILE_MARKER.trim_start_matches('#')) && with.recorded().is_none() {
+        // A preset's file may be in a syntax that has no room for the marker.
+        let is_ours =
+            self.name.starts_with("generated/") || current.contains(ownership::FILE_MARKER.trim_start_matches('#'));
+        if !is_ours && with.recorded().is_none() {
             let help = "move it away; your own nginx rules go in custom.d/ and http.d/, beside conf.d/";
             return Err(ownership::foreign(self.path.as_str(), help));
         }

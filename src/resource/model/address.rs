@@ -14,6 +14,7 @@ pub enum Kind {
     Container,
     Database,
     Bucket,
+    Extension,
     Env,
     Task,
     Process,
@@ -23,7 +24,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Site,
         Self::File,
         Self::Network,
@@ -31,6 +32,7 @@ impl Kind {
         Self::Container,
         Self::Database,
         Self::Bucket,
+        Self::Extension,
         Self::Env,
         Self::Task,
         Self::Process,
@@ -49,6 +51,7 @@ impl Kind {
             Self::Container => "container",
             Self::Database => "database",
             Self::Bucket => "bucket",
+            Self::Extension => "extension",
             Self::Env => "env",
             Self::Task => "task",
             Self::Process => "process",

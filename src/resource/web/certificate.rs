@@ -34,6 +34,7 @@ pub struct CertificateSpec {
     names: BTreeSet<String>,
     own: KeyPairFiles,
     authority: KeyPairFiles,
+    pub is_renewal_asked: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -58,7 +59,13 @@ impl KeyPairFiles {
 impl CertificateSpec {
     pub fn authority(tld: &str, paths: &Paths) -> Self {
         let own = KeyPairFiles::of_authority(paths);
-        Self { subject: None, names: ["localhost", "test", tld].map(String::from).into(), authority: own.clone(), own }
+        Self {
+            subject: None,
+            names: ["localhost", "test", tld].map(String::from).into(),
+            authority: own.clone(),
+            own,
+            is_renewal_asked: false,
+        }
     }
 
     /// The first of `hosts` is the primary domain.
@@ -69,6 +76,7 @@ impl CertificateSpec {
             names: hosts.iter().flat_map(|host| [host.to_string(), format!("*.{host}")]).collect(),
             own: KeyPairFiles::of_site(subject, paths),
             authority: KeyPairFiles::of_authority(paths),
+            is_renewal_asked: false,
         })
     }
 
@@ -97,8 +105,12 @@ impl CertificateSpec {
             Some((reason, Field::changed("issuer", "another authority", x509::AUTHORITY_NAME)))
         } else if !found.matches_key {
             drift("pair", "mismatched")
-        } else if observed.now < found.starts || found.expires.duration_since(observed.now) < RENEW_WITHIN {
-            Some((Reason::Drift, Field::changed("expires", found.expires.strftime("%Y-%m-%d"), "(known after apply)")))
+        } else if self.is_renewal_asked
+            || observed.now < found.starts
+            || found.expires.duration_since(observed.now) < RENEW_WITHIN
+        {
+            let reason = if self.is_renewal_asked { Reason::Declared } else { Reason::Drift };
+            Some((reason, Field::changed("expires", found.expires.strftime("%Y-%m-%d"), "(known after apply)")))
         } else {
             None
         }
@@ -181,7 +193,7 @@ impl Step for CertificateStep {
             Self::Remove(pair) => {
                 [&pair.certificate, &pair.key].into_iter().try_for_each(|path| files::remove(path))?
             }
-            Self::Issue(CertificateSpec { subject, names, own, authority }) => {
+            Self::Issue(CertificateSpec { subject, names, own, authority, .. }) => {
                 let read = |path: &Utf8PathBuf| files::read(path).map(|bytes| text::decode(&bytes.unwrap_or_default()));
                 let pair = match subject {
                     Some(_) => x509::issue(

@@ -1,7 +1,9 @@
 //! `lerd db`.
 
 mod export;
+mod extension;
 mod import;
+mod move_to;
 mod progress;
 mod snapshots;
 mod which;
@@ -43,6 +45,11 @@ pub enum Command {
     },
     /// Open the server's own client, or pipe SQL into it
     Shell(Which),
+    /// List and add PostgreSQL's extensions
+    #[command(subcommand)]
+    Extension(extension::Command),
+    /// Copy sites' databases to another server, and point the sites there
+    Move(move_to::Arguments),
     /// Take a snapshot
     Snapshot {
         /// By default the time
@@ -96,6 +103,8 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Import(arguments) => import::run(folder, arguments).await,
         Command::Export { output, which } => export::run(&open(which).await?, folder, output).await,
+        Command::Extension(command) => extension::run(folder, command).await,
+        Command::Move(arguments) => move_to::run(folder, arguments).await,
         Command::Shell(which) => shell(&open(which).await?).await,
         Command::Snapshot { name, which } => {
             let (workspace, (wanted, reach)) = (Workspace::open(folder)?, which.split());

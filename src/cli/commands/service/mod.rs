@@ -3,7 +3,9 @@
 mod add;
 mod list;
 mod logs;
+mod named;
 mod preset;
+mod settings;
 mod updates;
 
 use camino::Utf8Path;
@@ -11,10 +13,10 @@ use clap::Subcommand;
 
 use crate::base::Result;
 use crate::cli::support::Exit;
-use crate::cli::support::approval::Approval;
 use crate::ops::Workspace;
 use crate::ops::service::updates::VersionChange;
 use crate::ops::service::{self, Verb};
+use named::Named;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -76,14 +78,8 @@ pub enum Command {
     },
     /// Go back to the image before the last update
     Rollback(Named),
-}
-
-#[derive(clap::Args)]
-pub struct Named {
-    /// The service
-    name: String,
     #[command(flatten)]
-    approval: Approval,
+    Settings(settings::Command),
 }
 
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
@@ -123,6 +119,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             change("service update", named, VersionChange::Update(tag.as_deref())).await
         }
         Command::Migrate { named, ref tag } => change("service migrate", named, VersionChange::Migrate(tag)).await,
+        Command::Settings(command) => settings::run(folder, command).await,
         Command::Rollback(named) => change("service rollback", named, VersionChange::Rollback).await,
     }
 }

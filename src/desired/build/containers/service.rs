@@ -43,15 +43,20 @@ pub fn source(service: &ServiceDefinition, origin: &str) -> Source {
     if service.kind == ServiceKind::Inline { Source::project(origin) } else { Source::definition(origin) }
 }
 
+fn arguments<'a>(service: &'a ServiceDefinition, inputs: &'a Inputs) -> Option<&'a str> {
+    let tuned = service_files::tuning(service, inputs).and_then(|(tuning, _)| tuning.command.as_deref());
+    tuned.or(service.preset.service.exec.as_deref())
+}
+
 /// What a service's container runs, apart from an image's own command that no project chose.
-pub fn commands(service: &ServiceDefinition, origins: &Origins) -> Vec<Command> {
-    let own = &service.preset.service;
+pub fn commands(service: &ServiceDefinition, origins: &Origins, inputs: &Inputs) -> Vec<Command> {
+    let (own, exec) = (&service.preset.service, arguments(service, inputs));
     if service.binary().is_some() {
         return Vec::new();
     }
-    let main = (own.exec.is_some() || service.kind == ServiceKind::Inline).then(|| {
-        let text = programs::spell(&own.exec.as_deref().and_then(shlex::split).unwrap_or_default());
-        let origin = origins.of(if own.exec.is_some() { "command" } else { "image" });
+    let main = (exec.is_some() || service.kind == ServiceKind::Inline).then(|| {
+        let text = programs::spell(&exec.and_then(shlex::split).unwrap_or_default());
+        let origin = origins.of(if exec.is_some() { "command" } else { "image" });
         Command {
             env: own.environment.clone(),
             ..Command::new(text, RunsIn::Container(service.name.container()), source(service, origin))
@@ -103,10 +108,8 @@ pub fn service(
     let (files, mounts): (Vec<_>, Vec<_>) = service_files::of(service, services, inputs).into_iter().unzip();
     spec.files_digest = (!files.is_empty()).then(|| Digest::of_parts(files.iter().map(|file| &file.content)));
     spec.mounts.extend(mounts);
-    spec.command = preset.service.exec.as_deref().and_then(shlex::split).unwrap_or_default();
-    spec.env = preset.service.environment.clone();
-    spec.env
-        .extend(preset.service.dynamic_env.iter().map(|(key, directive)| (key.clone(), services.expand(directive))));
+    spec.command = arguments(service, inputs).and_then(shlex::split).unwrap_or_default();
+    spec.env = services.environment_of(service);
     spec.ports =
         service.ports().into_iter().map(|(_, inner)| Published::on_loopback(ports.host(&name, inner), inner)).collect();
     (spec.userns, spec.chown_data, spec.init) =

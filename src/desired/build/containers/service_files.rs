@@ -6,7 +6,8 @@ use crate::catalog::ServiceDefinition;
 use crate::desired::Inputs;
 use crate::desired::decide::services::running::RunningServices;
 use crate::engine::Mount;
-use crate::format::service::{Dialect, FileContent, Generator, PresetFile, Sql};
+use crate::format::service::{Dialect, FileContent, Generator, PresetFile, Sql, Tuning};
+use crate::format::text;
 use crate::resource::FileSpec;
 use crate::resource::model::ownership::FILE_MARKER;
 
@@ -14,10 +15,17 @@ use crate::resource::model::ownership::FILE_MARKER;
 const PGADMIN_PASSWORDS: &str = "/var/lib/pgadmin/.pgpass";
 
 pub fn of(service: &ServiceDefinition, services: &RunningServices, inputs: &Inputs) -> Vec<(FileSpec, Mount)> {
+    let tuned = tuning(service, inputs).map(|(tuning, text)| {
+        let text = format!(
+            "{FILE_MARKER}. Apply undoes edits; use `lerd service config`.\n{}\n{text}",
+            tuning.preamble.as_deref().unwrap_or_default()
+        );
+        PresetFile { target: tuning.target.as_str().into(), content: FileContent::Content(text) }
+    });
     let with_mount = |PresetFile { target, content }: &PresetFile| {
         let name = format!("generated/{}/{}", service.name, target.file_name().unwrap_or_default());
         let content = match content {
-            FileContent::Content(text) => format!("{FILE_MARKER}. Apply undoes edits.\n{text}"),
+            FileContent::Content(text) => text.clone(),
             FileContent::Generator(Generator::PgadminServers) => pgadmin_servers(services),
             FileContent::Generator(Generator::PgadminPgpass) => pgpass(services),
         };
@@ -25,7 +33,13 @@ pub fn of(service: &ServiceDefinition, services: &RunningServices, inputs: &Inpu
         let mount = Mount { source: path.clone(), target: target.clone(), read_only: true };
         (FileSpec { name, path, content, summary }, mount)
     };
-    service.preset.files.iter().filter(|_| service.binary().is_none()).map(with_mount).collect()
+    service.preset.files.iter().chain(&tuned).filter(|_| service.binary().is_none()).map(with_mount).collect()
+}
+
+/// The user's tuning file, unless it holds only comments and headings.
+pub fn tuning<'a>(service: &'a ServiceDefinition, inputs: &'a Inputs) -> Option<(&'a Tuning, &'a str)> {
+    let text = inputs.tuning_files.get(&format!("{}.conf", service.name)).filter(|text| text::sets_anything(text))?;
+    Some((service.preset.service.tuning.as_ref().filter(|tuning| !tuning.target.is_empty())?, text))
 }
 
 fn postgres_servers(services: &RunningServices) -> impl Iterator<Item = (&ServiceDefinition, &Sql)> {

@@ -23,8 +23,8 @@ use crate::format::service::SiteInit;
 use crate::format::sites_file::{DatabaseRef, SiteEntry};
 use crate::format::task::SetupStep;
 use crate::resource::{
-    Address, Author, BucketSpec, CertificateSpec, Command, CopySpec, DatabaseSpec, Kind, Resource, RunsIn, Server,
-    SiteInitSpec, SiteSpec, Spec, WorktreeDatabase,
+    Address, Author, BucketSpec, CertificateSpec, Command, CopySpec, DatabaseSpec, ExtensionSpec, Kind, Resource,
+    RunsIn, Server, SiteInitSpec, SiteSpec, Spec, WorktreeDatabase,
 };
 use placeholders::Placeholders;
 
@@ -254,9 +254,24 @@ impl Builder<'_> {
                     self.add(Resource::Database(spec), needs, Origins::mostly(origin))
                 }
             };
+            needs.extend(self.add_extensions(spec, &address));
             needs.push(address);
         }
         (databases, needs)
+    }
+
+    /// Those that its server's definition wants in every database. `made_by` makes the database.
+    fn add_extensions(&mut self, database: &DatabaseSpec, made_by: &Address) -> Vec<Address> {
+        let DatabaseSpec::OnServer { server, name: database } = database else { return Vec::new() };
+        let add = |name: &String| {
+            let spec = ExtensionSpec { server: server.clone(), database: database.clone(), name: name.clone() };
+            self.add(
+                Resource::Extension(spec),
+                [made_by.clone()],
+                Origins::mostly(format!("the service {}", server.service)),
+            )
+        };
+        server.sql.extensions.iter().map(add).collect()
     }
 
     /// What one service makes for a site: a bucket, and its `site_init`.

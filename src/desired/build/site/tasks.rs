@@ -50,6 +50,9 @@ impl Builder<'_> {
                     && entry.workers.is_empty() => {}
             Location::Host { .. } => needs.extend(self.add_js_install(project, runner.clone(), needs.clone(), notices)),
         }
+        if self.inputs.skips_tasks {
+            return needs;
+        }
         if let Some(composer) =
             project.composer.as_ref().filter(|_| entry.php().is_some() && project.framework.installs_with_composer())
         {

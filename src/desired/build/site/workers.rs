@@ -6,14 +6,14 @@ use super::env::SiteEnv;
 use super::tasks;
 use crate::base::{Code, ContainerName, Digest, Problem, ProcessName, words};
 use crate::desired::build::builder::Builder;
-use crate::desired::build::containers::{self, custom, php, php_image};
+use crate::desired::build::containers::{self, custom, php, php_image, stripe};
 use crate::desired::build::{host_processes, site};
 use crate::desired::decide::decisions::Declared;
 use crate::desired::decide::{node, vite};
 use crate::desired::{Origins, containers_in_use, mounts, processes_in_use};
 use crate::format::daemon_files::Job;
 use crate::format::sites_file::{Runs, SiteEntry};
-use crate::project::Project;
+use crate::project::{Project, StripeListener};
 use crate::resource::container::{Forced, Probe, WorkerRole};
 use crate::resource::{
     Address, Command, ContainerSpec, ImageSpec, Kind, Location, ProcessSpec, Resource, Runner, RunsIn, Source,
@@ -87,16 +87,26 @@ impl Builder<'_> {
                 self.add_process(ProcessSpec { command: Some(shown), is_restart_asked, ..spec }, needs, origins);
                 continue;
             }
-            let Some((mut spec, image)) = self.site_container(container.clone(), entry, project, env) else { continue };
+            let listener =
+                project.stripe.as_ref().filter(|_| name == StripeListener::WORKER).zip(entry.domains.first());
+            let (found, command) = match listener {
+                Some((listener, domain)) => (
+                    Some(stripe::container(container.clone(), listener, self.inputs)),
+                    stripe::command(listener, &self.ports.url(entry, domain)),
+                ),
+                None => (self.site_container(container.clone(), entry, project, env), command.into()),
+            };
+            let Some((mut spec, image)) = found else { continue };
             // The variables of PHP's containers are lerd's own, and those of a site's image are the project's.
-            let mut own_env = if project.image.is_some() { spec.env.clone() } else { BTreeMap::new() };
+            let mut own_env =
+                if project.image.is_some() && listener.is_none() { spec.env.clone() } else { BTreeMap::new() };
             own_env.extend(port.clone());
             let command = Command {
                 env: own_env,
                 ..Command::new(command, RunsIn::Container(container.clone()), source.approved_for(&project.root))
             };
             spec.env.extend(stamp.clone().into_iter().chain(port));
-            if entry.php().is_some() {
+            if entry.php().is_some() && listener.is_none() {
                 spec = php::with_loopback(spec, &self.ports, chosen.port);
             }
             if project.manifest.reload_workers.contains(name)

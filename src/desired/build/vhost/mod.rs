@@ -20,9 +20,9 @@ use crate::resource::{FileSpec, Settings, VhostSpec};
 /// The vhost for all that is no site.
 pub(super) const DEFAULT: &str = "_default";
 const DEFAULT_TIMEOUT: u32 = 60;
-/// nginx refuses a directive that stands twice, so each gives way to one in the user's `http.d/`.
-const LIMITS: [(&str, &str); 3] =
-    [("http2", "on"), ("large_client_header_buffers", "8 64k"), ("underscores_in_headers", "on")];
+const LIMITS: &str = "    http2 on;\n    large_client_header_buffers 8 64k;\n    underscores_in_headers on;";
+/// Of the main file's directives, those that nginx takes more than once.
+const REPEATABLE: [&str; 2] = ["include", "access_log"];
 
 /// The blanks of the templates.
 #[derive(Default)]
@@ -41,19 +41,35 @@ impl Blanks {
 
 pub(super) fn main_file(inputs: &Inputs) -> FileSpec {
     let mut blanks = Blanks::default();
-    let is_users = |directive: &str| {
-        let lines = global_snippets(inputs).flat_map(|(_, text)| text.lines());
-        lines.flat_map(|line| line.split(';')).any(|statement| statement.split_whitespace().next() == Some(directive))
+    blanks.set("probe_host", nginx::PROBE_HOST).set("includes", nginx::INCLUDES).set("limits", LIMITS);
+    // nginx refuses a directive that stands twice, so each of ours gives way to one in the user's `http.d/`.
+    let users: Vec<String> = global_snippets(inputs).flat_map(|(_, text)| top_level_directives(text)).collect();
+    let gives_way = |line: &&str| {
+        let directive = line.strip_prefix("    ").and_then(|rest| rest.strip_suffix(";\n")?.split(' ').next());
+        directive.is_some_and(|name| !REPEATABLE.contains(&name) && users.iter().any(|own| own == name))
     };
-    let limits = LIMITS.into_iter().filter(|(directive, _)| !is_users(directive));
-    let limits: Vec<String> = limits.map(|(directive, value)| format!("    {directive} {value};")).collect();
-    blanks.set("probe_host", nginx::PROBE_HOST).set("includes", nginx::INCLUDES).set("limits", limits.join("\n"));
+    let content = blanks.fill(include_str!("templates/nginx.conf"));
     FileSpec {
         name: nginx::MAIN_FILE.into(),
         path: inputs.paths.nginx().join(nginx::MAIN_FILE),
-        content: blanks.fill(include_str!("templates/nginx.conf")),
+        content: content.split_inclusive('\n').filter(|line| !gives_way(line)).collect(),
         summary: "write the main configuration".into(),
     }
+}
+
+/// The names of the directives that stand outside every block of `snippet`.
+fn top_level_directives(snippet: &str) -> Vec<String> {
+    let code: Vec<&str> = snippet.lines().filter_map(|line| line.split('#').next()).collect();
+    let (mut names, mut depth) = (Vec::new(), 0_usize);
+    for statement in code.join("\n").split_inclusive([';', '{', '}']) {
+        match statement.chars().last() {
+            Some('{') => depth += 1,
+            Some('}') => depth = depth.saturating_sub(1),
+            _ if depth == 0 => names.extend(statement.split_whitespace().next().map(Into::into)),
+            _ => {}
+        }
+    }
+    names
 }
 
 fn global_snippets(inputs: &Inputs) -> impl Iterator<Item = (&String, &String)> {

@@ -56,18 +56,52 @@ pub fn with_dependencies(
 }
 
 impl RunningServices {
+    /// The variables of the service's container, which may name other services.
+    pub fn environment_of(&self, service: &ServiceDefinition) -> BTreeMap<String, String> {
+        let own = &service.preset.service;
+        let mut variables = own.environment.clone();
+        for (named, provider) in own.depends_on.iter().zip(self.needs.get(&service.name).into_iter().flatten()) {
+            let (named, provider) = (ServiceName::new(named).container(), provider.container());
+            variables.values_mut().for_each(|value| *value = with_host(value, &named, &provider));
+        }
+        variables.extend(own.dynamic_env.iter().map(|(key, directive)| (key.clone(), self.expand(directive))));
+        for (key, (families, template)) in
+            own.expand_env.iter().filter_map(|(key, rule)| Some((key, rule.split_once('=')?)))
+        {
+            variables.remove(key);
+            variables.extend(self.members(families).enumerate().map(|(index, member)| {
+                let value = template.replace("{host}", &member.name.container()).replace("{name}", &member.name);
+                (format!("{key}_{}", index + 1), value)
+            }));
+        }
+        variables
+    }
+
+    /// `families` has commas between them.
+    fn members<'a>(&'a self, families: &'a str) -> impl Iterator<Item = &'a ServiceDefinition> {
+        self.running.values().filter(move |service| families.split(',').any(|family| family.trim() == service.family()))
+    }
+
     /// The value of a `dynamic_env` directive.
-    pub fn expand(&self, directive: &str) -> String {
+    fn expand(&self, directive: &str) -> String {
         let (verb, rest) = directive.split_once(':').unwrap_or_default();
         let (families, repeated) = rest
             .split_once('=')
             .filter(|_| verb == "repeat_family")
             .map_or((rest, None), |(names, value)| (names, Some(value)));
-        let members =
-            self.running.values().filter(|service| families.split(',').any(|family| family.trim() == service.family()));
-        members
+        self.members(families)
             .map(|service| repeated.map_or_else(|| service.name.container().to_string(), Into::into))
             .collect::<Vec<_>>()
             .join(",")
     }
+}
+
+/// `text` with each mention of the host `old` changed, but no longer name that starts like it.
+fn with_host(text: &str, old: &str, new: &str) -> String {
+    let mut pieces = text.split(old);
+    let first = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(first, |done, rest| {
+        let goes_on = rest.starts_with(|c: char| c == '-' || c.is_alphanumeric());
+        format!("{done}{}{rest}", if goes_on { old } else { new })
+    })
 }

@@ -32,7 +32,8 @@ pub struct Selection {
 /// A service that the project asks for, and where it does.
 type Mention = (Lookup, Option<String>);
 
-pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<Selection> {
+/// `kept` are services that the site has beside its manifest's, for as long as its env file names them.
+pub fn select(project: &Project, kept: &[ServiceName], inputs: &Inputs, trace: &mut Trace) -> Result<Selection> {
     let mut mentions = match &project.manifest.services {
         Some(entries) => {
             let mention =
@@ -41,6 +42,19 @@ pub fn select(project: &Project, inputs: &Inputs, trace: &mut Trace) -> Result<S
         }
         None => detect(project, inputs),
     };
+    let is_covered = |service: &ServiceDefinition, mentions: &[Mention]| {
+        let has_its_role = |other: &ServiceDefinition| other.env_role() == service.env_role();
+        let is_database = service.preset.sql.is_some();
+        mentions.iter().any(|(lookup, _)| match lookup {
+            Lookup::Found(other) => has_its_role(other) || (is_database && other.preset.sql.is_some()),
+            other => is_database && matches!(other, Lookup::Sqlite),
+        })
+    };
+    for service in kept.iter().filter_map(|name| inputs.catalog.services.definition(name)) {
+        if !is_covered(&service, &mentions) {
+            mentions.push((Lookup::Found(Box::new(service)), Some("the env file, since `lerd adopt`".into())));
+        }
+    }
     let preferred = preferred_store(project, inputs, &mut mentions)?;
     let names_sqlite = mentions.iter().any(|(lookup, _)| matches!(lookup, Lookup::Sqlite));
     let names_server = mentions.iter().any(|(lookup, _)| is_sql(lookup));
@@ -104,7 +118,7 @@ fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mentio
     let store = match &lookup {
         Lookup::Sqlite => DatabaseChoice::Sqlite,
         Lookup::Found(service) if is_sql(&lookup) => DatabaseChoice::Server(service.name.clone()),
-        Lookup::Inactive => return Ok(None),
+
         Lookup::Invalid(error) => return Err(error.clone()),
         _ => {
             let problem = Problem::error(

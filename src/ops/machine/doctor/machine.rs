@@ -4,9 +4,10 @@ use indicatif::HumanBytes;
 
 use super::finding::{Finding, Remedy, failed, ok, skipped, warning};
 use crate::base::{Result, words};
-use crate::host::{Paths, files, net, resolver};
+use crate::host::{Paths, files, net, programs, resolver};
 use crate::ops::Workspace;
 use crate::ops::machine::install::{self, Part};
+use crate::ops::machine::shims::{self, ShimState};
 use crate::ops::machine::trust::{self, Trust};
 
 const LOW_DISK: u64 = 5 << 30;
@@ -18,6 +19,27 @@ pub(super) fn installation(workspace: &Workspace) -> Result<Finding> {
     Ok(match parts.is_empty() {
         true => ok("what `lerd install` set up is in place"),
         false => warning(whys.join("; "), "lerd install").mended_by(Remedy::Install(parts)),
+    })
+}
+
+/// A command that runs the Go tool would have it replace lerd's containers.
+pub(super) fn commands(workspace: &Workspace) -> Result<Finding> {
+    let stale = shims::those_that_are(&[ShimState::Stale], workspace)?;
+    if !stale.is_empty() {
+        let detail = format!(
+            "these commands in {} run another lerd: {}",
+            workspace.paths.display(&workspace.paths.shims()),
+            words::list(stale)
+        );
+        return Ok(failed(detail, "lerd install --only shims").mended_by(Remedy::Install(vec![Part::Shims])));
+    }
+    let own = programs::own_path()?;
+    Ok(match programs::find("lerd").filter(|first| files::real_path(first) != own) {
+        Some(other) => warning(
+            format!("`lerd` on your PATH is {other}, and this one is {own}"),
+            format!("rm {other}, if that is the Go tool"),
+        ),
+        None => ok("no command runs another lerd"),
     })
 }
 

@@ -59,6 +59,7 @@ pub async fn examine(open: impl Fn() -> Result<Workspace>) -> Result<Vec<Check>>
         ("disk", machine::disk(&workspace.paths)?),
         ("install", machine::installation(&workspace)?),
         ("pg_dump", pg_dump),
+        ("shims", machine::commands(&workspace)?),
     ]);
     Ok(findings.into_iter().map(|(name, finding)| finding.named(name)).collect())
 }

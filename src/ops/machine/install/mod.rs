@@ -4,12 +4,13 @@ mod fixture;
 mod parts;
 mod requirement;
 
+use super::shims::{self, ShimState};
 use crate::base::{Code, ContainerName, Problem, Result};
 use crate::desired::Target;
 use crate::format::yaml;
-use crate::host::files::Access;
 use crate::host::resolver::{DNS_PORT, NETWORK_MANAGER_MODE};
-use crate::host::{env_var, programs, shims, units};
+use crate::host::shims::NAMES;
+use crate::host::units;
 use crate::ops::{Planned, Workspace, pipeline};
 use crate::resource::{Address, DaemonSpec, Resource, Spec, SystemSpec};
 use fixture::Fixture;
@@ -24,7 +25,8 @@ pub async fn plan_install(mut workspace: Workspace, installation: &Installation)
 
 pub(super) fn targets(workspace: &mut Workspace, installation: &Installation) -> Result<Vec<Target>> {
     if installation.has(Part::Shims) {
-        add_shims(workspace)?;
+        let stale = shims::those_that_are(&[ShimState::Stale], workspace)?;
+        NAMES.into_iter().chain(stale.iter().map(String::as_str)).try_for_each(|name| shims::add(workspace, name))?;
     }
     let mut fixtures = fixtures(workspace, installation)?;
     fixtures.retain(|fixture| fixture.content.is_some() && wants(fixture, installation));
@@ -75,8 +77,12 @@ fn wants(fixture: &Fixture, installation: &Installation) -> bool {
 }
 
 pub async fn plan_uninstall(mut workspace: Workspace, installation: &Installation) -> Result<Planned> {
-    for name in shims::NAMES.into_iter().filter(|_| installation.has(Part::Shims)) {
-        workspace.edit(workspace.paths.shims().join(name), &format!("bin/{name}"), "remove the shim", |_| Ok(None))?;
+    if installation.has(Part::Shims) {
+        let ours = shims::those_that_are(&[ShimState::Installed], &workspace)?;
+        NAMES
+            .into_iter()
+            .chain(ours.iter().map(String::as_str))
+            .try_for_each(|name| shims::remove(&mut workspace, name))?;
     }
     let targets =
         in_order(fixtures(&workspace, installation)?, |fixture| fixture.removed(installation, &workspace.paths))?;
@@ -94,26 +100,6 @@ pub(super) fn faults(workspace: &Workspace) -> Result<Option<Vec<(Part, String)>
     }
     let faults = installed.iter().filter_map(|fixture| Some((fixture.part, fixture.fault(&workspace.paths)?)));
     Ok((!installed.is_empty()).then(|| faults.collect()))
-}
-
-fn add_shims(workspace: &mut Workspace) -> Result<()> {
-    for name in shims::NAMES {
-        let script = format!("#!/bin/sh\n# Written by `lerd install`.\n{}", shims::command(name)?);
-        workspace.edit(
-            workspace.paths.shims().join(name),
-            &format!("bin/{name}"),
-            &format!("a `{name}` that runs in lerd"),
-            |_| Ok(Some(script)),
-        )?;
-        workspace.edits.last_mut().into_iter().for_each(|edit| edit.access = Access::Executable);
-    }
-    let folder = workspace.paths.shims();
-    if !env_var("PATH").unwrap_or_default().split(':').any(|listed| listed == folder) {
-        let help =
-            format!("add this to your shell's profile: export PATH={}:$PATH", programs::spell(&[folder.to_string()]));
-        workspace.notices.push(Problem::info(Code::NotOnPath, format!("{folder} is not on your PATH")).help(help));
-    }
-    Ok(())
 }
 
 /// NetworkManager's reload must see both of its files. Nothing else waits, so a step that fails holds no other up.

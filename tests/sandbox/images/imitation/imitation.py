@@ -1,5 +1,6 @@
-"""What lerd depends on in Meilisearch, Selenium, phpMyAdmin, pgAdmin and stripe-mock. /imitated names one."""
+"""What lerd depends on in Meilisearch, Selenium, phpMyAdmin, pgAdmin and Stripe's programs. /imitated names one."""
 
+import argparse
 import json
 import os
 import shutil
@@ -90,7 +91,30 @@ def stripe_mock() -> None:
     serve(12111, lambda *_: (401, json.dumps({"error": {"type": "invalid_request_error"}})))
 
 
-PROGRAMS = {program.__name__: program for program in (meilisearch, selenium, phpmyadmin, pgadmin, stripe_mock)}
+def stripe() -> None:
+    parser = argparse.ArgumentParser(allow_abbrev=False)
+    parser.add_argument("command", choices=["listen"])
+    parser.add_argument("--api-key", default=os.environ.get("STRIPE_API_KEY", ""))
+    parser.add_argument("-f", "--forward-to", required=True)
+    parser.add_argument("-s", "--skip-update", action="store_true")
+    parser.add_argument("--skip-verify", action="store_true")
+    flags = parser.parse_args()
+    if not flags.api_key.startswith(("sk_test_", "rk_test_")):
+        sys.exit("there is no test key to log in with")
+    trust = ssl.create_default_context()
+    if flags.skip_verify:
+        trust.check_hostname, trust.verify_mode = False, ssl.CERT_NONE
+
+    # A request to this port stands for an event from Stripe.
+    def forward(_: str, event: bytes) -> tuple[int, str]:
+        with urllib.request.urlopen(flags.forward_to, event, context=trust) as reply:
+            return 200, reply.read().decode()
+
+    print("listening; the signing secret is whsec_imitated", flush=True)
+    serve(4242, forward)
+
+
+PROGRAMS = {each.__name__: each for each in (meilisearch, selenium, phpmyadmin, pgadmin, stripe_mock, stripe)}
 
 # A container's first process ignores signals that it has no handler for.
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
