@@ -1,8 +1,5 @@
 //! Frameworks other than Laravel, definitions of one's own, and setup steps.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
-
 use crate::support::*;
 
 on_engines!(wordpress_installs_itself_and_serves_a_post: podman);
@@ -131,24 +128,11 @@ fn definitions_come_from_flags_files_manifests_and_a_store() {
     site.write("mini.marker", "");
     let root = || site.plan().after("site.shop", "public_dir").to_owned();
 
-    let store = TcpListener::bind("127.0.0.1:0").unwrap();
-    let address = format!("http://{}", store.local_addr().unwrap());
-    std::thread::spawn(move || {
-        for mut client in store.incoming().flatten() {
-            let head: Vec<String> =
-                BufReader::new(&client).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
-            let (status, body) = match head[0].split(' ').nth(1).unwrap() {
-                "/store/index.json" => {
-                    (200, r#"{"frameworks": [{"name": "mini", "versions": ["1", "2"], "latest": "2"}]}"#)
-                }
-                "/store/mini/2.yaml" => (200, "name: mini\npublic_dir: stored\ndetect: [{file: mini.marker}]"),
-                "/store/mini/1.yaml" => (200, "name: mini\nenv: {file: ../../.bashrc}"),
-                _ => (404, ""),
-            };
-            write!(client, "HTTP/1.1 {status} X\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len())
-                .unwrap();
-        }
-    });
+    let address = store(&[
+        ("index.json", r#"{"frameworks": [{"name": "mini", "versions": ["1", "2"], "latest": "2"}]}"#),
+        ("mini/2.yaml", "name: mini\npublic_dir: stored\ndetect: [{file: mini.marker}]"),
+        ("mini/1.yaml", "name: mini\nenv: {file: ../../.bashrc}"),
+    ]);
     let with_store = |command: &str| {
         site.script(&format!("LERD_STORE_BASE_URL={address}/gone,{address}/store lerd framework {command}"))
     };

@@ -103,6 +103,22 @@ fn cleanup_takes_only_what_lerd_built(home: &Home) {
     assert_eq!(docker("images -q lerd-custom-api"), "");
 }
 
+on_engines!(a_stores_preset_is_fetched_and_a_family_meets_its_need: docker);
+fn a_stores_preset_is_fetched_and_a_family_meets_its_need(home: &Home) {
+    let preset = "name: viewer\nimage: docker.io/library/nginx:alpine\ndepends_on: [mysql]\n\
+                  expand_env: {HOST: 'mysql,mariadb={host}'}\nfiles: [{target: /etc/viewer.ini, content: mine}]";
+    let address = store(&[("index.json", r#"{"services": [{"name": "viewer"}]}"#), ("viewer.yaml", preset)]);
+    let site = home.page("code/shop", "mariadb, viewer", "");
+    site.apply().says("lerd service search");
+    let with_store =
+        |command: &str| site.script(&format!("LERD_SERVICES_BASE_URL={address}/store lerd service {command}"));
+    with_store("search view").exits(0).says("in the store");
+    with_store("preset viewer").exits(0);
+    site.apply();
+    assert_eq!(docker("exec lerd-viewer sh -c 'echo $HOST_1 $HOST_2; cat /etc/viewer.ini'"), "lerd-mariadb-11-8\nmine");
+    assert!(!running().contains("lerd-mysql"));
+}
+
 #[test]
 fn a_missing_command_names_our_way() {
     let home = Home::without_engine();

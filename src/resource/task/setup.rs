@@ -36,7 +36,7 @@ pub enum DoneWhen {
         /// Where that file is until the site's own step has followed the project to its new folder.
         before_move: Option<Utf8PathBuf>,
         /// The site's database, and the file that says when lerd last made it empty.
-        database: Option<(DatabaseSpec, Utf8PathBuf)>,
+        database: Option<(Box<DatabaseSpec>, Utf8PathBuf)>,
         snapshots: Snapshots,
     },
 }

@@ -2,6 +2,7 @@ mod proxy;
 mod registry;
 mod run;
 mod site;
+mod store;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::Command;
@@ -11,6 +12,7 @@ pub use proxy::{dying_proxy, rewriting_proxy, virtual_machine};
 pub use registry::{REGISTRY, Registry};
 pub use run::{Output, docker, run, sh};
 pub use site::{Home, Site};
+pub use store::store;
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
 

@@ -139,7 +139,7 @@ impl Builder<'_> {
                     before_move: inputs.former_paths.get(&runner.site).map(|former| setup_marker(former, step, inputs)),
                     database: database
                         .clone()
-                        .map(|database| (database.clone(), database.created_marker(&inputs.paths))),
+                        .map(|database| (Box::new(database.clone()), database.created_marker(&inputs.paths))),
                     snapshots: inputs.config.snapshots,
                 },
             };

@@ -8,7 +8,7 @@ use crate::base::{Code, ContainerName, PhpVersion, Problem, Result, ServiceName,
 use crate::catalog::ServiceKind;
 use crate::engine::ContainerInfo;
 use crate::format::adoption::{WorktreeDatabase, WorktreeDatabases};
-use crate::format::sites_file::{DatabaseRef, SiteEntry, WorkerEntry, WorktreeEntry};
+use crate::format::sites_file::{DatabaseRef, SiteEntry, WorktreeEntry};
 use crate::format::{text, yaml};
 use crate::host::files;
 use crate::ops::machine::shims::{self, ShimState};
@@ -123,7 +123,7 @@ fn keep_workers(
             })?;
         }
         if project.origin("/workers").is_none() {
-            entry.workers.entry(name.clone()).or_insert_with(WorkerEntry::default);
+            entry.workers.entry(name.clone()).or_default();
         } else if !listed.contains(name) {
             listed.push(name.clone());
             workspace.set_locally(&project.root, "workers", listed.clone())?;
