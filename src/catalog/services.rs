@@ -49,7 +49,6 @@ pub struct Services {
 pub enum Lookup {
     Found(Box<ServiceDefinition>),
     Sqlite,
-
     /// The service's file has errors.
     Invalid(Error),
     UnknownName,
@@ -118,7 +117,6 @@ impl Services {
             Lookup::Found(definition) => return Ok(*definition),
             Lookup::Invalid(error) => error,
             Lookup::Sqlite => unknown("sqlite is a file, with no server".into()).into(),
-
             Lookup::UnknownName => self.unknown(name).into(),
             Lookup::UnknownVersion(known) => unknown_version(name, &known).into(),
         })
@@ -168,7 +166,6 @@ impl Services {
         match self.versions().find(|(preset, version)| preset.suffixed(version) == name) {
             Some((preset, version)) => found(preset, Some(version)),
             None if name == "sqlite" => Lookup::Sqlite,
-
             None => Lookup::UnknownName,
         }
     }
@@ -264,7 +261,6 @@ impl Services {
                     ]
                 }
                 Lookup::Found(_) | Lookup::Sqlite => continue,
-
                 Lookup::Invalid(error) => error.into_problems(),
                 Lookup::UnknownName if is_inline => vec![needs_image(name).at(place)],
                 Lookup::UnknownName => vec![self.unknown_in_manifest(name).at(place)],

@@ -24,7 +24,8 @@ add_entry() {
 programs_among() {
     local word program
     for word; do
-        program=$(type -P -- "$word") && [[ $program != /usr/* && $program != /bin/* ]] || continue
+        program=$(type -P -- "$word") || continue
+        [[ $program != /usr/* && $program != /bin/* ]] || continue
         program=$(realpath "$program")
         # Cargo keeps a test in target/PROFILE/deps and the product one folder up.
         printf '%s\0' "$program" "${program%/*}/../lerd"

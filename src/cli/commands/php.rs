@@ -48,7 +48,6 @@ pub enum Command {
     /// Edit your php.ini settings for a version
     #[command(name = "php:ini")]
     Ini(Versioned),
-
     /// Turn Xdebug on and off
     #[command(subcommand)]
     Xdebug(XdebugCommand),

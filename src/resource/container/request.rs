@@ -58,7 +58,6 @@ pub(super) async fn prepare(
             .as_ref()
             .filter(|_| ["", "/"].contains(&image.working_dir.as_str()))
             .map(ToString::to_string),
-
         labels: spec.labels(),
         stop_timeout: spec.stop_timeout,
         ..access(spec, engine, context.paths).await?

@@ -118,7 +118,6 @@ fn preferred_store(project: &Project, inputs: &Inputs, mentions: &mut Vec<Mentio
     let store = match &lookup {
         Lookup::Sqlite => DatabaseChoice::Sqlite,
         Lookup::Found(service) if is_sql(&lookup) => DatabaseChoice::Server(service.name.clone()),
-
         Lookup::Invalid(error) => return Err(error.clone()),
         _ => {
             let problem = Problem::error(
