@@ -139,7 +139,7 @@ await run({
       ["plan", "History"],
       ["sites/shop/overview", "Domains"],
       ["system", "Containers"],
-      ["system", "containers can reach this machine"],
+      ["system", "PHP sees 2 projects"],
     ]) {
       await open(route);
       await see(text);

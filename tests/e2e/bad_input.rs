@@ -20,7 +20,7 @@ fn strict_fails_on_keys_without_effect() {
     for (rest, notice) in [
         ("workers: [queue]", "has no worker `queue`"),
         ("runtime_worker: true", "does not act on `runtime_worker`"),
-        ("services: [gotenberg]", "`gotenberg`"),
+        ("services: [clickhouse]", "lerd service search"),
         ("domians: [a]", "`domains`?"),
     ] {
         site.manifest(rest);
