@@ -62,7 +62,8 @@ async fn read<Reply: Serialize, Ours: DeserializeOwned>(
     let parsed = match reply {
         Ok(reply) => serde_json::to_value(reply).and_then(serde_json::from_value),
         Err(ApiError::JsonDataError { contents, .. }) => serde_json::from_str(&contents),
-        Err(error) if has_status(&error, 404) => return Ok(None),
+        // Podman answers with 500 for a container that is removed while it is being inspected.
+        Err(error) if has_status(&error, 404) || describe(&error).ends_with("no such container") => return Ok(None),
         Err(error) => return Err(failure(action, &error)),
     };
     parsed.map(Some).map_err(|err| failure(action, &ApiError::JsonSerdeError { err }))

@@ -14,11 +14,14 @@ use crate::resource::{Address, Command, Context, Kind, RunsIn, Source};
 /// An engine cannot end an exec, which also outlives a killed lerd. The lock keeps a later
 /// apply from running beside it, and the pid file lets an interrupt reach it.
 /// A site's own image may have BusyBox's flock, or none.
-const WRAPPER: &str = r#"echo $$ >"$0.pid"
+const WRAPPER: &str = r#"echo $$ >"$0.pid"; export LERD_TASK="$0.$$."
 if flock --version 2>&1 | grep -q util-linux; then exec flock --close "$0.lock" sh -c "$1"; fi
 exec sh -c "$1""#;
-/// An exec leads its own process group, so this reaches its children too.
-const KILL: &str = r#"kill -s TERM -- "-$(cat "$0.pid")""#;
+/// Under runc an exec leads its own process group. Under crun it does not, so its children are found by their variable.
+const KILL: &str = r#"pid=$(cat "$0.pid"); kill -s TERM -- "-$pid" 2>/dev/null && exit
+for file in $(grep -lF "LERD_TASK=$0.$pid." /proc/[0-9]*/environ 2>/dev/null); do
+    file=${file#/proc/}; kill -s TERM "${file%/environ}" 2>/dev/null
+done; true"#;
 
 #[derive(Clone, Debug)]
 pub struct Runner {
