@@ -17,8 +17,9 @@ fn add_ons_are_of_use_at_once(home: &Home) {
     assert_has(&get(r#"-d '{"url": "https://shop.test"}' http://localhost:4444/session/1/url"#), "status 200");
     assert_has(&get("http://localhost:12111"), "status 401");
 
-    // On Podman the limit is that of the sandbox's containers.conf.
-    assert_eq!(docker("exec lerd-mysql sh -c 'ulimit -n'"), if engine() == "docker" { "16384" } else { "8192" });
+    let open_files: u32 = docker("exec lerd-mysql sh -c 'ulimit -n'").parse().unwrap();
+    // Podman chooses the limit itself, by the user's own.
+    assert!(if engine() == "docker" { open_files == 16384 } else { open_files <= 1 << 20 }, "{open_files}");
     assert_eq!(
         site.sql("", "SELECT CONCAT(LENGTH(REPEAT('x', 70000000)), ' ', @@innodb_strict_mode + 0)"),
         "70000000 0"

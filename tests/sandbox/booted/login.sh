@@ -5,12 +5,19 @@ set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 
 set_up() {
-    local php=library/lerd-php84-fpm:local
+    local version php versions=(84)
     if [[ $LERD_SANDBOX == rootless-docker ]]; then
         dockerd-rootless-setuptool.sh install --force --skip-iptables || return
         docker context use rootless || return
+        # Its builds cannot reach the package mirror on loopback.
+        versions+=(82)
     fi
-    [[ -z $1 ]] || { docker pull --quiet "docker.io/$(published_name $php)" && docker tag "docker.io/$(published_name $php)" "docker.io/$php"; }
+    [[ -n $1 ]] || return 0
+    for version in "${versions[@]}"; do
+        php=library/lerd-php$version-fpm:local
+        docker pull --quiet "docker.io/$(published_name "$php")" || return
+        docker tag "docker.io/$(published_name "$php")" "docker.io/$php" || return
+    done
 }
 
 if ((LERD_SANDBOX_BOOT == 1)); then
