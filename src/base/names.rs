@@ -113,6 +113,11 @@ impl ContainerName {
         Self(format!("lerd-php{}-fpm", version.compact()))
     }
 
+    /// For a container that runs one command.
+    pub fn for_one_run() -> super::Result<Self> {
+        Ok(Self(format!("lerd-run-{}", Digest::random()?.prefix(12))))
+    }
+
     pub fn custom(site: &SiteName) -> Self {
         Self::of_site("custom", site)
     }

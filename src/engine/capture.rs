@@ -6,9 +6,8 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
-use super::session::{KILL, MARK};
-use super::{Engine, Exec, Stream};
-use crate::base::{ContainerName, Digest, Result};
+use super::{Engine, Exec, Mark, Stream};
+use crate::base::{ContainerName, Result};
 
 /// After this much more, the container ends the command by itself, should lerd have gone.
 const BACKSTOP: Duration = Duration::from_secs(2);
@@ -50,8 +49,7 @@ impl Engine {
         input: Option<&str>,
         limits: &Limits,
     ) -> Result<Captured> {
-        let mark = format!("{MARK}={}", Digest::random()?.prefix(16));
-        exec.env.push(mark.clone());
+        let mark = Mark::put_on(&mut exec)?;
         let seconds = (limits.time + BACKSTOP).as_secs().to_string();
         exec.command.splice(0..0, ["timeout".into(), "-s".into(), "KILL".into(), seconds]);
         let [mut stdout, mut stderr] = [(); 2].map(|()| Ends { half: limits.bytes / 2, ..Ends::default() });
@@ -67,7 +65,7 @@ impl Engine {
         };
         let elapsed = started.elapsed();
         if ending.exit_code().is_none() {
-            self.run(container, Exec::new(["sh", "-c", KILL, &mark, "KILL"]), |_| {}).await?;
+            self.signal(container, &mark, "KILL").await?;
         }
         Ok(Captured { ending, stdout: stdout.text(), stderr: stderr.text(), elapsed })
     }

@@ -41,9 +41,7 @@ impl ListedImage {
     /// Without the registry that Podman puts before the name of a local image.
     pub fn names(&self) -> Vec<ImageRef> {
         let named = self.repo_tags.iter().filter(|name| !name.starts_with("<none>"));
-        named
-            .map(|name| ImageRef::new(name.trim_start_matches("localhost/").trim_start_matches("docker.io/library/")))
-            .collect()
+        named.map(|name| ImageRef::new(ImageRef::new(name).short())).collect()
     }
 }
 
@@ -131,7 +129,8 @@ impl Engine {
 
     pub async fn retag(&self, image: &ImageRef, tag: &str) -> Result<()> {
         self.tag(image, &image.with_tag(tag)).await?;
-        self.remove_image(image).await.map(drop)
+        let removed = self.api()?.remove_image(image, None::<RemoveImageOptions>, None).await;
+        removed.map(drop).map_err(|error| failure(&format!("rename the image {image}"), &error))
     }
 
     /// A stream that is cut short ends without an error.

@@ -6,6 +6,7 @@ mod connect;
 mod containers;
 mod exec;
 mod images;
+mod mark;
 mod model;
 mod networks;
 mod session;
@@ -25,6 +26,7 @@ pub use capture::{Captured, Ending, Limits};
 pub use containers::{ContainerRequest, Listed};
 pub use exec::{Exec, Finished, Stream};
 pub use images::{ListedImage, Transfer};
+pub use mark::Mark;
 pub use model::{ContainerInfo, ImageInfo, Labels, Mount, NetworkInfo, Privilege, Published, State};
 pub use session::Attachment;
 

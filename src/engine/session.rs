@@ -12,14 +12,9 @@ use tokio::io::AsyncWriteExt;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::terminal::{self, RawMode};
-use super::{ContainerRequest, Engine, Exec, containers, failure};
-use crate::base::{Code, ContainerName, Digest, Problem, Result};
+use super::{ContainerRequest, Engine, Exec, Mark, containers, failure};
+use crate::base::{Code, ContainerName, Problem, Result};
 
-/// An engine cannot signal an exec, so its processes are found by this variable.
-pub(super) const MARK: &str = "LERD_COMMAND";
-pub(super) const KILL: &str = r#"for file in $(grep -l "$0" /proc/[0-9]*/environ 2>/dev/null); do
-    pid=${file#/proc/}; kill "-$1" "${pid%/environ}"
-done 2>/dev/null"#;
 /// The engine takes a size only once the command runs, by when it may have asked.
 const SIZED: &str = r#"stty rows "$0" cols "$1" 2>/dev/null; shift; exec "$@""#;
 const FORWARDED: [Signal; 4] = [Signal::INT, Signal::TERM, Signal::HUP, Signal::QUIT];
@@ -54,8 +49,7 @@ impl Engine {
     pub async fn stand_in(&self, container: &ContainerName, mut exec: Exec, attachment: Attachment) -> Result<i64> {
         let unusable = |error: io::Error| Problem::error(Code::Io, format!("cannot use the terminal: {error}"));
         let tty = attachment == Attachment::Terminal;
-        let mark = format!("{MARK}={}", Digest::random()?.prefix(16));
-        exec.env.push(mark.clone());
+        let mark = Mark::put_on(&mut exec)?;
         if let Some((rows, columns)) = terminal::size().filter(|_| tty) {
             exec.command.splice(0..0, ["sh".into(), "-c".into(), SIZED.into(), rows.to_string(), columns.to_string()]);
         }
@@ -65,9 +59,7 @@ impl Engine {
         };
         let listeners: io::Result<Vec<_>> = FORWARDED.into_iter().chain([Signal::WINCH]).map(listen).collect();
         let mut signals = select_all(listeners.map_err(unusable)?);
-        let send = async |number: Signal| {
-            self.run(container, Exec::new(["sh", "-c", KILL, &mark, &number.as_raw().to_string()]), |_| {}).await
-        };
+        let send = async |number: Signal| self.signal(container, &mark, &number.as_raw().to_string()).await;
 
         let id = self.create_exec(container, exec, true, tty).await?;
         let started = self.api()?.start_exec(&id, Some(StartExecOptions { tty, ..Default::default() })).await;

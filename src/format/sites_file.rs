@@ -245,6 +245,11 @@ impl SiteEntry {
         }
     }
 
+    /// The one that it borrows, else the last of its own.
+    pub fn database_in_use(&self) -> Option<&DatabaseRef> {
+        self.borrowed_database.as_ref().or(self.databases.last())
+    }
+
     pub fn scheme(&self) -> &'static str {
         if self.secured { "https" } else { "http" }
     }

@@ -16,14 +16,14 @@ pub enum Rights {
 
 /// On `PATH`, or among the system's tools, which an ordinary user's `PATH` may leave out.
 pub fn find(name: &str) -> Option<Utf8PathBuf> {
-    find_all(name).into_iter().next()
+    find_such(name, |_| true)
 }
 
-pub fn find_all(name: &str) -> Vec<Utf8PathBuf> {
+pub fn find_such(name: &str, is_wanted: impl Fn(&Utf8PathBuf) -> bool) -> Option<Utf8PathBuf> {
     let path = env_var("PATH").unwrap_or_default();
     let folders = path.split(':').chain(["/usr/sbin", "/sbin"]).filter(|folder| folder.starts_with('/'));
     let is_program = |path: &Utf8PathBuf| path.is_file() && files::mode(path).is_some_and(|mode| mode & 0o111 != 0);
-    folders.map(|folder| Utf8PathBuf::from(folder).join(name)).filter(is_program).collect()
+    folders.map(|folder| Utf8PathBuf::from(folder).join(name)).filter(is_program).find(is_wanted)
 }
 
 pub fn own_path() -> Result<Utf8PathBuf> {

@@ -10,7 +10,7 @@ pub const NAMES: [&str; 2] = ["php", "composer"];
 
 /// A program on `PATH` that is not one of lerd's own commands, which would only come back to lerd.
 pub fn find_real(name: &str, paths: &Paths) -> Option<Utf8PathBuf> {
-    programs::find_all(name).into_iter().find(|path| !files::real_path(path).starts_with(paths.shims()))
+    programs::find_such(name, |path| !files::real_path(path).starts_with(paths.shims()))
 }
 
 /// The last line of a script that passes its own arguments to lerd, after `name`.

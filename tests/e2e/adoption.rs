@@ -41,8 +41,8 @@ fn takes_over_from_the_go_tool_and_goes_back(home: &Home) {
     with_systemd("lerd adopt --dry-run").exits(0).says("systemctl --user disable --now lerd-ui.service");
     with_systemd("lerd adopt --yes").exits(0).says("lerd adopt --undo");
     assert_eq!(
-        site.sh("grep -v is-enabled ~/calls"),
-        "--user disable --now lerd-ui.service\n--user stop lerd-postgres.service\n--user daemon-reload"
+        site.sh("cat ~/calls"),
+        "--user is-enabled lerd-ui.service\n--user is-enabled lerd-ui.service\n--user disable --now lerd-ui.service\n--user stop lerd-postgres.service\n--user daemon-reload"
     );
     // The second visit was the adoption's own look at the front page.
     assert_has(&get("http://shop.localhost"), "Visit 3 on PHP 8.4, database older");

@@ -5,12 +5,13 @@ use serde_json::json;
 
 use crate::base::Result;
 use crate::cli::support::Exit;
+use crate::cli::support::change::edit_only;
 use crate::cli::support::output::{self, Listing};
-use crate::cli::support::run_plan::{PlanRunner, Presentation};
+use crate::cli::support::run_plan::Presentation;
 use crate::host::files;
+use crate::ops::Workspace;
 use crate::ops::machine::shims;
 use crate::ops::service::client;
-use crate::ops::{Caller, Workspace, pipeline};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -48,12 +49,7 @@ pub struct Tool {
 pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
     let open = || Workspace::open(folder);
     let set = async |command, Tool { tool, presentation }, edit: fn(&mut Workspace, &str) -> Result<()>| {
-        let make_plan = async |_| {
-            let mut workspace = open()?;
-            edit(&mut workspace, &tool)?;
-            pipeline::plan_without_engine(workspace, Vec::new()).await
-        };
-        PlanRunner::new(command, Caller::Setting, presentation).perform(make_plan).await
+        edit_only(command, folder, presentation, async |workspace| edit(workspace, &tool)).await
     };
     match command {
         Command::ClientExec { tool, arguments } => {

@@ -6,11 +6,12 @@ use serde_json::json;
 
 use crate::base::{Code, Problem, Result, words};
 use crate::cli::support::Exit;
+use crate::cli::support::change::edit_only;
 use crate::cli::support::output::{self, Listing};
-use crate::cli::support::run_plan::{PlanRunner, Presentation};
+use crate::cli::support::run_plan::Presentation;
 use crate::format::yaml::{Mapping, Value};
 use crate::host::files;
-use crate::ops::{Caller, Workspace, frameworks, pipeline};
+use crate::ops::{Workspace, frameworks};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -116,7 +117,7 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
             };
             let bytes: Option<Vec<u8>> = add.from_file.as_ref().map::<Result<_>, _>(read).transpose()?;
             let file = add.from_file.as_ref().map(|file| file.as_str()).zip(bytes.as_deref());
-            edit("framework add", folder, add.presentation, async |workspace| match (file, add.keys()) {
+            edit_only("framework add", folder, add.presentation, async |workspace| match (file, add.keys()) {
                 (None, keys) if keys.is_empty() => frameworks::install_or_begin(workspace, &add.name).await,
                 (file, keys) => frameworks::add(workspace, &add.name, file, keys),
             })
@@ -129,37 +130,22 @@ pub async fn run(folder: &Utf8Path, command: Command) -> Result<Exit> {
         }
         Command::Update { name, presentation } => {
             let update = async |workspace: &mut Workspace| frameworks::update(workspace, name.as_deref()).await;
-            edit("framework update", folder, presentation, update).await
+            edit_only("framework update", folder, presentation, update).await
         }
         Command::Prune(presentation) => {
-            edit("framework prune", folder, presentation, async |workspace| frameworks::prune(workspace)).await
+            edit_only("framework prune", folder, presentation, async |workspace| frameworks::prune(workspace)).await
         }
         Command::Remove { name, presentation } => {
-            edit("framework remove", folder, presentation, async |workspace| frameworks::remove(workspace, &name)).await
+            edit_only("framework remove", folder, presentation, async |workspace| frameworks::remove(workspace, &name))
+                .await
         }
         Command::Install { name, from, presentation } => {
-            edit("framework install", folder, presentation, async |workspace| {
+            edit_only("framework install", folder, presentation, async |workspace| {
                 frameworks::install(workspace, &name, from).await
             })
             .await
         }
     }
-}
-
-/// Sites take the new definition up at their next apply.
-async fn edit(
-    command: &'static str,
-    folder: &Utf8Path,
-    presentation: Presentation,
-    change: impl AsyncFnOnce(&mut Workspace) -> Result<()>,
-) -> Result<Exit> {
-    let run = PlanRunner::new(command, Caller::Setting, presentation);
-    let make_plan = async |_| {
-        let mut workspace = Workspace::open(folder)?;
-        change(&mut workspace).await?;
-        pipeline::plan_without_engine(workspace, Vec::new()).await
-    };
-    run.perform(make_plan).await
 }
 
 fn list(workspace: &Workspace, listing: Listing) -> Result<Exit> {

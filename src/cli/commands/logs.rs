@@ -7,9 +7,8 @@ use crate::base::{Code, Result};
 use crate::cli::support::tail::Tail;
 use crate::cli::support::{Exit, output};
 use crate::format::log::{Entry, Severity};
-use crate::ops::Workspace;
 use crate::ops::logs::app_logs::{self, AppLogs, Filter, LogFile};
-use crate::ops::logs::{self};
+use crate::ops::{Workspace, logs};
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -5,7 +5,7 @@ use camino::Utf8Path;
 use super::Exit;
 use super::run_plan::{PlanRunner, Presentation};
 use crate::base::Result;
-use crate::ops::{Caller, Connect, Layer, Planned, Workspace, site};
+use crate::ops::{Caller, Connect, Layer, Planned, Workspace, pipeline, site};
 
 #[derive(clap::Args, Clone, Copy)]
 pub struct ChangeFlags {
@@ -59,4 +59,20 @@ impl Setting {
         };
         self.change.apply(command, make_plan).await
     }
+}
+
+/// Saves what `change` edits, with no engine. Sites take it up at their next apply.
+pub async fn edit_only(
+    command: &'static str,
+    folder: &Utf8Path,
+    presentation: Presentation,
+    change: impl AsyncFnOnce(&mut Workspace) -> Result<()>,
+) -> Result<Exit> {
+    let run = PlanRunner::new(command, Caller::Setting, presentation);
+    let make_plan = async |_| {
+        let mut workspace = Workspace::open(folder)?;
+        change(&mut workspace).await?;
+        pipeline::plan_without_engine(workspace, Vec::new()).await
+    };
+    run.perform(make_plan).await
 }

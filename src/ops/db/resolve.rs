@@ -41,7 +41,7 @@ pub(super) fn locate(workspace: &Workspace, wanted: &Wanted) -> Result<Located> 
     if project.as_ref().is_some_and(|project| project.worktree.is_some()) && (site.is_some() || manifest.db_isolated) {
         manifest.db.database = None;
     }
-    let applied = site.and_then(|site| site.borrowed_database.as_ref().or(site.databases.last()));
+    let applied = site.and_then(|site| site.database_in_use());
     let env = root.map(Inferred::read).transpose()?.unwrap_or_default();
     let catalog = &workspace.catalog.services;
     let listed = manifest

@@ -47,9 +47,8 @@ pub fn states(workspace: &Workspace) -> Result<BTreeMap<String, ShimState>> {
     known(workspace)?.into_iter().map(state).collect()
 }
 
-/// The names of those in one of `wanted` states.
-pub fn those_that_are(wanted: &[ShimState], workspace: &Workspace) -> Result<Vec<String>> {
-    Ok(states(workspace)?.into_iter().filter(|(_, state)| wanted.contains(state)).map(|(name, _)| name).collect())
+pub fn those_that_are(wanted: ShimState, workspace: &Workspace) -> Result<Vec<String>> {
+    Ok(states(workspace)?.into_iter().filter(|(_, state)| *state == wanted).map(|(name, _)| name).collect())
 }
 
 fn require_known(workspace: &Workspace, name: &str) -> Result<String> {

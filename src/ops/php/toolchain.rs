@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Code, ContainerName, Digest, PhpVersion, Problem, Result};
+use crate::base::{Code, ContainerName, PhpVersion, Problem, Result};
 use crate::desired::build::containers::php;
 use crate::desired::{Scope, mounts};
 use crate::engine::{Attachment, ContainerInfo, ContainerRequest, Engine, Exec, Mount, State};
@@ -116,7 +116,7 @@ pub async fn run_in_new_container(
         project.into_iter().chain(mounts::configured(&workspace.config, &workspace.paths)).collect();
     folders.insert(invocation.folder.clone());
     folders.retain(|folder| folder.exists() && !belongs_to_image(folder));
-    let name = ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12)));
+    let name = ContainerName::for_one_run()?;
     let engine_place = container::vm_trial::place_of(engine, &inputs.paths);
     let observed = Observed { engine: Some(engine.privilege), engine_place, ..Observed::default() };
     let mut spec = php::base(name, version, &folders, &inputs, &observed);

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use camino::Utf8Path;
 
-use crate::base::{Code, ContainerName, Digest, Problem, Result, words};
+use crate::base::{Code, ContainerName, Problem, Result, words};
 use crate::catalog::ServiceDefinition;
 use crate::engine::{ContainerInfo, ContainerRequest, Engine, Mount, Privilege, State};
 use crate::host::{User, env_var};
@@ -31,7 +31,7 @@ pub async fn run(workspace: &Workspace, folder: &Utf8Path, tool: &str, arguments
 
     let (mut login, mut variables) = (Vec::new(), BTreeMap::new());
     if !names_a_server(&arguments) && env_var("PGHOST").is_none() {
-        let database = workspace.site_here().and_then(|site| site.borrowed_database.as_ref().or(site.databases.last()));
+        let database = workspace.site_here().and_then(|site| site.database_in_use());
         let (database, sql) = (database.filter(|own| own.service == service.name), service.preset.sql.as_ref());
         let fill = |template: &String| {
             words::fill(template, |name| match name {
@@ -52,7 +52,7 @@ pub async fn run(workspace: &Workspace, folder: &Utf8Path, tool: &str, arguments
     let User { uid, gid } = User::current();
     let is_shared = !toolchain::belongs_to_image(folder);
     let request = ContainerRequest {
-        name: ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12))),
+        name: ContainerName::for_one_run()?,
         image: server.image.clone(),
         env: [("HOME".into(), "/tmp".into())].into(),
         user: Some(if engine.privilege == Privilege::Rootless { "0:0".into() } else { format!("{uid}:{gid}") }),

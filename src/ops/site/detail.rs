@@ -93,7 +93,7 @@ pub fn of_site(workspace: &Workspace) -> Result<SiteDetail> {
         short_path: workspace.paths.display(&site.path),
         claims: domains::rows(workspace).unwrap_or_default(),
         services: site.services.clone(),
-        used_database: site.borrowed_database.as_ref().or(site.databases.last()).cloned(),
+        used_database: site.database_in_use().cloned(),
         node_version,
         node_majors: workspace.node().majors(),
         tinker_mode: project.as_ref().filter(|_| site.php().is_some()).map(|project| tinker::mode(project).into()),

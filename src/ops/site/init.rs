@@ -54,8 +54,7 @@ pub async fn detect_answers(workspace: Workspace) -> Result<(Answers, Choices)> 
         (None, None) => Runtime::Proxy,
     };
     let is_sql = |service: &ServiceDefinition| service.preset.sql.is_some();
-    let database =
-        entry.borrowed_database.as_ref().or(entry.databases.last()).map(|database| database.service.to_string());
+    let database = entry.database_in_use().map(|database| database.service.to_string());
     let database = database.filter(|name| name == "sqlite" || entry.services.iter().any(|service| **service == **name));
     let takes_sqlite = project.env_rules().sqlite.is_some() && project.tasks.migrator.is_some();
     let database = database.or_else(|| (takes_sqlite && manifest.services.is_none()).then(|| "sqlite".into()));

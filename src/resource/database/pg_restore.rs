@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 
 use super::spec::DatabaseSpec;
-use crate::base::{Code, ContainerName, Digest, ImageRef, Problem, Result};
+use crate::base::{Code, ContainerName, ImageRef, Problem, Result};
 use crate::database::dump::unpack::{Format, POSTGRES_CONTENTS_FILE};
 use crate::engine::{ContainerRequest, Exec};
 use crate::format::service::Dialect;
@@ -51,7 +51,7 @@ pub(super) async fn to_sql(
     let needed = needed_release(format);
     let newer = match own.release().await?.version.first() {
         Some(major) if *major < needed => {
-            let name = ContainerName::new(format!("lerd-run-{}", Digest::random()?.prefix(12)));
+            let name = ContainerName::for_one_run()?;
             let image = image_of(needed, images, context).await?;
             Some(context.engine.start_keeper(ContainerRequest { name, image, ..ContainerRequest::default() }).await?)
         }

@@ -69,7 +69,7 @@ impl DatabaseSpec {
         }
     }
 
-    pub async fn exists_now(&self) -> Result<bool> {
+    pub(super) async fn exists_now(&self) -> Result<bool> {
         match self {
             Self::Sqlite { path, .. } => Ok(path.exists()),
             Self::OnServer { server, name } => {

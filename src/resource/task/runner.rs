@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::base::{Code, ContainerName, Digest, Result, SiteName, secret};
-use crate::engine::{Exec, Finished};
+use crate::engine::{Exec, Finished, Mark};
 use crate::format::dotenv::{Dotenv, Syntax};
 use crate::host::process::Launch;
 use crate::host::{env_var, files, logs, shims};
@@ -14,14 +14,11 @@ use crate::resource::{Address, Command, Context, Kind, RunsIn, Source};
 /// An engine cannot end an exec, which also outlives a killed lerd. The lock keeps a later
 /// apply from running beside it, and the pid file lets an interrupt reach it.
 /// A site's own image may have BusyBox's flock, or none.
-const WRAPPER: &str = r#"echo $$ >"$0.pid"; export LERD_TASK="$0.$$."
+const WRAPPER: &str = r#"echo $$ >"$0.pid"
 if flock --version 2>&1 | grep -q util-linux; then exec flock --close "$0.lock" sh -c "$1"; fi
 exec sh -c "$1""#;
-/// Under runc an exec leads its own process group. Under crun it does not, so its children are found by their variable.
-const KILL: &str = r#"pid=$(cat "$0.pid"); kill -s TERM -- "-$pid" 2>/dev/null && exit
-for file in $(grep -lF "LERD_TASK=$0.$pid." /proc/[0-9]*/environ 2>/dev/null); do
-    file=${file#/proc/}; kill -s TERM "${file%/environ}" 2>/dev/null
-done; true"#;
+/// Under runc an exec leads its own process group, so this reaches its children too. Under crun it fails.
+const KILL: &str = r#"kill -s TERM -- "-$(cat "$0.pid")""#;
 
 #[derive(Clone, Debug)]
 pub struct Runner {
@@ -100,6 +97,12 @@ impl Runner {
             secret::Known::among(env_file.iter().flat_map(Dotenv::pairs).map(|(key, value)| (key, value.as_str())));
         let on_line = |line: &str| (context.progress)(&format!("{name}: {}", secrets.mask(line)));
         let handle = format!("/tmp/lerd-task-{}", Digest::of(self.root.as_str()).prefix(16));
+        let mut exec = Exec {
+            folder: Some(self.root.to_string()),
+            env: env.iter().map(|(key, value)| format!("{key}={value}")).collect(),
+            ..Exec::new(["sh", "-c", WRAPPER, &handle, command])
+        };
+        let mark = Mark::put_on(&mut exec)?;
         let run = async {
             let mut finished = match &self.location {
                 Location::Host { node_folder, shims } => {
@@ -108,14 +111,7 @@ impl Runner {
                     }
                     self.run_on_host(command, env, node_folder.as_deref(), shims.as_deref()).await?
                 }
-                Location::Container(container) => {
-                    let exec = Exec {
-                        folder: Some(self.root.to_string()),
-                        env: env.iter().map(|(key, value)| format!("{key}={value}")).collect(),
-                        ..Exec::new(["sh", "-c", WRAPPER, &handle, command])
-                    };
-                    context.engine.run(container, exec, on_line).await?
-                }
+                Location::Container(container) => context.engine.run(container, exec, on_line).await?,
             };
             finished.last_lines = secrets.mask(&finished.last_lines);
             let last_lines = finished.last_lines.clone();
@@ -128,8 +124,9 @@ impl Runner {
         let result = context.unless_interrupted(run).await;
         if let (Err(_), true, Location::Container(container)) =
             (&result, context.interrupt.is_cancelled(), &self.location)
+            && context.engine.run(container, Exec::new(["sh", "-c", KILL, &handle]), |_| {}).await?.exit_code != 0
         {
-            context.engine.run(container, Exec::new(["sh", "-c", KILL, &handle]), |_| {}).await?;
+            context.engine.signal(container, &mark, "TERM").await?;
         }
         result
     }

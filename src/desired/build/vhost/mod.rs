@@ -20,7 +20,6 @@ use crate::resource::{FileSpec, Settings, VhostSpec};
 /// The vhost for all that is no site.
 pub(super) const DEFAULT: &str = "_default";
 const DEFAULT_TIMEOUT: u32 = 60;
-const LIMITS: &str = "    http2 on;\n    large_client_header_buffers 8 64k;\n    underscores_in_headers on;";
 /// Of the main file's directives, those that nginx takes more than once.
 const REPEATABLE: [&str; 2] = ["include", "access_log"];
 
@@ -41,7 +40,7 @@ impl Blanks {
 
 pub(super) fn main_file(inputs: &Inputs) -> FileSpec {
     let mut blanks = Blanks::default();
-    blanks.set("probe_host", nginx::PROBE_HOST).set("includes", nginx::INCLUDES).set("limits", LIMITS);
+    blanks.set("probe_host", nginx::PROBE_HOST).set("includes", nginx::INCLUDES);
     // nginx refuses a directive that stands twice, so each of ours gives way to one in the user's `http.d/`.
     let users: Vec<String> = global_snippets(inputs).flat_map(|(_, text)| top_level_directives(text)).collect();
     let gives_way = |line: &&str| {

@@ -32,7 +32,7 @@ pub fn edit(
 ) -> Result<Edited> {
     containers.iter().try_for_each(|found| keep_version_of(&mut workspace, found))?;
     forget_disabling(&mut workspace)?;
-    for name in shims::those_that_are(&[ShimState::Stale], &workspace)? {
+    for name in shims::those_that_are(ShimState::Stale, &workspace)? {
         shims::add(&mut workspace, &name)?;
     }
     for (root, version) in php_pins {

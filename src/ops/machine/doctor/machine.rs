@@ -24,7 +24,7 @@ pub(super) fn installation(workspace: &Workspace) -> Result<Finding> {
 
 /// A command that runs the Go tool would have it replace lerd's containers.
 pub(super) fn commands(workspace: &Workspace) -> Result<Finding> {
-    let stale = shims::those_that_are(&[ShimState::Stale], workspace)?;
+    let stale = shims::those_that_are(ShimState::Stale, workspace)?;
     if !stale.is_empty() {
         let detail = format!(
             "these commands in {} run another lerd: {}",

@@ -25,7 +25,7 @@ pub async fn plan_install(mut workspace: Workspace, installation: &Installation)
 
 pub(super) fn targets(workspace: &mut Workspace, installation: &Installation) -> Result<Vec<Target>> {
     if installation.has(Part::Shims) {
-        let stale = shims::those_that_are(&[ShimState::Stale], workspace)?;
+        let stale = shims::those_that_are(ShimState::Stale, workspace)?;
         NAMES.into_iter().chain(stale.iter().map(String::as_str)).try_for_each(|name| shims::add(workspace, name))?;
     }
     let mut fixtures = fixtures(workspace, installation)?;
@@ -78,7 +78,7 @@ fn wants(fixture: &Fixture, installation: &Installation) -> bool {
 
 pub async fn plan_uninstall(mut workspace: Workspace, installation: &Installation) -> Result<Planned> {
     if installation.has(Part::Shims) {
-        let ours = shims::those_that_are(&[ShimState::Installed], &workspace)?;
+        let ours = shims::those_that_are(ShimState::Installed, &workspace)?;
         NAMES
             .into_iter()
             .chain(ours.iter().map(String::as_str))
