@@ -41,6 +41,11 @@ impl PhpVersion {
             .filter(|found| Self::SUPPORTED.contains(found))
     }
 
+    /// The major and the minor.
+    pub fn numbers(self) -> (u8, u8) {
+        (self.major, self.minor)
+    }
+
     /// `84`, as in container names.
     pub fn compact(self) -> String {
         format!("{}{}", self.major, self.minor)

@@ -22,4 +22,16 @@ impl<T> BuiltIn<T> {
     pub fn get<Written: DeserializeOwned>(&self, make: impl FnOnce(Written) -> T) -> Option<&T> {
         self.made.get_or_init(|| yaml::from_str(self.text).ok().map(make)).as_ref()
     }
+
+    /// Parses only these keys of the top level.
+    pub fn part<Part: DeserializeOwned>(&self, keys: &[&str]) -> Option<Part> {
+        let mut is_wanted = false;
+        let lines = self.text.split_inclusive('\n').filter(|line| {
+            if line.starts_with(char::is_alphabetic) {
+                is_wanted = line.split_once(':').is_some_and(|(key, _)| keys.contains(&key));
+            }
+            is_wanted
+        });
+        yaml::from_str(&lines.collect::<String>()).ok()
+    }
 }

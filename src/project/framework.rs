@@ -47,7 +47,7 @@ impl Evidence<'_> {
         let embedded = embedded.filter(|_| found.is_some());
         if found.is_none() {
             let mut names = frameworks.names().into_iter();
-            let detected = names.find(|name| frameworks.of_name(name).any(|definition| self.detects(definition)));
+            let detected = names.find(|name| frameworks.is_detected(name, |rule| self.holds(rule)));
             found = detected.map(|name| frameworks.require(name, None)).transpose()?;
         }
         // Passing over the user's file would change the site in ways that they did not ask for.

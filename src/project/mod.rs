@@ -15,6 +15,7 @@ pub mod outside;
 mod outside_search;
 mod php_containerfile;
 pub mod phpunit;
+pub mod pinned_php;
 mod revision;
 pub mod root;
 mod run_git;
@@ -28,17 +29,17 @@ use std::sync::LazyLock;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::{Code, Digest, Error, PhpVersion, Problem, Result, Source, words};
+use crate::base::{Code, Digest, Error, PhpVersion, Problem, Result, words};
 use crate::catalog::Catalog;
 use crate::format::dotenv::Dotenv;
 use crate::format::env_value::EnvValue;
 use crate::format::framework::{Env, Framework, Worker};
 use crate::format::lock::Lock;
-use crate::format::manifest::{self, Manifest};
+use crate::format::manifest::Manifest;
 use crate::format::policy::PolicyText;
 use crate::format::rule::Rule;
 use crate::format::seed::{self, Seed, SeedSource};
-use crate::format::{Document, framework_check, text};
+use crate::format::{Document, framework_check};
 use env::{EnvFiles, TestEnv};
 use framework::Evidence;
 use outside::OutsidePaths;
@@ -120,7 +121,7 @@ impl Project {
         problems.splice(0..0, of_files);
         let php_file = match declared.and_then(|manifest| manifest.php_version.as_ref()) {
             Some(_) => None,
-            None => or_report(php_file(checkout), &mut problems),
+            None => or_report(pinned_php::in_file(checkout), &mut problems),
         };
         // A manifest with errors may name paths outside the project, so nothing is read by it.
         let usable = declared.filter(|_| !problems.iter().any(Problem::is_error)).cloned().unwrap_or_default();
@@ -181,6 +182,10 @@ impl Project {
             framework,
             notices,
         })
+    }
+
+    pub fn pinned_php(&self) -> Option<PhpVersion> {
+        pinned_php::strongest(self.php_containerfile.as_ref(), &self.manifest, self.php_file)
     }
 
     pub fn meets(&self, rule: &Rule, checkout: &dyn Checkout) -> bool {
@@ -345,19 +350,4 @@ fn missing_seed(manifest: &Manifest, documents: &[Document], checkout: &dyn Chec
     let place = documents.iter().rfind(|document| document.get("/db/seed").is_some())?.place("/db/seed");
     let problem = Problem::warning(Code::Seed, format!("there is no {file}, so a new database cannot be filled"));
     (!checkout.exists(file)).then(|| problem.at(place).help("correct the path, which is relative to the project"))
-}
-
-fn php_file(checkout: &dyn Checkout) -> Result<Option<PhpVersion>> {
-    const FILE: &str = ".php-version";
-    let text = text::decode(&checkout.read(FILE)?.unwrap_or_default());
-    text::require_merged(FILE, text.as_bytes())?;
-    let version = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
-    let Some(version) = version else { return Ok(None) };
-    match manifest::check_php_version(version) {
-        None => Ok(PhpVersion::parse(version)),
-        Some(problem) => {
-            let start = text.find(version).unwrap_or(0);
-            Err(problem.at(Source::new(FILE, &text).at(start..start + version.len())).into())
-        }
-    }
 }

@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use futures_util::future::try_join_all;
 
 use crate::base::{ContainerName, ImageRef, PhpVersion, Result};
-use crate::desired::decide::php_version;
 use crate::desired::{Inputs, Target};
 use crate::engine::{Engine, State};
 use crate::host::daemon_state::Runtime;
@@ -45,7 +44,7 @@ pub async fn take(inputs: &Inputs, engine: Option<&Engine>) -> Result<Inventory>
         Ok((listed, inspected))
     };
     let is_unpinned = |target: &Target| match target {
-        Target::Declared(project) => php_version::pinned(project).is_none(),
+        Target::Declared(project) => project.pinned_php().is_none(),
         other => matches!(other, Target::Php(..)),
     };
     let versions = if inputs.targets.iter().any(is_unpinned) { &PhpVersion::SUPPORTED[..] } else { &[] };

@@ -2,7 +2,7 @@
 
 mod containers;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::sync::Arc;
@@ -59,6 +59,8 @@ pub struct Definition {
 pub struct Frameworks {
     /// In the order of detection, each with a definition for every major version.
     built_in: Vec<BuiltIn<Vec<Definition>>>,
+    /// For each of those, the rules that detect any of its versions.
+    built_in_rules: [OnceCell<Vec<Rule>>; BUILT_IN.len()],
     from_files: Vec<Definition>,
     /// Files that cannot be used, by the framework's name.
     pub broken: BTreeMap<String, Error>,
@@ -107,6 +109,7 @@ impl Frameworks {
         let built_in = BUILT_IN.into_iter().chain([PLAIN]).map(BuiltIn::new).collect();
         Self {
             built_in,
+            built_in_rules: Default::default(),
             from_files: Vec::new(),
             broken: BTreeMap::new(),
             warnings: BTreeMap::new(),
@@ -184,6 +187,21 @@ impl Frameworks {
 
     pub fn of_name(&self, name: &str) -> impl Iterator<Item = &Definition> + Clone {
         self.built_in(name).iter().chain(self.from_files.iter().filter(move |definition| definition.name == name))
+    }
+
+    /// Whether a rule of any definition of this name holds. Detection asks this of each, so none is parsed whole.
+    pub fn is_detected(&self, name: &str, holds: impl Fn(&Rule) -> bool) -> bool {
+        let mut files = self.from_files.iter().filter(|definition| definition.name == name);
+        self.built_in_rules(name).iter().any(&holds) || files.any(|file| file.detection_rules().iter().any(&holds))
+    }
+
+    fn built_in_rules(&self, name: &str) -> &[Rule] {
+        let found = self.built_in.iter().zip(&self.built_in_rules).find(|(framework, _)| framework.name == name);
+        let Some((framework, rules)) = found else { return &[] };
+        rules.get_or_init(|| {
+            let part = framework.part(&["detect", "versions"]).unwrap_or_default();
+            self.each_version(Arc::new(part)).iter().flat_map(Definition::detection_rules).collect()
+        })
     }
 
     /// For a project that matches no definition.
@@ -331,6 +349,16 @@ mod tests {
             let text = yaml::to_string(&keys).unwrap();
             let (_, warnings) = Definition::read(&definition.name, Source::User, "f", text.as_bytes()).unwrap();
             assert!(warnings.is_empty(), "{warnings:?}");
+        }
+    }
+
+    #[test]
+    fn detection_sees_the_rules_of_the_whole_definitions() {
+        let frameworks = Frameworks::new();
+        for name in frameworks.names() {
+            let of_whole: Vec<Rule> = frameworks.of_name(name).flat_map(Definition::detection_rules).collect();
+            assert_eq!(of_whole.is_empty(), name == PLAIN_FRAMEWORK);
+            assert_eq!(format!("{:?}", frameworks.built_in_rules(name)), format!("{of_whole:?}"));
         }
     }
 

@@ -17,14 +17,9 @@ pub(super) enum Earlier {
     Inherited(PhpVersion),
 }
 
-pub fn pinned(project: &Project) -> Option<PhpVersion> {
-    let of_image = project.php_containerfile.as_ref().map(|own| own.version);
-    of_image.or(project.manifest.php_version.as_deref().and_then(PhpVersion::parse)).or(project.php_file)
-}
-
 /// Whether it takes the machine's default version, as far as its packages allow.
 pub fn follows_default(project: &Project) -> bool {
-    pinned(project).is_none() && project.composer.as_ref().is_none_or(|composer| composer.php.is_none())
+    project.pinned_php().is_none() && project.composer.as_ref().is_none_or(|composer| composer.php.is_none())
 }
 
 /// For a command in a project that may not have been applied yet.
@@ -44,7 +39,7 @@ pub(super) fn choose(
     let range = FrameworkRange::of(project);
     let composer = project.composer.as_ref();
     let needs = composer.map(|composer| composer.php_needs()).unwrap_or_default();
-    if let Some(version) = pinned(project) {
+    if let Some(version) = project.pinned_php() {
         notices.extend(misfit(version, &needs, &range));
         origins.set(
             ORIGIN,

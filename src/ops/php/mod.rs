@@ -53,10 +53,12 @@ async fn installed(engine: &Engine) -> Result<Observed> {
 
 /// The version for commands in this folder. A project whose files are broken still gets one, to mend them with.
 pub async fn version_here(workspace: &Workspace) -> Result<PhpVersion> {
+    if let Some(version) = workspace.pinned_php().or_else(|| workspace.site_here()?.php()) {
+        return Ok(version);
+    }
     let project = workspace.root().and_then(|root| workspace.read_project(root)).ok();
-    let chosen = project.as_ref().and_then(php_version::pinned).or_else(|| workspace.site_here()?.php());
-    let Some(project) = project.filter(|project| chosen.is_none() && project.composer.is_some()) else {
-        return Ok(chosen.unwrap_or(workspace.config.php.default_version()));
+    let Some(project) = project.filter(|project| project.composer.is_some()) else {
+        return Ok(workspace.config.php.default_version());
     };
     let observed = match workspace.connect().await {
         Ok(engine) => installed(&engine).await?,

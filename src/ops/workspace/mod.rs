@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::pipeline::engine_choice;
-use crate::base::{Code, Error, Level, Problem, Result, ServiceName, words};
+use crate::base::{Code, Error, Level, PhpVersion, Problem, Result, ServiceName, words};
 use crate::catalog::{Catalog, Definition, Frameworks, ServiceDefinition, ServiceFile, Source};
 use crate::desired::SiteOverrides;
 use crate::engine::Engine;
@@ -27,7 +27,7 @@ use crate::host::node::Node;
 use crate::host::{Paths, files};
 use crate::project::git::Repository;
 use crate::project::root::{self, Root};
-use crate::project::{Checkout, Edited, Folder, InWorktree, Project};
+use crate::project::{Checkout, Edited, Folder, InWorktree, Project, pinned_php};
 use crate::resource::{Address, EditSpec};
 
 /// Which sites a command is about.
@@ -194,11 +194,7 @@ impl Workspace {
             );
             return Err(problem.help("rename the folder").into());
         }
-        let edited = self
-            .edits
-            .iter()
-            .filter_map(|edit| Some((edit.path.strip_prefix(root).ok()?.as_str(), edit.after.as_deref()?)));
-        let own = Edited(&Folder(root), edited.collect());
+        let own = Edited(&Folder(root), self.edits_under(root).collect());
         let mut project = match self.parent_root(root).zip(Repository::around(root)) {
             None => self.read_checkout(root, &own)?,
             Some((parent, repository)) => {
@@ -222,6 +218,23 @@ impl Workspace {
         // With no time of birth, a later folder may get the same identity.
         project.folder_identity = files::folder_identity(root).filter(|identity| !identity.ends_with("-0"));
         Ok(project)
+    }
+
+    /// The PHP version that the project here names itself.
+    pub fn pinned_php(&self) -> Option<PhpVersion> {
+        let root = self.root().ok()?;
+        let own = Edited(&Folder(root), self.edits_under(root).collect());
+        match self.parent_root(root) {
+            None => pinned_php::read(root, &own, &self.catalog),
+            Some(parent) => pinned_php::read(root, &InWorktree { own: &own, parent: Folder(&parent) }, &self.catalog),
+        }
+    }
+
+    /// Each file with a pending edit, by its path from `root`, and its new content.
+    fn edits_under(&self, root: &Utf8Path) -> impl Iterator<Item = (&str, &str)> {
+        self.edits
+            .iter()
+            .filter_map(move |edit| Some((edit.path.strip_prefix(root).ok()?.as_str(), edit.after.as_deref()?)))
     }
 
     pub fn read_checkout(&self, root: &Utf8Path, checkout: &dyn Checkout) -> Result<Project> {

@@ -102,7 +102,7 @@ fn php_changes(second: &Planned) -> BTreeMap<Utf8PathBuf, PhpVersion> {
     let change = |site: &crate::desired::SiteView| {
         let (root, inputs) = (&site.entry.path, &second.inputs);
         let had = inputs.registry.sites.iter().find(|old| old.is_at(root))?.php()?;
-        let is_pinned = crate::desired::decide::php_version::pinned(inputs.project_at(root)?).is_some();
+        let is_pinned = inputs.project_at(root)?.pinned_php().is_some();
         (site.entry.php()? != had && !is_pinned).then(|| (root.clone(), had))
     };
     second.desired.sites.iter().filter_map(change).collect()
