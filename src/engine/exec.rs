@@ -42,6 +42,12 @@ impl Exec {
 }
 
 impl Finished {
+    pub(super) fn new(exit_code: i64, output: &str) -> Self {
+        let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).collect();
+        let shown = lines[lines.len().saturating_sub(SHOWN_LINES)..].join("\n");
+        Self { exit_code, last_lines: secret::mask_text(&console::strip_ansi_codes(&shown)) }
+    }
+
     pub fn or_fail(self, code: Code, what: &str) -> Result<(), Problem> {
         match self.exit_code {
             0 => Ok(()),
@@ -73,10 +79,7 @@ impl Engine {
         };
         let exit_code = self.stream(container, exec, input, keep).await?;
         unfinished.finish().iter().for_each(|line| on_line(line.trim()));
-        let output = String::from_utf8_lossy(&output);
-        let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).collect();
-        let shown = lines[lines.len().saturating_sub(SHOWN_LINES)..].join("\n");
-        Ok(Finished { exit_code, last_lines: secret::mask_text(&console::strip_ansi_codes(&shown)) })
+        Ok(Finished::new(exit_code, &String::from_utf8_lossy(&output)))
     }
 
     /// Hands every byte to `sink` and returns the exit code.

@@ -10,6 +10,7 @@ mod launcher;
 mod mark;
 mod model;
 mod networks;
+pub mod script_launcher;
 mod session;
 mod streams;
 mod terminal;

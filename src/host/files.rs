@@ -152,6 +152,12 @@ pub fn write(path: &Utf8Path, bytes: &[u8], access: Access) -> Result<()> {
     draft.commit()
 }
 
+/// For a file that is removed a moment later, and so need not be synced.
+pub fn write_scratch(path: &Utf8Path, bytes: &[u8]) -> Result<()> {
+    path.parent().map_or(Ok(()), create_folder)?;
+    fs::write(path, bytes).map_err(|error| failure("write", path, &error))
+}
+
 /// [`write`], also into a folder that its owner has made read-only, as Drupal does with that of its settings.
 pub fn write_protected(path: &Utf8Path, bytes: &[u8], access: Access) -> Result<()> {
     let target = real_path(path);

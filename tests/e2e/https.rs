@@ -65,6 +65,40 @@ fn secured_sites_have_a_verified_chain_and_reach_each_other(home: &Home) {
     api.assert_clean();
 }
 
+on_engines!(a_reload_needs_no_exec_and_drops_no_request: docker, rootless);
+fn a_reload_needs_no_exec_and_drops_no_request(home: &Home) {
+    let waits =
+        "if (isset($_GET['wait'])) { touch('../began'); while (!file_exists('../go')) usleep(10000); } echo 'whole';";
+    let site = home.page("code/shop", "", waits);
+    site.apply();
+    let folder = home.folder(".local/share/lerd/run/launchers/lerd-nginx");
+    assert_eq!(folder.sh("stat -c %a ."), "700");
+    let mut slow = site.spawn_script("curl -sS --noproxy '*' 'http://shop.localhost/?wait' >answer");
+    wait_until("the request has begun", || site.has("began"));
+
+    let without_exec =
+        Site { engine: dying_proxy(&site.engine, &home.path.join("dying.sock"), "/exec"), ..site.clone() };
+    for (command, status) in [("secure", "30"), ("unsecure", "200")].repeat(2) {
+        without_exec.lerd(command).exits(0);
+        // An old worker would answer some of them.
+        let statuses = site.sh("curl -s --noproxy '*' -H 'Connection: close' -w '%{http_code}\\n' -o '/tmp/page#1' 'http://shop.localhost/?[1-20]'");
+        assert_eq!(statuses.lines().filter(|line| line.starts_with(status)).count(), 20, "{statuses}");
+    }
+    site.write("go", "");
+    assert!(slow.wait().unwrap().success());
+    assert_has(&site.read("answer"), "whole");
+    let workers = "exec lerd-nginx sh -c \"grep -ls '^nginx: worker' /proc/[0-9]*/cmdline | wc -l\"";
+    wait_until("one worker is left", || docker(workers) == "1");
+    let log = docker("logs lerd-nginx 2>&1");
+    assert!(!log.contains("[alert]") && !log.contains("[emerg]"), "{log}");
+
+    assert_eq!(folder.sh("ls -A; rm -f 1.pipe"), "1.pipe");
+    without_exec.lerd("secure").exits(1);
+    site.lerd("secure").exits(0);
+    assert_has(&get_securely("shop.test", ""), "whole");
+    site.assert_clean();
+}
+
 on_engines!(one_bad_file_takes_no_other_site_down: podman);
 fn one_bad_file_takes_no_other_site_down(home: &Home) {
     let (good, bad) = (home.page("code/good", "", "echo 'fine';"), home.page("code/bad", "", "echo 'fine';"));

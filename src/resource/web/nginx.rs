@@ -4,14 +4,15 @@
 //! vhost's stamp, which shows what is loaded, and pings PHP-FPM without running the app.
 
 use crate::base::{Code, ContainerName, Digest, Domain, Result};
-use crate::engine::Exec;
-use crate::host::files::{self, Access};
-use crate::host::http;
+use crate::engine::{Exec, Finished, script_launcher};
+use crate::host::{files, http, programs};
 use crate::resource::{Context, FileSpec};
 
 pub const MAIN_FILE: &str = "nginx.conf";
 /// Where the container sees lerd's nginx folder.
 pub const FOLDER: &str = "/etc/lerd";
+/// Where the container has the pipe through which it takes scripts.
+pub const LAUNCHER_FOLDER: &str = "/run/lerd-launcher";
 /// Written in the container: the files that nginx takes.
 pub const INCLUDES: &str = "/run/lerd-includes.conf";
 /// Fills that list before each start and reload. A file that nginx rejects is left out, so that it stops no other site.
@@ -27,6 +28,15 @@ pub async fn loaded_stamp(port: u16, domain: &Domain) -> Option<String> {
     (response.status == 200).then_some(response.body)
 }
 
+/// Runs `script` in nginx's container. It must be safe to repeat.
+pub(super) async fn run(script: &str, context: &Context<'_>) -> Result<Finished> {
+    let name = ContainerName::nginx();
+    match script_launcher::run(&context.paths.launcher_folder(&name), script).await {
+        Some(finished) => Ok(finished),
+        None => context.engine.run(&name, Exec::new(["sh", "-c", script]), |_| {}).await,
+    }
+}
+
 /// Has nginx check `vhost` under the real main file, before it is where a restart would load it.
 pub(super) async fn test(vhost: &FileSpec, context: &Context<'_>) -> Result<()> {
     (context.progress)("testing");
@@ -35,10 +45,10 @@ pub(super) async fn test(vhost: &FileSpec, context: &Context<'_>) -> Result<()> 
     let live_main = files::read(&folder.join(MAIN_FILE))?.unwrap_or_default();
     let test_main = String::from_utf8_lossy(&live_main)
         .replace(INCLUDES, &format!("/etc/nginx/http.d/*.conf; include {FOLDER}/{candidate}"));
-    files::write(&folder.join(&candidate), vhost.content.as_bytes(), Access::Shared)?;
-    files::write(&folder.join(&main), test_main.as_bytes(), Access::Shared)?;
-    let exec = Exec::new(["nginx", "-t", "-q", "-c", &format!("{FOLDER}/{main}")]);
-    let tested = context.engine.run(&ContainerName::nginx(), exec, |_| {}).await;
+    files::write_scratch(&folder.join(&candidate), vhost.content.as_bytes())?;
+    files::write_scratch(&folder.join(&main), test_main.as_bytes())?;
+    let command = ["nginx", "-t", "-q", "-c", &format!("{FOLDER}/{main}")].map(String::from);
+    let tested = run(&programs::spell(&command), context).await;
     [candidate, main].iter().try_for_each(|name| files::remove(&folder.join(name)))?;
     let help = format!("check your snippets in custom.d/ and http.d/, under {}", context.paths.display(&folder));
     Ok(tested?

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::nginx::{CHOOSE_INCLUDES, FOLDER, MAIN_FILE, loaded_stamp, probe_host};
+use super::nginx::{self, CHOOSE_INCLUDES, loaded_stamp, probe_host};
 use super::vhost::{Upstream, VhostSpec, VhostStep};
 use crate::base::{Code, ContainerName, Domain, Problem, Result};
-use crate::engine::{Exec, State};
+use crate::engine::State;
 use crate::host::http;
 use crate::host::poll::eventually;
 use crate::resource::Context;
@@ -18,29 +18,22 @@ const OLD_ADDRESS_LIFE: Duration = Duration::from_secs(3);
 /// An app may install or compile before it listens.
 const APP_PATIENCE: Duration = Duration::from_secs(120);
 
-/// A reload returns while the old workers still take requests, so wait until they have stopped.
-const RELOAD: &str = r#"old=$(grep -l '^nginx: worker process' /proc/[0-9]*/cmdline 2>/dev/null)
-nginx -c "$0" -s reload || exit
-tries=0
-for worker in $old; do
-  while [ $tries -lt 250 ] && grep -qs '^nginx: worker process' "$worker" && ! grep -qs 'shutting down' "$worker"; do
-    tries=$((tries + 1)); sleep 0.02
-  done
-done"#;
+const RELOAD: &str = include_str!("reload.sh");
 
 /// Reloads once for all of `steps`, and confirms that each written vhost is live.
 pub async fn reload(steps: &[&VhostStep], context: &Context<'_>) -> Result<()> {
-    let name = ContainerName::nginx();
     let written = steps.iter().filter_map(|step| match step {
         VhostStep::Write(spec) => Some(spec),
         VhostStep::Remove(_) => None,
     });
-    let is_running = context.engine.container(&name).await?.is_some_and(|container| container.state == State::Running);
-    if !is_running && written.clone().next().is_none() {
-        return Ok(());
+    if written.clone().next().is_none() {
+        let found = context.engine.container(&ContainerName::nginx()).await?;
+        if found.is_none_or(|container| container.state != State::Running) {
+            return Ok(());
+        }
     }
-    let exec = Exec::new(["sh", "-c", &format!("{CHOOSE_INCLUDES}\n{RELOAD}"), &format!("{FOLDER}/{MAIN_FILE}")]);
-    context.engine.run(&name, exec, |_| {}).await?.or_fail(Code::NginxConfig, "nginx did not reload")?;
+    let script = format!("{CHOOSE_INCLUDES} || {{ cat /run/lerd-error; exit 1; }}\n{RELOAD}");
+    nginx::run(&script, context).await?.or_fail(Code::NginxConfig, "nginx did not reload")?;
     for spec in written {
         if !eventually(PATIENCE, async || loaded_stamp(spec.port, &spec.domain).await.as_ref() == Some(&spec.stamp))
             .await

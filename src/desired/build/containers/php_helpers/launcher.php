@@ -71,7 +71,7 @@ function cacheFlags(string $vendor): array
     $list = CODE_CACHE . '/' . md5($vendor);
     $draft = "$list." . getmypid();
     @mkdir(CODE_CACHE, 0700);
-    if (!@file_put_contents($draft, $others) || !@rename($draft, $list)) {
+    if (@file_get_contents($list) !== $others && !(@file_put_contents($draft, $others) && @rename($draft, $list))) {
         return [];
     }
     $settings = ['enable_cli=1', 'file_cache=' . CODE_CACHE, 'file_cache_only=1', "blacklist_filename=$list"];
@@ -83,6 +83,8 @@ function become(string $program, array $request): void
 {
     $variables = array_diff_key(getenv(), array_flip(['PWD', 'OLDPWD', 'SHLVL', '_']));
     $variables += isset($request['t']) ? ['TERM' => 'xterm'] : [];
+    // At its exit PHP would unload each extension, which takes a tenth of a short command's time.
+    $variables += ['ZEND_DONT_UNLOAD_MODULES' => '1'];
     foreach ($request['e'] as $pair) {
         [$name, $value] = explode('=', $pair, 2);
         $variables[$name] = $value;
