@@ -10,7 +10,7 @@ mod launcher;
 mod mark;
 mod model;
 mod networks;
-pub mod script_launcher;
+mod script_launcher;
 mod session;
 mod streams;
 mod terminal;
@@ -32,6 +32,7 @@ pub use images::{ListedImage, Transfer};
 pub use launcher::Launch;
 pub use mark::Mark;
 pub use model::{ContainerInfo, ImageInfo, Labels, Mount, NetworkInfo, Privilege, Published, State};
+pub use script_launcher::ScriptLauncher;
 pub use terminal::Attachment;
 
 /// How long a question may go unanswered. Changes get the client's longer limit.

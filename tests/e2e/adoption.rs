@@ -200,11 +200,11 @@ fn stored_state_still_gives_an_empty_plan(home: &Home) {
     assert_has(&get("http://shop.localhost"), "Visit 1");
 }
 
-on_engines!(the_upgrade_from_0_2_restarts_php_and_nginx_and_discards_nothing: docker);
-fn the_upgrade_from_0_2_restarts_php_and_nginx_and_discards_nothing(home: &Home) {
+on_engines!(the_upgrade_from_0_2_restarts_php_and_discards_nothing: docker);
+fn the_upgrade_from_0_2_restarts_php_and_discards_nothing(home: &Home) {
     let site = restore(home, "1");
     assert_has(&get("http://shop.localhost"), "Visit 1");
-    let kept = || (["lerd-postgres", "lerd-redis"].map(incarnation), site.read(".env"));
+    let kept = || (["lerd-nginx", "lerd-postgres", "lerd-redis"].map(incarnation), site.read(".env"));
     let before = kept();
     site.lerd("history").exits(0).says("succeeded");
     site.lerd("-C ../locked check --locked --strict").exits(0);
@@ -219,7 +219,6 @@ fn the_upgrade_from_0_2_restarts_php_and_nginx_and_discards_nothing(home: &Home)
         "create file.php/8.4/sendmail.php missing",
         "create file.php/8.4/10-lerd-mail.ini missing",
         "create file.php/8.4/10-lerd-scripts.ini missing",
-        "replace container.lerd-nginx declared",
         "create container.lerd-nginx-relay missing",
         "replace container.lerd-php84-fpm declared",
         "update vhost._default declared",

@@ -71,15 +71,16 @@ fn a_reload_needs_no_exec_and_drops_no_request(home: &Home) {
         "if (isset($_GET['wait'])) { touch('../began'); while (!file_exists('../go')) usleep(10000); } echo 'whole';";
     let site = home.page("code/shop", "", waits);
     site.apply();
-    let folder = home.folder(".local/share/lerd/run/launchers/lerd-nginx");
-    assert_eq!(folder.sh("stat -c %a ."), "700");
+    let folder = home.folder(".local/share/lerd/nginx/launcher");
+    assert_eq!(folder.sh("stat -c %a 1.pipe"), "600");
     let mut slow = site.spawn_script("curl -sS --noproxy '*' 'http://shop.localhost/?wait' >answer");
     wait_until("the request has begun", || site.has("began"));
 
     let without_exec =
-        Site { engine: dying_proxy(&site.engine, &home.path.join("dying.sock"), "/exec"), ..site.clone() };
+        |socket: &str| Site { engine: dying_proxy(&site.engine, &home.path.join(socket), "/exec"), ..site.clone() };
+    let first = without_exec("first.sock");
     for (command, status) in [("secure", "30"), ("unsecure", "200")].repeat(2) {
-        without_exec.lerd(command).exits(0);
+        first.lerd(command).exits(0);
         // An old worker would answer some of them.
         let statuses = site.sh("curl -s --noproxy '*' -H 'Connection: close' -w '%{http_code}\\n' -o '/tmp/page#1' 'http://shop.localhost/?[1-20]'");
         assert_eq!(statuses.lines().filter(|line| line.starts_with(status)).count(), 20, "{statuses}");
@@ -92,10 +93,14 @@ fn a_reload_needs_no_exec_and_drops_no_request(home: &Home) {
     let log = docker("logs lerd-nginx 2>&1");
     assert!(!log.contains("[alert]") && !log.contains("[emerg]"), "{log}");
 
-    assert_eq!(folder.sh("ls -A; rm -f 1.pipe"), "1.pipe");
-    without_exec.lerd("secure").exits(1);
+    assert_eq!(folder.sh("ls -A"), "1.pipe");
+
+    docker("restart lerd-nginx");
+    wait_until("nginx answers", || site.script("curl -sf --noproxy '*' http://shop.localhost").code == 0);
+    first.lerd("secure").exits(1);
     site.lerd("secure").exits(0);
     assert_has(&get_securely("shop.test", ""), "whole");
+    without_exec("second.sock").lerd("unsecure").exits(0);
     site.assert_clean();
 }
 

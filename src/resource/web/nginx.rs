@@ -4,15 +4,13 @@
 //! vhost's stamp, which shows what is loaded, and pings PHP-FPM without running the app.
 
 use crate::base::{Code, ContainerName, Digest, Domain, Result};
-use crate::engine::{Exec, Finished, script_launcher};
+use crate::engine::{Finished, ScriptLauncher};
 use crate::host::{files, http, programs};
 use crate::resource::{Context, FileSpec};
 
 pub const MAIN_FILE: &str = "nginx.conf";
 /// Where the container sees lerd's nginx folder.
 pub const FOLDER: &str = "/etc/lerd";
-/// Where the container has the pipe through which it takes scripts.
-pub const LAUNCHER_FOLDER: &str = "/run/lerd-launcher";
 /// Written in the container: the files that nginx takes.
 pub const INCLUDES: &str = "/run/lerd-includes.conf";
 /// Fills that list before each start and reload. A file that nginx rejects is left out, so that it stops no other site.
@@ -30,11 +28,8 @@ pub async fn loaded_stamp(port: u16, domain: &Domain) -> Option<String> {
 
 /// Runs `script` in nginx's container. It must be safe to repeat.
 pub(super) async fn run(script: &str, context: &Context<'_>) -> Result<Finished> {
-    let name = ContainerName::nginx();
-    match script_launcher::run(&context.paths.launcher_folder(&name), script).await {
-        Some(finished) => Ok(finished),
-        None => context.engine.run(&name, Exec::new(["sh", "-c", script]), |_| {}).await,
-    }
+    let (folder, mounted_at) = (&context.paths.nginx().join("launcher"), &format!("{FOLDER}/launcher"));
+    ScriptLauncher { container: &ContainerName::nginx(), folder, mounted_at }.run(script, context.engine).await
 }
 
 /// Has nginx check `vhost` under the real main file, before it is where a restart would load it.

@@ -5,7 +5,8 @@
 is_serving() {
     name='' title=''
     read -r name 2>/dev/null <"/proc/$1/comm"
-    [ "$name" = nginx ] || return
+    # A shell's command line holds this whole script, which `read` would take byte by byte.
+    [ "$name" != sh ] || return
     read -r title 2>/dev/null <"/proc/$1/cmdline"
     case $title in
     *'shutting down'*) false ;;
@@ -46,7 +47,7 @@ for folder in /proc/[0-9]*; do
 done
 kill -HUP "$(cat /run/nginx.pid)" || exit
 # nginx would tell the old workers to finish only 100 ms after it has started the new one.
-if wait_until any_new; then
+if [ -n "$old" ] && wait_until any_new; then
     for worker in $old; do kill -QUIT "$worker" 2>/dev/null; done
     # A wait that runs out is no failure here, because lerd asks nginx what it has loaded.
     wait_until no_old || true

@@ -6,7 +6,7 @@ use crate::catalog::ServiceDefinition;
 use crate::desired::build::vhost::{self, s3};
 use crate::desired::decide::ports::{HTTP, HTTPS, Ports};
 use crate::desired::{Inputs, mounts};
-use crate::engine::{Published, script_launcher};
+use crate::engine::Published;
 use crate::format::sites_file::SiteEntry;
 use crate::resource::ContainerSpec;
 use crate::resource::container::{Probe, SOCKETS_FOLDER};
@@ -22,8 +22,7 @@ fn running(name: ContainerName, probe: Probe, script: String, inputs: &Inputs) -
 
 pub fn nginx(sites: &[SiteEntry], inputs: &Inputs, ports: &Ports) -> ContainerSpec {
     let probe = Probe::Http { port: HTTP, host: nginx::PROBE_HOST, path: "/".into() };
-    let launcher = format!("(cd {} && {}) &", nginx::LAUNCHER_FOLDER, script_launcher::START);
-    let script = format!("{launcher} {}; exec nginx -c {}/{}", nginx::CHOOSE_INCLUDES, nginx::FOLDER, nginx::MAIN_FILE);
+    let script = format!("{}; exec nginx -c {}/{}", nginx::CHOOSE_INCLUDES, nginx::FOLDER, nginx::MAIN_FILE);
     let mut spec = running(ContainerName::nginx(), probe, script, inputs);
     spec.ports = [Published::on_loopback(ports.http(), HTTP), Published::on_loopback(ports.https(), HTTPS)].into();
     spec.mounts = mounts::in_place(&mounts::folders(mounts::php_sites(sites), inputs), true);
@@ -32,7 +31,6 @@ pub fn nginx(sites: &[SiteEntry], inputs: &Inputs, ports: &Ports) -> ContainerSp
     let own = ["conf.d", "custom.d", "http.d"].map(|name| (folder.join(name), format!("/etc/nginx/{name}")));
     let others = [(inputs.paths.site_certificates(), "/etc/nginx/certs".into()), (folder, nginx::FOLDER.into())];
     own.into_iter().chain(others).for_each(|(source, target)| spec.mount_own(source, &target, true));
-    spec.mount_own(inputs.paths.launcher_folder(&spec.name), nginx::LAUNCHER_FOLDER, false);
     spec
 }
 
