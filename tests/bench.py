@@ -113,7 +113,7 @@ def one_site():
     data = HOME / ".local/share/lerd"
     run(["lerd", "apply", "--yes"], site)
     write_compose_file(site)
-    generated = [shutil.copytree(data / name, HOME / name) for name in ("nginx", "php")]
+    generated = [shutil.copytree(data / name, HOME / name, ignore=shutil.ignore_patterns("*.pipe")) for name in ("nginx", "php")]
 
     def clear():
         run(["sh", "-c", "docker rm -fv $(docker ps -aq); docker network prune -f"])

@@ -179,6 +179,7 @@ impl Composer {
             problems.push(problem.at(place.clone()).help("write it like `^8.4`"));
         }
         let lock = checkout.read("composer.lock")?;
+        let input = Digest::of(lock.as_ref().unwrap_or(&bytes));
         let vendor_dir = json["config"]["vendor-dir"].as_str().filter(|dir| framework_check::stays_inside(dir));
         // A list, or a map by name.
         let repositories = &json["repositories"];
@@ -196,8 +197,8 @@ impl Composer {
             requires,
             vendor_dir: vendor_dir.unwrap_or("vendor").into(),
             locked: lock.as_ref().map(|lock| parse("composer.lock", &text::decode(lock))).transpose()?,
-            shown_input: lock.as_ref().map_or_else(|| Digest::of(json.to_string()), Digest::of),
-            input: Digest::of(lock.unwrap_or(bytes)),
+            shown_input: if lock.is_some() { input.clone() } else { Digest::of(json.to_string()) },
+            input,
             json,
         }))
     }

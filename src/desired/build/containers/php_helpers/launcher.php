@@ -83,7 +83,7 @@ function become(string $program, array $request): void
 {
     $variables = array_diff_key(getenv(), array_flip(['PWD', 'OLDPWD', 'SHLVL', '_']));
     $variables += isset($request['t']) ? ['TERM' => 'xterm'] : [];
-    // At its exit PHP would unload each extension, which takes a tenth of a short command's time.
+    // At its exit PHP would unload each extension, which takes a few milliseconds.
     $variables += ['ZEND_DONT_UNLOAD_MODULES' => '1'];
     foreach ($request['e'] as $pair) {
         [$name, $value] = explode('=', $pair, 2);
