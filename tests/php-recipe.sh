@@ -17,7 +17,7 @@ work=$(mktemp -d)
 log=$work/log
 chmod 755 "$work"
 mkdir "$work"/{context,lerd,lerd/ca,lerd/php}
-cp "$php_recipe"/*.sh "$work/context"
+cp -R "$php_recipe"/{*.sh,launcher} "$work/context"
 cp "$php_recipe/Containerfile" "$work/context/Dockerfile"
 export DOCKER_BUILDKIT=0
 
@@ -119,6 +119,8 @@ check_image() {
     prints "FPM serves as any user, with mounted settings" "fpm-fcgi $2 7M" served_by "$1"
     prints "the local CA is trusted" '[true,true]' https_from "$1" "${mounted[@]}"
     prints "only when it is mounted" '[false,false]' https_from "$1"
+    prints "the launcher listens" /run/lerd-launcher/1.sock run --tmpfs /run/lerd-launcher "$1" sh -c \
+        'lerd-launcher && find /run/lerd-launcher -type s'
     # Not --user, for which Podman adds a passwd entry.
     prints "ssh runs with no passwd entry" 'user uid-4321' run "$1" sh -c \
         'setpriv --reuid 4321 --regid 4321 --clear-groups ssh -GT site | grep "^user "'
@@ -133,7 +135,7 @@ echo 'server { listen 8080; location / { include fastcgi_params; fastcgi_pass 12
     fastcgi_param SCRIPT_FILENAME /etc/lerd/index.php; } }' >"$work/site.conf"
 
 echo "== PHP 8.5"
-prints "labels" 'true 3 8.5 []' labels lerd-php85-fpm:local
+prints "labels" 'true 4 8.5 []' labels lerd-php85-fpm:local
 check_image lerd-php85-fpm:local 8.5
 build 8.5 PHP_EXTENSIONS=lerd_sample || fail "building PHP 8.5"
 logged "a package that the repository lacks is left out" '^Leaving out php8.5-redis'
@@ -156,7 +158,7 @@ echo "ok: loaded extensions need no download"
 
 extensions='apcu pdo_odbc lerd_sample lerd/zend-sample'
 build 8.4 "PHP_EXTENSIONS=$extensions" || fail "building with $extensions"
-prints "labels" "true 3 8.4 [$extensions]" labels built
+prints "labels" "true 4 8.4 [$extensions]" labels built
 has_modules built apcu pdo_odbc lerd_sample lerd_zend
 prints "the compiled function runs" 'GNU libitm' run built php -r 'echo substr(lerd_sample(), 0, 10);'
 prints "the build tools are gone" '' run built find /usr/bin /tmp -maxdepth 1 -regextype posix-extended \

@@ -39,6 +39,13 @@ check_shell_scripts() {
     shellcheck --external-sources --source-path=SCRIPTDIR "${scripts[@]}"
 }
 
+# The launcher, which the PHP image's recipe compiles.
+check_c() {
+    local folder=src/desired/build/containers/php_image/recipe/launcher
+    cc -fsyntax-only -Wall -Wextra -Wshadow -Wconversion -Werror "$folder"/*.c
+    cppcheck --quiet --enable=warning,portability --error-exitcode=1 "$folder"
+}
+
 # ruff finds the files itself, tracked or new, and skips what git ignores.
 check_python() {
     "$ruff" check --no-cache --target-version py311 .
@@ -60,7 +67,7 @@ stop_preparing() {
     if kill "$preparing" 2>/dev/null; then wait "$preparing" || true; fi
 }
 
-ensure_packages shellcheck
+ensure_packages shellcheck cppcheck
 ensure_ruff
 ensure_compose
 ensure_sandbox_packages
@@ -79,6 +86,7 @@ fi
 
 step cargo fmt --check
 step check_shell_scripts
+step check_c
 step check_python
 step check_scripts
 

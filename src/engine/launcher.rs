@@ -1,6 +1,6 @@
 //! Runs a command through the launcher in a PHP container, which is quicker than the engine's exec.
 //!
-//! `launcher.php` is the other end, and describes the messages.
+//! `launcher/server.c` in the PHP image's recipe is the other end, and describes the messages.
 
 use std::fs;
 use std::io::{self, IoSlice};

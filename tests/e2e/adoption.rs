@@ -212,7 +212,6 @@ fn the_upgrade_from_0_2_restarts_php_and_discards_nothing(home: &Home) {
 
     let expected = [
         "update file.nginx.conf declared",
-        "create file.php/8.4/launcher.php missing",
         "create file.php/8.4/loopback.php missing",
         "create file.php/8.4/prepend.php missing",
         "create file.php/8.4/recorder.php missing",

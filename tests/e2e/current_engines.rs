@@ -7,7 +7,10 @@ use crate::own_container::is_rebuilt_when_its_inputs_change;
 use crate::php::xdebug_reaches_a_listener_on_the_host;
 use crate::services::s3_gets_a_bucket_and_a_writable_folder;
 use crate::support::*;
-use crate::toolchain::{commands_behave_like_local_programs, the_launcher_needs_no_engine_and_serves_its_owner_alone};
+use crate::toolchain::{
+    a_launched_php_is_like_one_that_starts_afresh, commands_behave_like_local_programs,
+    the_launcher_needs_no_engine_and_serves_its_owner_alone,
+};
 
 macro_rules! on_current_engines {
     ($($name:ident),+) => {$(
@@ -20,6 +23,7 @@ on_current_engines!(
     postgres,
     commands_behave_like_local_programs,
     the_launcher_needs_no_engine_and_serves_its_owner_alone,
+    a_launched_php_is_like_one_that_starts_afresh,
     data_outlives_everything_but_a_purge,
     is_rebuilt_when_its_inputs_change,
     s3_gets_a_bucket_and_a_writable_folder,

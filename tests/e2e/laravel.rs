@@ -13,7 +13,6 @@ fn from_nothing_to_a_page(home: &Home) {
     let moved_port = (engine() == "rootless").then_some("create file.config.yaml missing");
     let rest = [
         "create file.nginx.conf missing",
-        "create file.php/8.4/launcher.php missing",
         "create file.php/8.4/loopback.php missing",
         "create file.php/8.4/prepend.php missing",
         "create file.php/8.4/recorder.php missing",
@@ -108,7 +107,6 @@ fn changing_php_touches_only_php(home: &Home) {
     site.write(".lerd.yaml", "php_version: 8.2\nservices: [postgres, redis]\n");
     let expected = [
         "update site.shop declared",
-        "create file.php/8.2/launcher.php missing",
         "create file.php/8.2/loopback.php missing",
         "create file.php/8.2/prepend.php missing",
         "create file.php/8.2/recorder.php missing",

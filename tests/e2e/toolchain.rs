@@ -94,6 +94,53 @@ pub fn the_launcher_needs_no_engine_and_serves_its_owner_alone(home: &Home) {
     site.assert_clean();
 }
 
+on_engines!(a_launched_php_is_like_one_that_starts_afresh: docker; rootless, podman);
+pub fn a_launched_php_is_like_one_that_starts_afresh(home: &Home) {
+    let site = home.page("code/shop", "", "");
+    site.manifest("services: []");
+    site.apply();
+    let is_forked = "echo (int) str_contains(file_get_contents('/proc/self/maps'), 'lerd-launcher.so');";
+    site.write("forked", &format!("#!/usr/bin/env php\n<?php {is_forked} echo ' ', implode(' ', $argv);"));
+    site.sh("mkdir -p vendor/bin; chmod +x forked; cp forked vendor/bin");
+    assert_eq!(site.sh("lerd php forked a"), "1 forked a");
+    assert_eq!(site.sh("lerd forked a"), site.sh("echo 1 $PWD/vendor/bin/forked a"));
+    assert_eq!(site.sh("OMP_NUM_THREADS=1 lerd php forked"), "0 forked");
+    assert_eq!(site.sh("lerd php -r 'passthru(\"php forked\");'"), "0 forked");
+
+    site.write(
+        "report.php",
+        r#"<?php
+        $show = fn (string $file) => print(trim(strtr(file_get_contents("/proc/self/$file"), "\0", ' ')) . "\n");
+        array_map($show, ['cmdline', 'comm']);
+        cli_set_process_title('worker');
+        $show('cmdline');
+        echo json_encode([PHP_BINARY, $argv, get_included_files(), get_loaded_extensions(), ini_get_all(null, false)]);
+        echo json_encode([getenv('LD_PRELOAD'), array_values(preg_grep('/^Sig(Blk|Ign)/', file('/proc/self/status')))]);
+        if (extension_loaded('imagick')) {
+            ob_start();
+            imagepng(imagecreatetruecolor(8, 4));
+            $image = new Imagick();
+            $image->readImageBlob(ob_get_clean());
+            $image->resizeImage(4, 2, Imagick::FILTER_LANCZOS, 1);
+            echo $image->getImageWidth(), (new NumberFormatter('de', NumberFormatter::SPELLOUT))->format(21);
+        }"#,
+    );
+    for arguments in ["report.php a", "-n -d precision=5 report.php"] {
+        let fresh = site.sh(&format!("docker exec --workdir $PWD lerd-php84-fpm php {arguments}"));
+        assert!(fresh.starts_with(&format!("php {arguments}\nphp\nworker\n")), "{fresh}");
+        assert_eq!(site.sh(&format!("lerd php {arguments}")), fresh);
+    }
+
+    // Forks of one process must not share a seed, also when they run at once.
+    let chance = "[mt_rand(), random_int(0, 1 << 60), bin2hex(openssl_random_pseudo_bytes(8)), \
+        substr(new MongoDB\\BSON\\ObjectId(), 8, 10), gmp_random_bits(60)]";
+    site.write("chance.php", &format!("<?php echo implode(\"\\n\", {chance}) . \"\\n\";"));
+    assert_eq!(site.sh("seq 20 | xargs -P 10 -n 1 lerd php chance.php | sort -u | wc -l"), "100");
+
+    home.data().write("php/8.4/99-mine.ini", "precision = 7");
+    assert_eq!(site.sh("lerd php -r 'echo ini_get(\"precision\");'"), "7");
+}
+
 on_engines!(the_console_keeps_compiled_packages_and_sees_every_edit: docker);
 fn the_console_keeps_compiled_packages_and_sees_every_edit(home: &Home) {
     home.config().write("frameworks/mini.yaml", "console: run.php\npublic_dir: public");

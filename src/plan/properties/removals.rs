@@ -99,21 +99,20 @@ fn the_old_php_and_the_old_vhost_go_only_once_the_new_ones_serve() {
     model.declare(SHOP, "php_version: '8.2'\nservices: [postgres, redis]\ndomains: [store]");
     assert_snapshot!(lines(&model.plan(&[SHOP]).0), @"
     0 update site.shop after {}
-    1 create file.php/8.2/launcher.php after {}
-    2 create file.php/8.2/loopback.php after {}
-    3 create file.php/8.2/prepend.php after {}
-    4 create file.php/8.2/recorder.php after {}
-    5 create file.php/8.2/sendmail.php after {}
-    6 create file.php/8.2/10-lerd-mail.ini after {1, 2, 3, 4, 5}
-    7 create file.php/8.2/10-lerd-scripts.ini after {1, 2, 3, 4, 5}
-    8 create image.lerd-php82-fpm:local after {}
-    9 update container.lerd-nginx-relay after {}
-    10 create container.lerd-php82-fpm after {1, 2, 3, 4, 5, 6, 7, 8}
-    11 update env.shop after {0}
-    12 create vhost.store.test after {0, 10}
-    13 delete vhost.shop.test after {12}
-    14 delete container.lerd-queue-shop after {0}
-    15 stop container.lerd-php84-fpm after {0, 11, 12, 13, 14}
+    1 create file.php/8.2/loopback.php after {}
+    2 create file.php/8.2/prepend.php after {}
+    3 create file.php/8.2/recorder.php after {}
+    4 create file.php/8.2/sendmail.php after {}
+    5 create file.php/8.2/10-lerd-mail.ini after {1, 2, 3, 4}
+    6 create file.php/8.2/10-lerd-scripts.ini after {1, 2, 3, 4}
+    7 create image.lerd-php82-fpm:local after {}
+    8 update container.lerd-nginx-relay after {}
+    9 create container.lerd-php82-fpm after {1, 2, 3, 4, 5, 6, 7}
+    10 update env.shop after {0}
+    11 create vhost.store.test after {0, 9}
+    12 delete vhost.shop.test after {11}
+    13 delete container.lerd-queue-shop after {0}
+    14 stop container.lerd-php84-fpm after {0, 10, 11, 12, 13}
     ");
 }
 

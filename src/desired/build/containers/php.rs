@@ -18,9 +18,9 @@ const FPM_PROBE: &str =
     "for ($i = 0; $i < 20; $i++) { if (@fsockopen('127.0.0.1', 9000)) exit(0); usleep(25000); } exit(1);";
 /// PHP reads it before the user's file for one version.
 const SHARED_FILE: &str = "95-shared.lerd.ini";
-/// PHP keeps a script's own file open, which the launcher's commands would inherit. So the launcher is included.
-const FPM_SCRIPT: &str = "php -n /etc/lerd/php/loopback.php; \
-    php -n -d extension=posix -d extension=sockets -r 'require \"/etc/lerd/php/launcher.php\";'; exec php-fpm -F -R";
+const FPM_SCRIPT: &str = "php -n /etc/lerd/php/loopback.php; lerd-launcher; exec php-fpm -F -R";
+/// Where the image's launcher puts its socket.
+const LAUNCHER_FOLDER: &str = "/run/lerd-launcher";
 
 /// What every container that runs a site's PHP has, with `folders` mounted.
 pub fn base(
@@ -84,9 +84,7 @@ pub fn fpm(
 }
 
 pub fn running_fpm(mut spec: ContainerSpec, inputs: &Inputs, ports: &Ports) -> ContainerSpec {
-    spec.mount_own(inputs.paths.launcher_folder(&spec.name), php_helpers::LAUNCHER_FOLDER, false);
-    // The launcher is read once, so a container must not outlive its code.
-    spec.env.insert("LERD_LAUNCHER".into(), Digest::of(php_helpers::LAUNCHER).prefix(12).into());
+    spec.mount_own(inputs.paths.launcher_folder(&spec.name), LAUNCHER_FOLDER, false);
     let probe = Probe::Exec(["php", "-n", "-r", FPM_PROBE].map(String::from).into());
     with_loopback(ContainerSpec { probe, ..spec }.with_script(FPM_SCRIPT), ports, None)
 }

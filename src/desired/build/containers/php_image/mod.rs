@@ -16,13 +16,20 @@ const CONTAINERFILE: &str = include_str!("recipe/Containerfile");
 const SCRIPTS: &[(&str, &str)] = &[
     ("install-php.sh", include_str!("recipe/install-php.sh")),
     ("configure-php.sh", include_str!("recipe/configure-php.sh")),
+    ("build-launcher.sh", include_str!("recipe/build-launcher.sh")),
+    ("launcher/code_cache.c", include_str!("recipe/launcher/code_cache.c")),
+    ("launcher/command.c", include_str!("recipe/launcher/command.c")),
+    ("launcher/launcher.h", include_str!("recipe/launcher/launcher.h")),
+    ("launcher/php.c", include_str!("recipe/launcher/php.c")),
+    ("launcher/server.c", include_str!("recipe/launcher/server.c")),
+    ("launcher/support.c", include_str!("recipe/launcher/support.c")),
     ("add-extensions.sh", include_str!("recipe/add-extensions.sh")),
     ("add-to-image.sh", include_str!("additions/add-to-image.sh")),
 ];
 /// The steps that add to a finished image.
 const ADDITIONS: &str = include_str!("additions/Containerfile");
 /// The `sh.lerd.recipe` label in the Containerfile. Raising it rebuilds every PHP image.
-const RECIPE: &str = "3";
+const RECIPE: &str = "4";
 
 pub fn image(version: PhpVersion, inputs: &Inputs) -> ImageSpec {
     let (suite, source) = match version.to_string().as_str() {
