@@ -26,7 +26,25 @@ pub fn own_files(root: &Utf8Path, left_out: &[&str]) -> Vec<Utf8PathBuf> {
         |entry: DirEntry| Some(entry.path().to_str()?.get(root.as_str().len()..)?.trim_start_matches('/').into());
     let mut paths: Vec<Utf8PathBuf> =
         entries.flatten().filter(|entry| !entry.file_type().is_dir()).filter_map(relative).collect();
-    // The standard type skips a shared start at once, where camino's compares it part by part.
-    paths.sort_by(|a, b| a.as_std_path().cmp(b.as_std_path()));
+    // This is the order of paths, without splitting both into their parts at each comparison.
+    paths.sort_by_cached_key(|path| path.as_str().replace('/', "\0"));
     paths
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Stored digests depend on this order.
+    #[test]
+    fn files_come_in_the_order_of_their_paths() {
+        let temporary = tempfile::tempdir().unwrap();
+        let root = Utf8Path::from_path(temporary.path()).unwrap();
+        let files = ["App/é", "app/a/b", "app/a.php", "app/z", "app b/a", "app-b/a", "app.php"].map(Utf8PathBuf::from);
+        assert!(files.is_sorted());
+        for file in files.iter().map(|file| root.join(file)) {
+            std::fs::create_dir_all(file.parent().unwrap()).and_then(|()| std::fs::write(file, "")).unwrap();
+        }
+        assert_eq!(own_files(root, &[]), files);
+    }
 }

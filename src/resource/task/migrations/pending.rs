@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use camino::Utf8Path;
+use globset::{Candidate, GlobSet};
 use serde::{Deserialize, Serialize};
 
 use super::AppMigrations;
@@ -170,14 +171,17 @@ impl AppMigrations {
                 paths.extend(walk::own_files(package, &NOT_SEARCHED).iter().map(|path| package.join(path)));
             }
         }
-        let (is_migration, own_folder) = (task::any_of(&migrator.others), Utf8Path::new(&migrator.dir));
-        let others = paths.iter().filter(|path| is_migration.is_match(path) && path.parent() != Some(own_folder));
+        let candidates: Vec<Candidate> = paths.iter().map(Candidate::new).collect();
+        let matching = |globs: GlobSet| {
+            paths.iter().zip(&candidates).filter_map(move |(path, it)| globs.is_match_candidate(it).then_some(path))
+        };
+        let own_folder = Utf8Path::new(&migrator.dir);
+        let others = matching(task::any_of(&migrator.others)).filter(|path| path.parent() != Some(own_folder));
         let migrations = others.filter_map(|path| Some((path.file_stem()?.to_owned(), path.to_string()))).collect();
 
         let mut parts = Vec::from_iter(self.has_packages.then(|| locked_packages(root)).flatten());
         for Loader { files: glob, containing } in &migrator.loaders {
-            let is_loader = task::any_of([glob]);
-            for path in paths.iter().filter(|path| is_loader.is_match(path)) {
+            for path in matching(task::any_of([glob])) {
                 let text = String::from_utf8_lossy(&files::read(&root.join(path))?.unwrap_or_default()).into_owned();
                 parts.extend(containing.as_ref().is_none_or(|words| text.contains(words)).then(|| Digest::of(text)));
             }
