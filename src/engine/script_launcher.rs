@@ -19,8 +19,8 @@ use crate::base::{ContainerName, Result};
 
 /// Its name is the version of the messages, since a loop may be older than this lerd.
 const PIPE: &str = "1.pipe";
-/// The lock keeps a second loop off the pipe.
-const LOOP: &str = r#"flock -n 0 && while read -r job; do sh "$job/script" >"$job/output" 2>&1 & done"#;
+/// The lock keeps a second loop off the pipe. Each job is left to the container's first process, as the loop would not reap it while it waits.
+const LOOP: &str = r#"flock -n 0 && while read -r job; do (sh "$job/script" >"$job/output" 2>&1 &); done"#;
 /// Stands before the exit code, at the end of the output.
 const EXIT_MARK: char = '\0';
 /// A paused container takes the request, and never answers.

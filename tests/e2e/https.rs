@@ -90,6 +90,8 @@ fn a_reload_needs_no_exec_and_drops_no_request(home: &Home) {
     assert_has(&site.read("answer"), "whole");
     let workers = "exec lerd-nginx sh -c \"grep -ls '^nginx: worker' /proc/[0-9]*/cmdline | wc -l\"";
     wait_until("one worker is left", || docker(workers) == "1");
+    let zombies = "exec lerd-nginx sh -c \"grep -ls '^State:.Z' /proc/[0-9]*/status | wc -l\"";
+    wait_until("every job is reaped", || docker(zombies) == "0");
     let log = docker("logs lerd-nginx 2>&1");
     assert!(!log.contains("[alert]") && !log.contains("[emerg]"), "{log}");
 

@@ -71,6 +71,10 @@ fn serves_php_8_5_and_rebuilds(home: &Home) {
     site.apply();
     let page = get("http://shop.localhost");
     assert!(page.starts_with("8.5.") && page.contains("PIPED"), "{page}");
+    assert_eq!(
+        site.sh("DOCKER_HOST=unix:///nowhere lerd php index.php"),
+        site.sh("curl -s --noproxy '*' http://shop.localhost")
+    );
 
     site.lerd("isolate 8.4").exits(0);
     let before = incarnation("lerd-php84-fpm");
