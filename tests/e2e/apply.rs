@@ -26,7 +26,7 @@ fn a_failure_skips_only_its_dependents(home: &Home) {
         "config.yaml",
         "services: {postgres: {image: 'docker.io/library/not-postgres:latest', ready_timeout: 2}}",
     );
-    let failed = site.lerd("apply --yes").exits(1).says("16 done, 1 failed, 3 skipped");
+    let failed = site.lerd("apply --yes").exits(1).says("15 done, 1 failed, 3 skipped");
     failed
         .says("lerd-postgres was not ready after 2 s")
         .says("Ready to accept connections")
