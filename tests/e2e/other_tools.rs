@@ -43,7 +43,7 @@ fn a_sail_project_moves_with_its_rows_and_objects(home: &Home) {
 volumes: {{sail-mysql: , sail-minio: }}\n"
     );
     site.write("docker-compose.yml", &compose);
-    site.sh(&format!("{COMPOSE} up -d mysql minio"));
+    site.sh(&format!("mkdir -p vendor/laravel/sail/runtimes/8.4; {COMPOSE} up -d mysql minio"));
     let as_sail = |sql: &str| {
         site.script(&format!("{COMPOSE} exec -T mysql mysql -h127.0.0.1 -usail -ppassword laravel -Ne \"{sql}\""))
     };
@@ -57,7 +57,9 @@ volumes: {{sail-mysql: , sail-minio: }}\n"
     site.lerd("init --yes").exits(0).says("`lerd import sail` then brings the rows over");
     assert_has(&site.read(".lerd.yaml"), "version: '10.11'");
     assert_eq!(site.read("docker-compose.yml"), compose);
-    site.lerd("import sail --yes").exits(1).says("shop-mysql-1 has the volume shop_sail-mysql open");
+    let server = docker("ps --filter label=com.docker.compose.service=mysql --format '{{.Names}}'");
+    assert!(server.starts_with("shop"));
+    site.lerd("import sail --yes").exits(1).says(&format!("{server} has the volume shop_sail-mysql open"));
     // A server that was killed has rows that only its log holds.
     site.sh(&format!("{COMPOSE} kill mysql minio"));
     let before = ["shop_sail-mysql", "shop_sail-minio"].map(fingerprint);
