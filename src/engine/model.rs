@@ -79,6 +79,8 @@ pub struct ContainerInfo {
     pub state: State,
     pub exit_code: i64,
     pub restart_count: i64,
+    /// Whether it was made and has not run since.
+    pub was_never_started: bool,
     pub image: ImageRef,
     pub image_id: String,
     pub labels: Labels,
@@ -157,7 +159,7 @@ lenient_structs! {
         network_settings: RawNetworks,
     }
     RawImage { id: String, repo_digests: Vec<String>, config: RawConfig }
-    RawState { status: String, exit_code: i64, finished_at: String }
+    RawState { status: String, exit_code: i64, started_at: String, finished_at: String }
     RawConfig {
         image: String, user: String, working_dir: String, env: Vec<String>,
         entrypoint: Vec<String>,
@@ -227,6 +229,8 @@ impl From<RawContainer> for ContainerInfo {
             state: state(&raw.state, raw.restart_count),
             exit_code: raw.state.exit_code,
             restart_count: raw.restart_count,
+            // Engines give the year 1 here. Podman's status does not tell, as it may be `created` again after a reboot.
+            was_never_started: raw.state.started_at.parse().is_ok_and(|time: Timestamp| time < Timestamp::UNIX_EPOCH),
             image: ImageRef::new(raw.config.image),
             image_id: bare_id(&raw.image),
             labels: raw.config.labels,

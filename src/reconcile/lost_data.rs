@@ -2,10 +2,11 @@
 
 use crate::base::{Code, Problem, Result};
 use crate::desired::Desired;
+use crate::engine::ContainerInfo;
 use crate::host::Paths;
 use crate::resource::container::{self, Forced};
 use crate::resource::service_data::DataFolder;
-use crate::resource::{DatabaseSpec, Kind, Observed, Resource, Spec};
+use crate::resource::{ContainerSpec, DatabaseSpec, Kind, Observed, Resource, Spec};
 
 pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) -> Result<Vec<Problem>> {
     let is_reset = |database: &DatabaseSpec| {
@@ -21,12 +22,7 @@ pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) ->
             Resource::Container(spec)
                 if spec.forced != Some(Forced::Reset) && observed.without_data.contains(&spec.name) =>
             {
-                let had_folder = |data: &&DataFolder| {
-                    let found = observed.containers.get(&spec.name).filter(|found| container::is_ours(found));
-                    found.is_some_and(|found| found.mounts.iter().any(|mount| mount.source == data.path))
-                        || observed.was_applied(&spec.address(), &spec.digest())
-                };
-                warnings.extend(spec.data.as_ref().filter(had_folder).map(|data| {
+                warnings.extend(spec.data.as_ref().filter(|data| had_data(spec, data, observed)).map(|data| {
                     let message = format!(
                         "the data of {} in {} is gone, so it starts empty",
                         spec.name,
@@ -45,4 +41,14 @@ pub(super) fn warnings(desired: &Desired, observed: &Observed, paths: &Paths) ->
         }
     }
     Ok(warnings)
+}
+
+fn had_data(spec: &ContainerSpec, data: &DataFolder, observed: &Observed) -> bool {
+    let found = observed.containers.get(&spec.name).filter(|found| container::is_ours(found));
+    // A first apply that fails before the start leaves a container on an empty folder.
+    let has_run = |found: &&ContainerInfo| {
+        !found.was_never_started || observed.record.digests.contains_key(&spec.address().to_string())
+    };
+    found.filter(has_run).is_some_and(|found| found.mounts.iter().any(|mount| mount.source == data.path))
+        || observed.was_applied(&spec.address(), &spec.digest())
 }

@@ -92,6 +92,21 @@ fn data_that_is_gone_or_of_no_known_release(home: &Home) {
     site.apply();
 }
 
+on_engines!(a_server_that_never_started_has_lost_nothing: docker; podman);
+fn a_server_that_never_started_has_lost_nothing(home: &Home) {
+    let site = home.page("code/shop", "postgres", "");
+    let engine = dying_proxy(&site.engine, &home.path.join("dying.sock"), "create?name=lerd-postgres");
+    Site { engine, ..site.clone() }.lerd("service start postgres").exits(1);
+    assert_ne!(docker("ps -aq --filter name=lerd-postgres"), "");
+    let started = site.lerd("service start postgres").exits(0);
+    assert!(!started.to_string().contains("is gone"), "{started}");
+
+    // The record is on the same disk as the data, so the container may be the only witness.
+    docker("stop lerd-postgres");
+    home.data().sh("mv data/postgres data/moved; rm state/applied.json");
+    assert_has(site.plan().notice("data_gone"), "the data of lerd-postgres in");
+}
+
 on_engines!(a_removed_worktree_leaves_its_files: podman);
 fn a_removed_worktree_leaves_its_files(home: &Home) {
     let main = home.page("code/notes", "sqlite", "");
