@@ -117,6 +117,17 @@ pub fn with_additions(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::Digest;
+
+    #[test]
+    fn a_changed_launcher_has_a_new_recipe_number() {
+        let sources = SCRIPTS.iter().filter(|(name, _)| name.starts_with("launcher/")).map(|(_, text)| text);
+        assert_eq!(
+            (RECIPE, Digest::of_parts(sources).prefix(12)),
+            ("4", "0e9e58f0aef1"),
+            "users keep their old launcher until the recipe number is raised"
+        );
+    }
 
     #[test]
     fn the_recipe_carries_the_labels_that_plans_look_for() {
