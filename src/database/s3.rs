@@ -10,15 +10,31 @@ use crate::host::http::{self, Response};
 const REGION: &str = "us-east-1";
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// Succeeds once the server's storage is up, whatever it makes of the keys.
-pub async fn probe(s3: &S3, port: u16) -> Result<()> {
-    let response = send_once(s3, port, Method::Head, "lerd-probe", None).await?;
-    if response.status < 500 { Ok(()) } else { succeeded(&response) }
+/// The bucket that a probe asks about where it has no other.
+pub const PROBE_BUCKET: &str = "lerd-probe";
+
+/// What the server says of a bucket.
+#[derive(Clone)]
+pub struct BucketAnswer(Response);
+
+impl BucketAnswer {
+    /// Asks once, as a plan must not wait.
+    pub async fn ask(s3: &S3, port: u16, bucket: &str) -> Result<Self> {
+        send_once(s3, port, Method::Head, bucket, None).await.map(Self)
+    }
+
+    /// Succeeds once the server's storage is up, whatever it makes of the keys.
+    pub fn readiness(self) -> Result<()> {
+        if self.0.status < 500 { Ok(()) } else { succeeded(&self.0) }
+    }
+
+    pub fn exists(self) -> Result<bool> {
+        exists(self.0)
+    }
 }
 
-/// Asks once, as a plan must not wait.
-pub async fn bucket_exists(s3: &S3, port: u16, bucket: &str) -> Result<bool> {
-    exists(send_once(s3, port, Method::Head, bucket, None).await?)
+pub async fn probe(s3: &S3, port: u16) -> Result<()> {
+    BucketAnswer::ask(s3, port, PROBE_BUCKET).await?.readiness()
 }
 
 fn exists(response: Response) -> Result<bool> {

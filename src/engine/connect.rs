@@ -5,14 +5,15 @@ use std::path::Path;
 use std::time::Duration;
 
 use bollard::{API_DEFAULT_VERSION, Docker};
-use tokio::net::{TcpStream, UnixStream};
+use tokio::net::UnixStream;
 
 use super::model::or_default;
-use super::{Engine, Privilege, READ_TIMEOUT, describe, read};
+use super::read::{get, refusal, socket_in};
+use super::{Engine, Privilege, READ_TIMEOUT, describe};
 use crate::base::{Code, Digest, Problem, Result};
 use crate::format::engine_record::EngineRecord;
 use crate::host::image_registry::DockerRoutes;
-use crate::host::{User, docker_config, env_var, files, http};
+use crate::host::{User, docker_config, env_var, files};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than any container's stop time-out.
@@ -93,8 +94,7 @@ impl Engine {
 
     /// Podman takes a good while to answer this.
     pub async fn describe(&self) -> Result<EngineRecord> {
-        let info =
-            read::<_, serde_json::Value>("ask the engine about itself", self.api()?.info()).await?.unwrap_or_default();
+        let info = self.info().await?;
         // Podman makes up a new id for each answer.
         let (product, id) =
             if self.is_podman().await? { ("Podman", String::new()) } else { ("Docker", info["ID"].to_string()) };
@@ -103,12 +103,16 @@ impl Engine {
         Ok(EngineRecord::new(self.real_host(), format!("{rootless}{product}"), identity))
     }
 
+    async fn info(&self) -> Result<serde_json::Value> {
+        Ok(self.read("ask the engine about itself", "/info").await?.unwrap_or_default())
+    }
+
     pub async fn is_podman(&self) -> Result<bool> {
         Ok(self.product().await? != Product::Docker)
     }
 
     pub(super) async fn product(&self) -> Result<Product> {
-        let version = read::<_, serde_json::Value>("ask the engine for its version", self.api()?.version()).await?;
+        let version: Option<serde_json::Value> = self.read("ask the engine for its version", "/version").await?;
         let version = version.unwrap_or_default();
         let numbers = version["Version"].as_str().unwrap_or_default().split('.').map_while(|part| part.parse().ok());
         let is_podman = version["Components"].to_string().contains("Podman");
@@ -117,17 +121,14 @@ impl Engine {
 
     /// What Docker's daemon has been told about registries.
     pub async fn registry_routes(&self) -> DockerRoutes {
-        let Ok(api) = self.api() else { return DockerRoutes::default() };
-        let info = read::<_, serde_json::Value>("ask the engine about itself", api.info()).await.ok().flatten();
         let settings: RegistrySettings =
-            serde_json::from_value(info.unwrap_or_default()["RegistryConfig"].take()).unwrap_or_default();
+            serde_json::from_value(self.info().await.unwrap_or_default()["RegistryConfig"].take()).unwrap_or_default();
         let insecure = settings.index_configs.into_iter().filter(|(_, index)| index["Secure"] == false);
         DockerRoutes { hub_mirrors: settings.mirrors, insecure: insecure.map(|(registry, _)| registry).collect() }
     }
 
     async fn connect_to(host: &str) -> Result<Self, String> {
-        let socket = socket_in(host);
-        let api = match socket {
+        let api = match socket_in(host) {
             Some(path) => Docker::connect_with_unix(path, REQUEST_TIMEOUT_SECONDS, API_DEFAULT_VERSION),
             None if host.starts_with("tcp://") => {
                 Docker::connect_with_http(host, REQUEST_TIMEOUT_SECONDS, API_DEFAULT_VERSION)
@@ -135,17 +136,12 @@ impl Engine {
             None => return Err("only unix:// and tcp:// addresses work".into()),
         };
         let api = api.map_err(|error| describe(&error))?;
-        let pinged = tokio::time::timeout(PING_TIMEOUT, api.ping()).await.map_err(|_| "it does not answer")?;
-        pinged.map_err(|error| describe(&error))?;
-        let nature =
-            tokio::time::timeout(READ_TIMEOUT, nature(host, socket)).await.map_err(|_| "it does not answer")?;
+        let pinged = tokio::time::timeout(PING_TIMEOUT, get(host, "/_ping")).await.map_err(|_| "it does not answer")?;
+        refusal(&pinged.map_err(|error| error.to_string())?).map_or(Ok(()), Err)?;
+        let nature = tokio::time::timeout(READ_TIMEOUT, nature(host)).await.map_err(|_| "it does not answer")?;
         let Nature { privilege, is_in_vm } = nature.map_err(|error| error.to_string())?;
         Ok(Self { api: Some(api), host: host.into(), privilege, is_in_vm })
     }
-}
-
-fn socket_in(host: &str) -> Option<&str> {
-    host.strip_prefix("unix://").or(host.starts_with('/').then_some(host))
 }
 
 struct Nature {
@@ -154,25 +150,20 @@ struct Nature {
 }
 
 /// Podman takes a good while to answer `info`, so the socket's owner decides where it can.
-async fn nature(host: &str, socket: Option<&str>) -> io::Result<Nature> {
+async fn nature(host: &str) -> io::Result<Nature> {
     let here = |privilege| Ok(Nature { privilege, is_in_vm: false });
-    let info = match socket {
-        Some(path) => {
-            let stream = UnixStream::connect(path).await?;
-            let peer = stream.peer_cred()?;
-            let program = peer.pid().and_then(|pid| std::fs::read_to_string(format!("/proc/{pid}/comm")).ok());
-            match (peer.uid(), program.as_deref().map(str::trim)) {
-                (0, _) => return here(Privilege::Root),
-                (_, Some("podman" | "dockerd" | "systemd")) => return here(Privilege::Rootless),
-                _ => http::get_over(Box::new(stream), "engine", "/info").await?,
-            }
+    if let Some(path) = socket_in(host) {
+        let peer = UnixStream::connect(path).await?.peer_cred()?;
+        let program = || std::fs::read_to_string(format!("/proc/{}/comm", peer.pid()?)).ok();
+        if peer.uid() == 0 {
+            return here(Privilege::Root);
         }
-        None => {
-            let stream = TcpStream::connect(host.trim_start_matches("tcp://").trim_end_matches('/')).await?;
-            http::get_over(Box::new(stream), "engine", "/info").await?
+        if matches!(program().as_deref().map(str::trim), Some("podman" | "dockerd" | "systemd")) {
+            return here(Privilege::Rootless);
         }
-    };
-    // Older Podman says so only in a field of its own, which bollard would drop.
+    }
+    let info = get(host, "/info").await?;
+    // Older Podman says so only in a field of its own.
     let info: serde_json::Value = serde_json::from_str(&info.body)?;
     let is_rootless = info["Rootless"] == true || info["SecurityOptions"].to_string().contains("name=rootless");
     let own_kernel = std::fs::read_to_string("/proc/sys/kernel/osrelease")?;

@@ -4,15 +4,14 @@ use std::io::Read;
 use bollard::errors::Error as ApiError;
 use bollard::models::{self, ContainerCreateBody, HostConfig, PortBinding, RestartPolicy, RestartPolicyNameEnum};
 use bollard::query_parameters::{
-    CreateContainerOptions, DownloadFromContainerOptions, ListContainersOptions, LogsOptions, RemoveContainerOptions,
-    StopContainerOptions,
+    CreateContainerOptions, DownloadFromContainerOptions, LogsOptions, RemoveContainerOptions, StopContainerOptions,
 };
 use futures_util::{StreamExt, TryStreamExt};
 use rustix::process::{Resource, getrlimit};
 use serde::Deserialize;
 
 use super::model::{bare_id, or_default};
-use super::{ContainerInfo, Engine, Labels, Mount, Privilege, Published, READ_TIMEOUT, failure, has_status, read};
+use super::{ContainerInfo, Engine, Labels, Mount, Privilege, Published, READ_TIMEOUT, failure, has_status};
 use crate::base::{ContainerName, ImageRef, Result, secret};
 
 #[derive(Clone, Debug, Default)]
@@ -91,17 +90,16 @@ impl Listed {
 
 impl Engine {
     pub async fn containers(&self) -> Result<Vec<Listed>> {
-        let options = ListContainersOptions { all: true, ..Default::default() };
-        Ok(read("list containers", self.api()?.list_containers(Some(options))).await?.unwrap_or_default())
+        Ok(self.read("list containers", "/containers/json?all=true").await?.unwrap_or_default())
     }
 
     pub async fn container(&self, name: &ContainerName) -> Result<Option<ContainerInfo>> {
-        read(&format!("inspect {name}"), self.api()?.inspect_container(name, None)).await
+        self.read(&format!("inspect {name}"), &format!("/containers/{name}/json")).await
     }
 
     pub async fn has_volume(&self, name: &str) -> Result<bool> {
         let found: Option<serde::de::IgnoredAny> =
-            read(&format!("inspect {name}"), self.api()?.inspect_volume(name)).await?;
+            self.read(&format!("inspect {name}"), &format!("/volumes/{name}")).await?;
         Ok(found.is_some())
     }
 

@@ -2,12 +2,12 @@ use std::collections::BTreeMap;
 
 use bollard::auth::DockerCredentials;
 use bollard::errors::Error as ApiError;
-use bollard::query_parameters::{CreateImageOptions, ListImagesOptions, RemoveImageOptions, TagImageOptions};
+use bollard::query_parameters::{CreateImageOptions, RemoveImageOptions, TagImageOptions};
 use futures_util::StreamExt;
 use serde::Deserialize;
 
 use super::model::{bare_id, or_default};
-use super::{Engine, ImageInfo, Labels, describe, failure, has_status, read};
+use super::{Engine, ImageInfo, Labels, describe, failure, has_status};
 use crate::base::{Code, ImageRef, Problem, Result};
 use crate::host::image_registry::{self, Refusal};
 use crate::host::logins::{self, Credential, Login};
@@ -47,7 +47,7 @@ impl ListedImage {
 
 impl Engine {
     pub async fn images(&self) -> Result<Vec<ListedImage>> {
-        Ok(read("list images", self.api()?.list_images(None::<ListImagesOptions>)).await?.unwrap_or_default())
+        Ok(self.read("list images", "/images/json").await?.unwrap_or_default())
     }
 
     /// False where the engine keeps it, since something depends on it.
@@ -60,7 +60,7 @@ impl Engine {
     }
 
     pub async fn image(&self, image: &ImageRef) -> Result<Option<ImageInfo>> {
-        read(&format!("inspect the image {image}"), self.api()?.inspect_image(image)).await
+        self.read(&format!("inspect the image {image}"), &format!("/images/{image}/json")).await
     }
 
     pub async fn pull(&self, image: &ImageRef, progress: impl Fn(Transfer)) -> Result<()> {

@@ -10,6 +10,7 @@ mod launcher;
 mod mark;
 mod model;
 mod networks;
+mod read;
 mod script_launcher;
 mod session;
 mod streams;
@@ -19,8 +20,6 @@ use std::time::Duration;
 
 use bollard::Docker;
 use bollard::errors::Error as ApiError;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 
 use crate::base::{Code, Error, Problem, Result, secret};
 
@@ -37,6 +36,9 @@ pub use terminal::Attachment;
 
 /// How long a question may go unanswered. Changes get the client's longer limit.
 const READ_TIMEOUT: Duration = Duration::from_secs(20);
+const TIMED_OUT: &str = "the engine did not answer in time";
+/// Such a reply is never quoted, as it may hold a container's secrets.
+const UNREADABLE: &str = "the engine's reply is unreadable";
 
 #[derive(Clone)]
 pub struct Engine {
@@ -58,24 +60,6 @@ impl Engine {
     }
 }
 
-/// Reads a reply into our own lenient type; `None` for a 404.
-///
-/// Podman reports states that bollard's enums lack. The error then carries the body.
-async fn read<Reply: Serialize, Ours: DeserializeOwned>(
-    action: &str,
-    request: impl Future<Output = Result<Reply, ApiError>>,
-) -> Result<Option<Ours>> {
-    let reply = tokio::time::timeout(READ_TIMEOUT, request).await.unwrap_or(Err(ApiError::RequestTimeoutError));
-    let parsed = match reply {
-        Ok(reply) => serde_json::to_value(reply).and_then(serde_json::from_value),
-        Err(ApiError::JsonDataError { contents, .. }) => serde_json::from_str(&contents),
-        // Podman answers with 500 for a container that is removed while it is being inspected.
-        Err(error) if has_status(&error, 404) || describe(&error).ends_with("no such container") => return Ok(None),
-        Err(error) => return Err(failure(action, &error)),
-    };
-    parsed.map(Some).map_err(|err| failure(action, &ApiError::JsonSerdeError { err }))
-}
-
 fn has_status(error: &ApiError, status: u16) -> bool {
     matches!(error, ApiError::DockerResponseServerError { status_code, .. } if *status_code == status)
 }
@@ -85,9 +69,8 @@ fn describe(error: &ApiError) -> String {
         ApiError::DockerResponseServerError { message, .. } | ApiError::DockerStreamError { error: message } => {
             secret::mask_text(message.trim())
         }
-        // The body may hold a container's secrets.
-        ApiError::JsonDataError { .. } | ApiError::JsonSerdeError { .. } => "the engine's reply is unreadable".into(),
-        ApiError::RequestTimeoutError => "the engine did not answer in time".into(),
+        ApiError::JsonDataError { .. } | ApiError::JsonSerdeError { .. } => UNREADABLE.into(),
+        ApiError::RequestTimeoutError => TIMED_OUT.into(),
         other => {
             let causes = std::iter::successors(Some(other as &dyn std::error::Error), |error| error.source());
             causes.last().map(ToString::to_string).unwrap_or_default()
@@ -96,5 +79,9 @@ fn describe(error: &ApiError) -> String {
 }
 
 fn failure(action: &str, error: &ApiError) -> Error {
-    Problem::error(Code::Engine, format!("cannot {action}: {}", describe(error))).into()
+    cannot(action, &describe(error))
+}
+
+fn cannot(action: &str, why: &str) -> Error {
+    Problem::error(Code::Engine, format!("cannot {action}: {why}")).into()
 }

@@ -1,17 +1,17 @@
 use bollard::models::{EndpointSettings, NetworkConnectRequest, NetworkCreateRequest, NetworkDisconnectRequest};
 
-use super::{Engine, Labels, NetworkInfo, failure, has_status, read};
+use super::{Engine, Labels, NetworkInfo, failure, has_status};
 use crate::base::{ContainerName, Result};
 
 impl Engine {
     pub async fn network(&self, name: &str) -> Result<Option<NetworkInfo>> {
-        read(&format!("inspect the network {name}"), self.api()?.inspect_network(name, None)).await
+        self.read(&format!("inspect the network {name}"), &format!("/networks/{name}")).await
     }
 
     /// The host's own address on a network.
     pub async fn gateway(&self, name: &str) -> Result<Option<String>> {
         let network: Option<serde_json::Value> =
-            read(&format!("inspect the network {name}"), self.api()?.inspect_network(name, None)).await?;
+            self.read(&format!("inspect the network {name}"), &format!("/networks/{name}")).await?;
         Ok(network.and_then(|network| Some(network["IPAM"]["Config"][0]["Gateway"].as_str()?.to_owned())))
     }
 
@@ -29,7 +29,7 @@ impl Engine {
             Err(error) => return Err(failure(&format!("create the network {name}"), &error)),
         };
         // Docker before 25 lets two networks have one name, and then refuses to use either.
-        let all: Option<Vec<NetworkInfo>> = read("list networks", self.api()?.list_networks(None)).await?;
+        let all: Option<Vec<NetworkInfo>> = self.read("list networks", "/networks").await?;
         let has_twin = all.iter().flatten().filter(|network| network.name == name).count() > 1;
         if has_twin { self.remove_network(&created.id).await } else { Ok(()) }
     }

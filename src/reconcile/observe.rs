@@ -92,10 +92,12 @@ async fn ask_servers(
         declared.map(|address| ImageRef::new(&address.name)).chain(containers.iter().map(|spec| spec.image.clone()));
     let unknown_images: BTreeSet<ImageRef> =
         names.filter(|image| depth == Depth::Everything && !observed.images.contains_key(image)).collect();
-    let (found_images, failures, findings) = tokio::join!(
-        images(engine, unknown_images.into_iter()),
+    // The resources ask first, so that a probe can go by their answers. The engine is the quickest, and comes last.
+    let (findings, failures, found_images) = tokio::join!(
+        biased;
+        join_all(desired.graph.resources().map(ask)),
         join_all(containers.iter().map(probe)),
-        join_all(desired.graph.resources().map(ask))
+        images(engine, unknown_images.into_iter()),
     );
     observed.databases = servers.close().await;
     observed.images.extend(found_images?);

@@ -7,7 +7,7 @@ use super::{
     Step,
 };
 use crate::base::{Result, ServiceName};
-use crate::database::s3;
+use crate::database::s3::{self, BucketAnswer};
 use crate::format::service::S3;
 
 #[derive(Clone, Debug)]
@@ -40,8 +40,8 @@ impl Spec for BucketSpec {
         if observer.servers.is_empty(&self.service) {
             return findings.set(BucketState::Absent);
         }
-        let Some(port) = observer.servers.host_port(&self.service, self.ports.0) else { return };
-        if let Ok(exists) = s3::bucket_exists(&self.s3, port, &self.name).await {
+        let answer = observer.servers.bucket(&self.service, self.ports.0, &self.s3, &self.name).await;
+        if let Some(Ok(exists)) = answer.map(|answer| answer.and_then(BucketAnswer::exists)) {
             findings.set(if exists { BucketState::Present } else { BucketState::Absent });
         }
     }

@@ -2,6 +2,7 @@
 
 use super::{ContainerSpec, Forced, Probe, is_ours};
 use crate::base::{ContainerName, ImageRef, Result};
+use crate::database::s3::BucketAnswer;
 use crate::engine::{ContainerInfo, Engine, State};
 use crate::resource::Observed;
 use crate::resource::model::servers::Servers;
@@ -41,6 +42,11 @@ impl ContainerSpec {
         }
         if let Some(listed) = servers.databases(&self.name.service()).await {
             return listed.err().map(|error| error.to_string());
+        }
+        if let Probe::S3 { port, s3 } = &self.probe
+            && let Some(answer) = servers.any_bucket(&self.name.service(), *port, s3).await
+        {
+            return answer.and_then(BucketAnswer::readiness).err().map(|error| error.to_string());
         }
         match &self.probe {
             // These send or run what the definition says, and nobody has reviewed that yet.

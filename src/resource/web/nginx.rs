@@ -21,8 +21,13 @@ pub fn probe_host(domain: &Domain) -> String {
     format!("{}.{PROBE_HOST}", Digest::of(&**domain).prefix(16))
 }
 
+/// Asks over a new connection, since after a reload an old worker would answer on one that it holds.
 pub async fn loaded_stamp(port: u16, domain: &Domain) -> Option<String> {
-    let response = http::get(port, &probe_host(domain), "/loaded").await.ok()?;
+    ask_stamp(&http::Session::new(port), domain).await
+}
+
+pub(super) async fn ask_stamp(nginx: &http::Session, domain: &Domain) -> Option<String> {
+    let response = nginx.get(&probe_host(domain), "/loaded").await.ok()?;
     (response.status == 200).then_some(response.body)
 }
 

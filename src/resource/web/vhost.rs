@@ -117,7 +117,7 @@ impl Spec for VhostSpec {
     async fn ask_servers(&self, findings: &mut Findings, observer: &Observer<'_>) {
         let running = container::running(&ContainerName::nginx(), observer.observed);
         if let Some(port) = running.and_then(|nginx| nginx.host_port(80))
-            && let Some(stamp) = nginx::loaded_stamp(port, &self.domain).await
+            && let Some(stamp) = nginx::ask_stamp(observer.servers.nginx(port), &self.domain).await
         {
             findings.set(LoadedStamp(stamp));
         }
