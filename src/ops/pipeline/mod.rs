@@ -5,6 +5,7 @@ pub mod consent;
 mod display_tests;
 pub mod engine_choice;
 pub mod events;
+mod first_look;
 mod health;
 pub mod older_tool;
 pub mod planned;
@@ -27,6 +28,7 @@ use crate::plan::{self, Change, Plan};
 use crate::reconcile::{self, Applied, Event, inventory, journal};
 use crate::resource::{EditSpec, Observed, Resource};
 use consent::Consent;
+use first_look::FirstLook;
 
 /// Proof that no other apply runs. Take it before planning, so that the plan stays true.
 pub struct ApplyLock(Lock);
@@ -37,8 +39,9 @@ pub async fn lock_for_apply(on_wait: impl FnOnce()) -> Result<ApplyLock> {
 
 /// Stops at the desired graph, so its plan has no changes, only notices.
 pub async fn resolve(workspace: Workspace, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
+    let look = FirstLook::begin(&workspace.config, &workspace.paths, connect).await;
     let (inputs, notices) = workspace.into_inputs(selector, goal)?;
-    Planned::resolve(inputs, notices, connect).await
+    Planned::resolve(inputs, notices, look?).await
 }
 
 pub async fn plan(workspace: Workspace, selector: &Selector, goal: Goal, connect: Connect) -> Result<Planned> {
@@ -58,9 +61,10 @@ pub async fn survey(workspace: Workspace) -> Result<Planned> {
 /// Plans every site for a machine that differs from this one as `adjust` says, and has the pending edits made.
 /// The plan is only for showing.
 pub(super) async fn preview_all(workspace: Workspace, adjust: &dyn Fn(&mut Observed)) -> Result<Planned> {
+    let look = FirstLook::begin(&workspace.config, &workspace.paths, Connect::Require).await;
     let (mut inputs, notices) = workspace.into_inputs(&Selector::All, Goal::AsDeclared)?;
     inputs.edits.clear();
-    let planned = Planned::resolve_adjusted(inputs, notices, Connect::Require, adjust).await?;
+    let planned = Planned::resolve_adjusted(inputs, notices, look?, adjust).await?;
     let mut planned = planned.compared_adjusted(adjust).await?.for_caller(Caller::Takeover);
     planned.plan.notices.retain(|notice| notice.code != Code::OlderTool);
     Ok(planned)
@@ -68,7 +72,8 @@ pub(super) async fn preview_all(workspace: Workspace, adjust: &dyn Fn(&mut Obser
 
 /// Only the first look at the machine.
 pub(super) async fn plan_nothing(workspace: Workspace, connect: Connect) -> Result<Planned> {
-    Planned::resolve(workspace.inputs_for(Vec::new(), Scope::Site), Vec::new(), connect).await
+    let look = FirstLook::begin(&workspace.config, &workspace.paths, connect).await;
+    Planned::resolve(workspace.inputs_for(Vec::new(), Scope::Site), Vec::new(), look?).await
 }
 
 pub async fn plan_for(workspace: Workspace, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
@@ -76,8 +81,9 @@ pub async fn plan_for(workspace: Workspace, targets: Vec<Target>, connect: Conne
 }
 
 pub async fn plan_in(workspace: Workspace, scope: Scope, targets: Vec<Target>, connect: Connect) -> Result<Planned> {
+    let look = FirstLook::begin(&workspace.config, &workspace.paths, connect).await;
     let (inputs, notices) = workspace.into_inputs_for(targets, scope)?;
-    Planned::resolve(inputs, notices, connect).await?.compared().await
+    Planned::resolve(inputs, notices, look?).await?.compared().await
 }
 
 /// The pending edits and `targets` alone, which must need no engine.
@@ -90,30 +96,25 @@ pub async fn plan_without_engine(workspace: Workspace, targets: Vec<Target>) -> 
 }
 
 impl Planned {
-    async fn resolve(inputs: Inputs, notices: Vec<Problem>, connect: Connect) -> Result<Self> {
-        Self::resolve_adjusted(inputs, notices, connect, &|_| {}).await
+    async fn resolve(inputs: Inputs, notices: Vec<Problem>, look: FirstLook) -> Result<Self> {
+        Self::resolve_adjusted(inputs, notices, look, &|_| {}).await
     }
 
     async fn resolve_adjusted(
         inputs: Inputs,
         mut notices: Vec<Problem>,
-        connect: Connect,
+        look: FirstLook,
         adjust: &dyn Fn(&mut Observed),
     ) -> Result<Self> {
-        let engine = match connect {
-            Connect::Never => None,
-            _ => match engine_choice::connect(&inputs.config, &inputs.paths).await {
-                Err(error)
-                    if connect == Connect::Try
-                        && error.problems().iter().all(|problem| problem.code == Code::NoEngine) =>
-                {
-                    notices.extend(error.into_problems().into_iter().map(|problem| problem.with_level(Level::Warning)));
-                    None
-                }
-                connected => Some(connected?),
-            },
+        let inquiry = match look {
+            FirstLook::Begun(inquiry) => Some(inquiry),
+            FirstLook::WithoutEngine(warnings) => {
+                notices.extend(warnings);
+                None
+            }
         };
-        let mut inventory = inventory::take(&inputs, engine.as_ref()).await?;
+        let engine = inquiry.as_ref().map(|inquiry| inquiry.engine.clone());
+        let mut inventory = inventory::take(&inputs, inquiry).await?;
         adjust(&mut inventory.observed);
         let decisions = desired::decide(&inputs, &inventory.observed)?;
         // Without an engine, our own listeners cannot be told from those of others.
@@ -141,8 +142,9 @@ impl Planned {
             });
             notices.extend(denied.iter().map(|site| desired::skipped(&site.name, "its policy denies its plan")));
             violations.retain(|violation| denied.iter().any(|site| violation.site.as_ref() == Some(&site.name)));
-            self = Self::resolve(inputs, notices, if engine.is_some() { Connect::Require } else { Connect::Never })
-                .await?;
+            let connect = if engine.is_some() { Connect::Require } else { Connect::Never };
+            let look = FirstLook::begin(&inputs.config, &inputs.paths, connect).await?;
+            self = Self::resolve(inputs, notices, look).await?;
             self.consent.of_denied_sites = [consent.of_denied_sites, violations].concat();
         }
     }
