@@ -7,6 +7,7 @@ mod postgres;
 pub mod read_only;
 pub mod s3;
 pub mod s3_objects;
+mod scram;
 mod sql;
 pub mod sqlite;
 pub mod sqlite_dump;

@@ -1,10 +1,15 @@
+use std::net::Ipv4Addr;
+
+use tokio::net::TcpStream;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
 
 use super::sql::failure;
-use super::{Column, OWN_POSTGRES_TABLES, quoted};
+use super::{Column, OWN_POSTGRES_TABLES, quoted, scram};
 use crate::base::Result;
 use crate::format::service::Sql;
+
+const RELAY_BYTES: usize = 64 << 10;
 
 pub struct Client {
     config: Config,
@@ -20,7 +25,7 @@ impl Login {
     /// PostgreSQL reads a table only from inside its database.
     pub async fn values(&self, database: &str, column: &Column) -> Result<Vec<String>> {
         // A manifest chooses the table, and reading a view can call a function that writes.
-        let client = connect(self.0.clone().options("-c default_transaction_read_only=on"), database).await?;
+        let client = connect_quickly(self.0.clone().options("-c default_transaction_read_only=on"), database).await?;
         let query = |table: &str| format!("SELECT {} FROM {table}", name(&column.name));
         match first_column(&client, &query(&name(&column.table))).await {
             Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => {}
@@ -41,7 +46,7 @@ impl Login {
 impl Client {
     pub async fn open(sql: &Sql, port: u16) -> Result<Self> {
         let config = settings(sql, port);
-        Ok(Self { server: connect(&config, "postgres").await?, config, extensions: sql.extensions.clone() })
+        Ok(Self { server: connect_quickly(&config, "postgres").await?, config, extensions: sql.extensions.clone() })
     }
 
     pub async fn databases(&self) -> Result<Vec<String>> {
@@ -131,6 +136,24 @@ pub(super) fn settings(sql: &Sql, port: u16) -> Config {
 
 pub(super) async fn connect(config: &Config, database: &str) -> Result<tokio_postgres::Client> {
     let (client, connection) = config.clone().dbname(database).connect(NoTls).await.map_err(|error| failure(&error))?;
+    tokio::spawn(connection);
+    Ok(client)
+}
+
+/// For the questions of every plan. The login takes less work, and in return each byte is copied once more.
+async fn connect_quickly(config: &Config, database: &str) -> Result<tokio_postgres::Client> {
+    let (port, password) = (config.get_ports().first(), config.get_password().unwrap_or_default());
+    let (socket, mut library) = tokio::io::duplex(RELAY_BYTES);
+    let relay = async {
+        let mut server = TcpStream::connect((Ipv4Addr::LOCALHOST, port.copied().unwrap_or_default())).await?;
+        server.set_nodelay(true)?;
+        scram::log_in(&mut library, &mut server, &String::from_utf8_lossy(password)).await?;
+        tokio::spawn(async move { tokio::io::copy_bidirectional(&mut library, &mut server).await });
+        std::io::Result::Ok(())
+    };
+    let ((), (client, connection)) = tokio::try_join!(async { relay.await.map_err(|error| failure(&error)) }, async {
+        config.clone().dbname(database).connect_raw(socket, NoTls).await.map_err(|error| failure(&error))
+    })?;
     tokio::spawn(connection);
     Ok(client)
 }

@@ -179,3 +179,27 @@ fn sqlite_is_created_and_restored_without_an_engine() {
     site.sh("echo 'DELETE FROM t;' | lerd db import; lerd db restore kept --allow-destroy");
     site.lerd("db export -o -").exits(0).says("VALUES(7)");
 }
+
+on_engines!(a_plan_logs_in_to_postgres_by_each_of_its_methods: docker);
+fn a_plan_logs_in_to_postgres_by_each_of_its_methods(home: &Home) {
+    let site = home.page("code/shop", "postgres", "");
+    site.apply();
+    let set_login = |method: &str, stored_as: &str, password: &str| {
+        site.write("rules", &format!("local all all trust\nhost all all all {method}\n"));
+        site.sh("docker exec -i lerd-postgres sh -c 'cat >$PGDATA/pg_hba.conf' <rules");
+        let alter = format!("SET password_encryption = '{stored_as}'; ALTER ROLE postgres PASSWORD '{password}'");
+        docker(&format!("exec lerd-postgres psql -U postgres -c 'SELECT pg_reload_conf()' -c \"{alter}\""));
+    };
+    let scram = "scram-sha-256";
+    for (method, stored_as) in [("trust", scram), ("password", scram), ("md5", "md5"), (scram, scram)] {
+        set_login(method, stored_as, "lerd");
+        site.assert_clean();
+    }
+    // Both sides must read the ligature as two letters.
+    let password = "a,ﬁ=ü";
+    set_login(scram, scram, password);
+    site.lerd("plan").exits(0).says("password authentication failed");
+    site.manifest(&format!("services: [{{postgres: {{environment: {{POSTGRES_PASSWORD: '{password}'}}}}}}]"));
+    site.apply();
+    site.assert_clean();
+}
