@@ -37,9 +37,9 @@ impl Placeholders {
             ("scheme", entry.scheme().into()),
         ];
         let versions = [("mysql", 2), ("postgres", 1), ("redis", 1), ("meilisearch", 2)].map(|(role, precision)| {
-            let own = declared.selection.services.values().find(|service| service.env_role() == role).cloned();
-            let service = own.or_else(|| Some(inputs.catalog.services.definition(role)?.configured(&inputs.config)));
-            let numbers = service.and_then(|service| service.image.version()).unwrap_or_default();
+            let own = declared.selection.services.values().find(|service| service.env_role() == role);
+            let usual = || inputs.catalog.services.definition(role)?.configured(&inputs.config).image.version();
+            let numbers = own.map_or_else(usual, |service| service.image.version()).unwrap_or_default();
             (
                 format!("{role}_version"),
                 numbers.iter().take(precision).map(u32::to_string).collect::<Vec<_>>().join("."),

@@ -41,7 +41,8 @@ impl Spec for AppMigrations {
     }
 
     async fn ask_servers(&self, findings: &mut Findings, observer: &Observer<'_>) {
-        self.ask_for_table(findings, observer).await
+        let ((), searched) = tokio::join!(self.ask_for_table(findings, observer), self.search_meanwhile());
+        searched.into_iter().for_each(|elsewhere| findings.set(elsewhere));
     }
 
     fn read_disk(&self, findings: &mut Findings, paths: &Paths) -> Result<()> {
@@ -116,7 +117,7 @@ fn listed<'a>(paths: impl IntoIterator<Item = &'a String>, state: &str) -> Setti
 #[async_trait(?Send)]
 impl Step for AppMigrations {
     async fn run(&self, context: &Context<'_>) -> Result<Outcome> {
-        let pending = self.pending(&self.applied().await?, context.paths)?;
+        let pending = self.pending(&self.applied().await?, &self.elsewhere()?, context.paths)?;
         if pending.is_empty() && pending.loaders == Loaders::Same {
             return Ok(Outcome::default());
         }

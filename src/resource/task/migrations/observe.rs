@@ -2,11 +2,17 @@
 
 use std::collections::BTreeSet;
 
+use tokio::sync::Semaphore;
+
 use super::AppMigrations;
+use super::pending::Elsewhere;
 use crate::base::{Code, Problem, Result};
 use crate::database::sqlite;
 use crate::host::Paths;
 use crate::resource::{CopySpec, DatabaseSpec, Findings, Observer, Spec, WorktreeDatabase};
+
+/// Each takes a thread, and a plan of all sites has one for each site.
+static SEARCHES_AT_ONCE: Semaphore = Semaphore::const_new(2);
 
 #[derive(Clone)]
 enum Table {
@@ -42,6 +48,13 @@ impl AppMigrations {
         }
     }
 
+    /// Walks the project on another thread, while the servers answer. A walk that fails is left to [`Self::find_pending`].
+    pub(super) async fn search_meanwhile(&self) -> Option<Elsewhere> {
+        let _turn = SEARCHES_AT_ONCE.acquire().await;
+        let spec = self.clone();
+        tokio::task::spawn_blocking(move || spec.elsewhere().ok()).await.ok()?
+    }
+
     /// The table is in the first of these that exists. A copy or a clone brings it along.
     fn table_holders(&self, observer: &Observer<'_>) -> Vec<DatabaseSpec> {
         let address = self.database.address();
@@ -59,11 +72,12 @@ impl AppMigrations {
             }
             DatabaseSpec::OnServer { .. } => findings.get().cloned(),
         };
+        let elsewhere = || findings.get().cloned().map_or_else(|| self.elsewhere(), Ok);
         match table {
             None => {}
-            Some(Table::NoDatabase) => findings.set(self.pending_on_empty()?),
+            Some(Table::NoDatabase) => findings.set(self.pending_on_empty(&elsewhere()?)?),
             Some(Table::Lists(names)) => {
-                let pending = self.pending(&names, paths)?;
+                let pending = self.pending(&names, &elsewhere()?, paths)?;
                 findings.notices.extend(self.ahead_of_the_branch(&pending.of_other_branches, paths)?);
                 findings.set(pending);
             }

@@ -56,7 +56,8 @@ struct LastRun {
 }
 
 /// What a walk through the project finds.
-struct Elsewhere {
+#[derive(Clone)]
+pub(super) struct Elsewhere {
     /// Paths, by each migration's name.
     migrations: BTreeMap<String, String>,
     loaders: Digest,
@@ -75,22 +76,26 @@ impl Pending {
 
 impl AppMigrations {
     /// `applied` are the names in the table. Reads the disk.
-    pub fn pending(&self, applied: &BTreeSet<String>, paths: &Paths) -> Result<Pending> {
+    pub(super) fn pending(&self, applied: &BTreeSet<String>, elsewhere: &Elsewhere, paths: &Paths) -> Result<Pending> {
         let marker = files::read(&self.database.marker(paths))?;
         // Version 1 took every migration that the table lacked for declined, also where the run had gone astray.
         let last = marker
             .and_then(|bytes| serde_json::from_slice::<LastRun>(&bytes).ok())
             .filter(|last| last.format_version == VERSION || self.column().is_none());
-        self.pending_after(last.as_ref(), applied)
+        self.pending_after(last.as_ref(), applied, elsewhere)
     }
 
     /// What is pending on a database that is still to be made. Notes about an earlier database count for nothing.
-    pub fn pending_on_empty(&self) -> Result<Pending> {
-        self.pending_after(None, &BTreeSet::new())
+    pub(super) fn pending_on_empty(&self, elsewhere: &Elsewhere) -> Result<Pending> {
+        self.pending_after(None, &BTreeSet::new(), elsewhere)
     }
 
-    fn pending_after(&self, last: Option<&LastRun>, applied: &BTreeSet<String>) -> Result<Pending> {
-        let elsewhere = self.elsewhere()?;
+    fn pending_after(
+        &self,
+        last: Option<&LastRun>,
+        applied: &BTreeSet<String>,
+        elsewhere: &Elsewhere,
+    ) -> Result<Pending> {
         let declined = last.filter(|last| last.table == Digest::of_parts(applied)).map(|last| &last.files);
         let mut pending = Pending::default();
         for (name, path) in self.unlisted(applied) {
@@ -103,7 +108,7 @@ impl AppMigrations {
                 pending.others.push(path.clone());
             }
         }
-        let mut unexplained = self.unexplained(applied, &elsewhere);
+        let mut unexplained = self.unexplained(applied, elsewhere);
         unexplained.retain(|row| last.is_none_or(|last| !last.of_packages.contains(row)));
         pending.of_other_branches = self.on_other_branches(&unexplained);
         pending.loaders = match last.and_then(|last| Some((last.loaders.as_ref()?, &last.of_packages))) {
@@ -162,7 +167,7 @@ impl AppMigrations {
         Ok(Digest::of(files::read(&self.runner.root.join(path))?.unwrap_or_default()))
     }
 
-    fn elsewhere(&self) -> Result<Elsewhere> {
+    pub(super) fn elsewhere(&self) -> Result<Elsewhere> {
         let (root, migrator) = (&self.runner.root, &self.migrator);
         let mut paths = Vec::new();
         if !(migrator.others.is_empty() && migrator.loaders.is_empty()) {
