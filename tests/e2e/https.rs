@@ -129,11 +129,18 @@ fn one_bad_file_takes_no_other_site_down(home: &Home) {
     assert_eq!(bad.plan().changes(), ["replace cert.bad.test drift"]);
     bad.apply();
 
-    // This snippet is sound when it is applied, and no longer at the next start.
-    data.write("nginx/more.inc", "");
+    // This snippet is sound when it is applied, and no longer at the next reload or start.
     data.write("nginx/custom.d/bad.test.conf", "include /etc/lerd/more.inc;");
-    bad.apply();
-    data.sh("rm nginx/more.inc");
+    let apply_and_break = || {
+        data.write("nginx/more.inc", "");
+        bad.apply();
+        data.sh("rm nginx/more.inc");
+    };
+    apply_and_break();
+    good.lerd("domain add best").exits(0);
+    assert_has(&get_securely("best.test", ""), "fine");
+    assert_eq!(bad.plan().changes(), ["update vhost.bad.test drift"]);
+    apply_and_break();
     restart();
     good.lerd("domain remove better").exits(0);
     good.assert_clean();

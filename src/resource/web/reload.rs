@@ -32,7 +32,7 @@ pub async fn reload(steps: &[&VhostStep], context: &Context<'_>) -> Result<()> {
             return Ok(());
         }
     }
-    let script = format!("{CHOOSE_INCLUDES} || {{ cat /run/lerd-error; exit 1; }}\n{RELOAD}");
+    let script = format!("choose_includes() {{ {CHOOSE_INCLUDES}; }}\n{RELOAD}");
     nginx::run(&script, context).await?.or_fail(Code::NginxConfig, "nginx did not reload")?;
     for spec in written {
         if !eventually(PATIENCE, async || loaded_stamp(spec.port, &spec.domain).await.as_ref() == Some(&spec.stamp))
