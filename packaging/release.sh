@@ -16,7 +16,7 @@ Build a tarball, a .deb and an .rpm for this architecture, and write install.sh 
 
 Usage: packaging/release.sh [OPTIONS]
 
-  --out FOLDER   Where the files go [default: target/dist]
+  --out FOLDER   Where the files go [default: target/packages]
   --url URL      Where they will be published, for install.sh to download from
   --binary FILE  Pack this lerd instead of compiling one
   --fast         Compress lightly
@@ -38,8 +38,8 @@ need() {
 
 compile() {
     need cargo=rustup
-    (cd "$source" && cargo build --release --locked --target-dir "$target")
-    binary=$target/release/lerd
+    (cd "$source" && cargo build --profile dist --locked --target-dir "$target")
+    binary=$target/dist/lerd
 }
 
 inspect_binary() {
@@ -188,7 +188,7 @@ write_index() {
 }
 
 target=$(realpath -m "${CARGO_TARGET_DIR:-$source/target}")
-out=$target/dist url='' binary='' index_only=''
+out=$target/packages url='' binary='' index_only=''
 # xz, because older releases of dpkg and rpm cannot read zstd.
 level=9 deb_compression=(-Zxz) rpm_compression=w6.xzdio
 while (($#)); do

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Times lerd's release build beside Docker Compose, on the same engine and images. See docs/performance.md.
+# Times the build that the packages hold beside Docker Compose, on the same engine and images. See docs/performance.md.
 # Usage: tests/bench.sh [ENGINE [PART...]]
 # With LERD_BINARIES set to a folder, it times the lerd in there instead, such as that of an earlier release.
 # shellcheck source-path=SCRIPTDIR
@@ -10,9 +10,9 @@ source "$here/sandbox/packages.sh"
 ensure_rust
 ensure_packages python3 /usr/bin/time=time
 if [[ -z ${LERD_BINARIES-} ]]; then
-    cargo build --release --locked --manifest-path "$here/../Cargo.toml"
+    cargo build --profile dist --locked --manifest-path "$here/../Cargo.toml"
 fi
-binaries=$(realpath "${LERD_BINARIES:-${CARGO_TARGET_DIR:-$here/../target}/release}")
+binaries=$(realpath "${LERD_BINARIES:-${CARGO_TARGET_DIR:-$here/../target}/dist}")
 
 ensure_compose
 

@@ -124,8 +124,8 @@ test_release_files() {
     export SOURCE_DATE_EPOCH=1700000000
     exits 0 "$release" --binary "$work/small" --out "$www/$small_path"
     exits 0 env CARGO_TARGET_DIR="$work/target" PATH="$(imitate cargo \
-        "[ \"\$*\" = 'build --release --locked --target-dir $work/target' ] && install -D $work/small $work/target/release/lerd")" "$release"
-    exits 0 diff "$work/target/dist/SHA256SUMS" "$www/$small_path/SHA256SUMS"
+        "[ \"\$*\" = 'build --profile dist --locked --target-dir $work/target' ] && install -D $work/small $work/target/dist/lerd")" "$release"
+    exits 0 diff "$work/target/packages/SHA256SUMS" "$www/$small_path/SHA256SUMS"
 }
 
 # As the workflow does it: each machine packs its own files, and one job lists them all.

@@ -13,8 +13,8 @@ measure() {
 if [[ ${1-} != --inside ]]; then
     ensure_packages /usr/bin/time=time
     ensure_rust
-    cargo build --release --locked --manifest-path "$here/../Cargo.toml"
-    binaries=$(realpath "${CARGO_TARGET_DIR:-$here/../target}/release")
+    cargo build --profile dist --locked --manifest-path "$here/../Cargo.toml"
+    binaries=$(realpath "${CARGO_TARGET_DIR:-$here/../target}/dist")
     exec "$here/sandbox.sh" --engine "${1:-podman}" -- "$here/transfer-bench.sh" --inside "$binaries" "${2:-postgres}"
 fi
 

@@ -31,7 +31,7 @@ jobs:
       - run: packaging/release.sh --out dist
         env:
           LERD_EDITOR: codemirror
-      - run: tests/install.sh target/release/lerd
+      - run: tests/install.sh target/dist/lerd
       - uses: actions/upload-artifact@v4
         with: {name: "${{ matrix.arch }}", path: dist/lerd*}
 

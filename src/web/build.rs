@@ -1,4 +1,4 @@
-//! Lists the dashboard's files for the binary. CodeMirror is among them only if it has been bundled beforehand.
+//! Sets how the binary is linked, and lists the dashboard's files for it. CodeMirror is among them only if it has been bundled beforehand.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
@@ -7,6 +7,10 @@ use std::{env, fs, io};
 const CHOICE: &str = "LERD_EDITOR";
 
 fn main() -> io::Result<()> {
+    // At a fixed address, the loader need not rewrite some 70,000 pointers at each start.
+    if env::var("CARGO_CFG_TARGET_ENV").is_ok_and(|library| library == "gnu") && !is_static() {
+        println!("cargo::rustc-link-arg-bins=-no-pie");
+    }
     println!("cargo::rerun-if-env-changed={CHOICE}");
     println!("cargo::rerun-if-changed=src/web/assets");
     println!("cargo::rerun-if-changed=src/web/bundled");
@@ -22,6 +26,10 @@ fn main() -> io::Result<()> {
     files.sort();
     let rows: String = files.iter().map(|(name, path)| format!("({name:?}, include_str!({path:?})),")).collect();
     fs::write(out.join("assets.rs"), format!("&[{rows}]"))
+}
+
+fn is_static() -> bool {
+    env::var("CARGO_CFG_TARGET_FEATURE").is_ok_and(|features| features.contains("crt-static"))
 }
 
 fn list(folder: &Path, prefix: &str, files: &mut Vec<(String, PathBuf)>) -> io::Result<()> {
