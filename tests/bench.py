@@ -5,6 +5,7 @@ import functools
 import http.client
 import json
 import os
+import resource
 import shutil
 import socket
 import statistics
@@ -62,6 +63,20 @@ def compare(name, ours, peer, folder, runs=30):
 
 def report(name, ours, peer):
     print(f"{ENGINE:9}{name:24}{ours:9.2f} ms{peer:9.2f} ms{ours / peer:7.2f}x", flush=True)
+
+
+def cpu_split(name, command, folder, runs=100):
+    """The CPU time of one run, and what the rest of the machine spends on its questions."""
+
+    def spent():
+        user, nice, system, _idle, _waiting, *interrupts = map(int, Path("/proc/stat").read_text().split()[1:8])
+        machine = (user + nice + system + sum(interrupts)) / os.sysconf("SC_CLK_TCK")
+        return machine, *(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_CHILDREN, resource.RUSAGE_SELF))
+
+    before = spent()
+    median_time(command, folder, runs)
+    machine, own, bench = ((after - earlier) * 1000 / runs for after, earlier in zip(spent(), before))
+    print(f"{ENGINE:9}{name:24}{own:9.1f} ms of own CPU, {machine - own - bench:.1f} ms in the engine and the servers", flush=True)
 
 
 def await_page(host):
@@ -147,6 +162,7 @@ def one_site():
     run(compose("up", "-d"), site)
     time.sleep(15)
     compare("unchanged plan", ["lerd", "plan", "--check"], compose("--dry-run", "up", "-d"), site)
+    cpu_split("unchanged plan", ["lerd", "plan", "--check"], site)
     compare("unchanged apply", ["lerd", "apply", "--yes"], compose("up", "-d"), site)
     run(compose("down", "-v"), site)
     clear()
@@ -256,6 +272,7 @@ def daily():
     links = [timed(functools.partial(run, ["lerd", "link", "--yes"], project(f"code/site{number}", ["postgres", "redis"]))) for number in range(19)]
     show("link a sibling", statistics.median(links))
     show("sites, 20 of them", median_time(["lerd", "sites"], runs=31))
+    cpu_split("sites, 20 of them", ["lerd", "sites"], HOME)
     show("status, 20 sites", median_time(["lerd", "status", "--all"], runs=31))
 
 
