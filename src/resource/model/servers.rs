@@ -25,7 +25,7 @@ enum Reachable<'a> {
         container: &'a ContainerInfo,
         /// The port inside the container, and the login.
         sql: Option<(u16, &'a Sql)>,
-        session: OnceCell<Result<Session>>,
+        session: Box<OnceCell<Result<Session>>>,
         /// The first answer about a bucket, which also tells whether the server is ready.
         first_bucket: OnceCell<Result<BucketAnswer>>,
     },
@@ -50,7 +50,7 @@ impl<'a> Servers<'a> {
     pub fn add_running(&mut self, container: &'a ContainerInfo, sql: Option<(u16, &'a Sql)>) {
         self.services.insert(
             container.name.service(),
-            Reachable::Running { container, sql, session: OnceCell::new(), first_bucket: OnceCell::new() },
+            Reachable::Running { container, sql, session: Box::default(), first_bucket: OnceCell::new() },
         );
     }
 
