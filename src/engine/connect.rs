@@ -122,7 +122,7 @@ impl Engine {
     /// What Docker's daemon has been told about registries.
     pub async fn registry_routes(&self) -> DockerRoutes {
         let settings: RegistrySettings =
-            serde_json::from_value(self.info().await.unwrap_or_default()["RegistryConfig"].take()).unwrap_or_default();
+            serde_json::from_value(self.info().await.unwrap_or_default()["RegistryConfig"].clone()).unwrap_or_default();
         let insecure = settings.index_configs.into_iter().filter(|(_, index)| index["Secure"] == false);
         DockerRoutes { hub_mirrors: settings.mirrors, insecure: insecure.map(|(registry, _)| registry).collect() }
     }
