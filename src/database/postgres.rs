@@ -1,6 +1,3 @@
-use std::net::Ipv4Addr;
-
-use tokio::net::TcpStream;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
 
@@ -8,6 +5,7 @@ use super::sql::failure;
 use super::{Column, OWN_POSTGRES_TABLES, quoted, scram};
 use crate::base::Result;
 use crate::format::service::Sql;
+use crate::host::net;
 
 const RELAY_BYTES: usize = 64 << 10;
 
@@ -145,7 +143,7 @@ async fn connect_quickly(config: &Config, database: &str) -> Result<tokio_postgr
     let (port, password) = (config.get_ports().first(), config.get_password().unwrap_or_default());
     let (socket, mut library) = tokio::io::duplex(RELAY_BYTES);
     let relay = async {
-        let mut server = TcpStream::connect((Ipv4Addr::LOCALHOST, port.copied().unwrap_or_default())).await?;
+        let mut server = net::connect(port.copied().unwrap_or_default()).await?;
         server.set_nodelay(true)?;
         scram::log_in(&mut library, &mut server, &String::from_utf8_lossy(password)).await?;
         tokio::spawn(async move { tokio::io::copy_bidirectional(&mut library, &mut server).await });

@@ -73,7 +73,7 @@ pub async fn connect_at(folder: &Utf8Path, name: &str) -> io::Result<UnixStream>
     UnixStream::connect(format!("/proc/self/fd/{}/{name}", handle.as_raw_fd())).await
 }
 
-pub(super) async fn connect(port: u16) -> io::Result<TcpStream> {
+pub async fn connect(port: u16) -> io::Result<TcpStream> {
     TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await
 }
 
