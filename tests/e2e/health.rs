@@ -43,6 +43,46 @@ fn apply_tells_how_the_app_answers(home: &Home) {
     plain.lerd("apply --yes").exits(1).says("Call to undefined function missing_function()");
 }
 
+on_engines!(sites_and_status_tell_how_a_site_runs_whatever_is_pending: docker; podman);
+fn sites_and_status_tell_how_a_site_runs_whatever_is_pending(home: &Home) {
+    let (site, outside) = (home.page("code/shop", "", ""), home.folder("notes"));
+    let applied =
+        "services: [redis]\nworkers: [dev]\ncustom_workers: {dev: {command: sleep 600, health: {url_file: hot}}}";
+    site.manifest(applied);
+    site.apply();
+    let both_say = |state: &str| {
+        for command in ["sites", "status --all"] {
+            let row = outside.sh(&format!("lerd {command} | grep '^shop '"));
+            assert_eq!(row.split_whitespace().nth(1), Some(state), "{command}");
+            assert_has(&row, "http://shop.localhost");
+        }
+    };
+    both_say("running");
+    site.write("hot", "http://localhost:1");
+    both_say("degraded");
+    site.sh("rm hot");
+
+    // Neither of these manifests leads to the site's vhost or to Redis.
+    for pending in
+        ["domains: [store]\nservices: []\nworkers: [new]\ncustom_workers: {new: {command: sleep 600}}", "services: ["]
+    {
+        site.manifest(pending);
+        both_say("running");
+        // The engine still calls it running, so only a probe tells.
+        docker("exec lerd-redis redis-cli config set requirepass unknown");
+        both_say("degraded");
+        docker("exec lerd-redis redis-cli -a unknown config set requirepass ''");
+    }
+
+    site.manifest(applied);
+    docker("stop lerd-php84-fpm");
+    both_say("degraded");
+    let listed = site.lerd("sites --json").json()["sites"][0].clone();
+    assert_eq!([&listed["state"], &listed["status"]], ["active", "degraded"]);
+    outside.sh("mv ../code/shop ../gone");
+    both_say("missing");
+}
+
 on_engines!(a_first_apply_offers_the_rest_and_init_keeps_its_answers: podman);
 fn a_first_apply_offers_the_rest_and_init_keeps_its_answers(home: &Home) {
     let site = home.page("code/shop", "", "");
@@ -55,16 +95,6 @@ fn a_first_apply_offers_the_rest_and_init_keeps_its_answers(home: &Home) {
     site.on_terminal("lerd apply", &dialogue).exits(0).says("are dead until it does").says("cert.ca");
     let second = home.page("code/second", "", "");
     second.on_terminal("lerd apply", &[("Apply this plan?", "y\r")]).exits(0);
-
-    let row = |command: &str| {
-        site.sh(&format!("lerd {command} | grep '^shop ' | grep -oE 'running|degraded|http[^ ]+' | xargs"))
-    };
-    assert_eq!([row("sites"), row("status")], ["running http://shop.localhost"; 2]);
-    docker("stop lerd-php84-fpm");
-    assert_eq!([row("sites"), row("status")], ["degraded http://shop.localhost"; 2]);
-    let listed = site.lerd("sites --json").json()["sites"][1].clone();
-    assert_eq!([&listed["state"], &listed["status"]], ["active", "degraded"]);
-    site.apply();
 
     let own = home.folder("code/own");
     own.write(

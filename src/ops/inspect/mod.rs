@@ -3,4 +3,5 @@
 pub mod against_revision;
 pub mod check;
 mod secret_changes;
+pub mod site_state;
 pub mod status;

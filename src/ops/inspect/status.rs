@@ -1,20 +1,19 @@
 //! What runs now, beside what a plan would change.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::base::{ContainerName, Domain, SiteName};
-use crate::desired::{self, Scope, Serving, SiteView};
-use crate::engine::State;
+use super::site_state::{self, SiteState};
+use crate::base::{ContainerName, Domain, Result, SiteName};
+use crate::desired::{self, Scope, Serving};
 use crate::format::config::Config;
 use crate::format::sites_file::{Runs, SiteEntry};
 use crate::ops::site::workers::{WorkerState, WorkerStatus};
-use crate::ops::{Caller, Planned};
+use crate::ops::{Caller, Connect, Planned, Workspace};
 use crate::plan::Notice;
-use crate::resource::web::vhost::LoadedStamp;
-use crate::resource::{Spec, container};
+use crate::resource::container;
 
 /// What `lerd status --json` prints. Later releases may add keys.
 #[derive(Serialize, JsonSchema)]
@@ -48,22 +47,6 @@ pub struct SiteStatus {
     pub parent: Option<SiteName>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum SiteState {
-    Running,
-    /// Something that it needs is down.
-    Degraded,
-    Stopped,
-    /// Shows a landing page.
-    Paused,
-    /// Never applied on this machine.
-    New,
-    /// Its folder is gone.
-    Missing,
-    Unknown,
-}
-
 #[derive(Serialize, JsonSchema)]
 pub struct ContainerStatus {
     pub name: ContainerName,
@@ -79,42 +62,11 @@ impl Planned {
         workers.retain(|worker| worker.state != WorkerState::Off);
         let mut names: BTreeSet<ContainerName> =
             self.plan.sites.iter().flat_map(|site| desired::containers_of(&site.entry)).collect();
-        let mut sites: Vec<SiteStatus> = self
-            .plan
-            .sites
-            .iter()
-            .filter(|site| !site.entry.is_removed())
-            .map(|site| self.site_status(&site.entry, site.serving.as_ref(), self.site_state(site)))
-            .collect();
         if self.inputs.scope == Scope::Machine {
-            names.extend(
-                self.observed
-                    .containers
-                    .values()
-                    .filter(|found| container::is_ours(found))
-                    .map(|found| found.name.clone()),
-            );
-            let unreadable = self
-                .inputs
-                .registry
-                .sites
-                .iter()
-                .filter(|entry| !entry.ignored && self.desired.in_use.other_sites.contains(&entry.name));
-            sites.extend(unreadable.map(|entry| {
-                let state = match entry {
-                    _ if self.inputs.missing_folders.contains(&entry.name) => SiteState::Missing,
-                    SiteEntry { stopped: true, .. } => SiteState::Stopped,
-                    _ => SiteState::Unknown,
-                };
-                self.site_status(entry, None, state)
-            }));
+            let ours = self.observed.containers.values().filter(|found| container::is_ours(found));
+            names.extend(ours.map(|found| found.name.clone()));
         }
-        let is_down = |worker: &&WorkerStatus| matches!(worker.state, WorkerState::Failing | WorkerState::Stopped);
-        for site in sites.iter_mut().filter(|site| matches!(site.state, SiteState::Running)) {
-            if workers.iter().filter(is_down).any(|worker| worker.site == site.name) {
-                site.state = SiteState::Degraded;
-            }
-        }
+        let sites = self.site_statuses(&workers).await;
         let waiting = self.plan.changes.iter().filter(|change| self.leaves(change, Caller::Watcher));
         Status {
             format_version: "1.0",
@@ -129,9 +81,50 @@ impl Planned {
         }
     }
 
+    async fn site_statuses(&self, workers: &[WorkerStatus]) -> Vec<SiteStatus> {
+        let planned = self.plan.sites.iter().filter(|site| !site.entry.is_removed());
+        let unreadable = self.inputs.registry.sites.iter().filter(|entry| {
+            self.inputs.scope == Scope::Machine
+                && !entry.ignored
+                && self.desired.in_use.other_sites.contains(&entry.name)
+        });
+        let mut statuses = Vec::new();
+        // What the plan has observed does not cover these sites as they run.
+        let mut unobserved = Vec::new();
+        for (entry, view) in planned.map(|site| (&site.entry, Some(site))).chain(unreadable.map(|entry| (entry, None)))
+        {
+            let applied = self.inputs.registry.sites.iter().find(|old| old.name == entry.name);
+            let state = match (applied, view) {
+                (None, _) => SiteState::New,
+                (Some(applied), Some(view)) if applied == entry => self.state_of(view, workers),
+                _ => {
+                    unobserved.push(entry.name.clone());
+                    SiteState::Unknown
+                }
+            };
+            statuses.push(self.site_status(entry, applied, view.and_then(|view| view.serving.as_ref()), state));
+        }
+        if !unobserved.is_empty()
+            && let Ok(states) = self.survey_apart(&unobserved).await
+        {
+            statuses.iter_mut().for_each(|site| site.state = states.get(&site.name).copied().unwrap_or(site.state));
+        }
+        statuses
+    }
+
+    async fn survey_apart(&self, sites: &[SiteName]) -> Result<BTreeMap<SiteName, SiteState>> {
+        let connect = if self.engine.is_some() { Connect::Try } else { Connect::Never };
+        site_state::survey(Workspace::open_in(self.inputs.paths.clone(), "/".into())?, sites, connect).await
+    }
+
     /// A site that was applied has the addresses that it got then, whatever the plan would make of them.
-    fn site_status(&self, entry: &SiteEntry, serving: Option<&Serving>, state: SiteState) -> SiteStatus {
-        let applied = self.inputs.registry.sites.iter().find(|old| old.name == entry.name);
+    fn site_status(
+        &self,
+        entry: &SiteEntry,
+        applied: Option<&SiteEntry>,
+        serving: Option<&Serving>,
+        state: SiteState,
+    ) -> SiteStatus {
         let planned = || serving.map(|serving| (serving.url.clone(), serving.local_url.clone()));
         let (url, local_url) = applied.map_or_else(planned, |applied| urls(applied, &self.inputs.config)).unzip();
         SiteStatus {
@@ -142,28 +135,6 @@ impl Planned {
             local_url,
             php_version: entry.php_version.clone(),
             parent: entry.parent().cloned(),
-        }
-    }
-
-    fn site_state(&self, site: &SiteView) -> SiteState {
-        let observed = &self.observed;
-        let Some(applied) = self.inputs.registry.sites.iter().find(|entry| entry.name == site.entry.name) else {
-            return SiteState::New;
-        };
-        let is_up = |name: &ContainerName| {
-            observed.containers.get(name).is_some_and(|found| found.state == State::Running)
-                && !observed.probe_failures.contains_key(name)
-        };
-        let is_loaded = site
-            .serving
-            .as_ref()
-            .is_none_or(|serving| observed.found::<LoadedStamp>(&serving.vhost.address()).is_some());
-        match observed.engine {
-            _ if applied.stopped => SiteState::Stopped,
-            _ if applied.paused => SiteState::Paused,
-            None => SiteState::Unknown,
-            Some(_) if is_loaded && desired::containers_of(applied).iter().all(is_up) => SiteState::Running,
-            Some(_) => SiteState::Degraded,
         }
     }
 

@@ -19,8 +19,8 @@ mod scratch;
 use tokio_util::sync::CancellationToken;
 
 use super::{Caller, Connect, Goal, Planned, Selector, Workspace};
-use crate::base::{Code, Level, Problem, Result, words};
-use crate::desired::{self, Desired, Inputs, Scope, Target};
+use crate::base::{Code, Level, Problem, Result, SiteName, words};
+use crate::desired::{self, Desired, Inputs, Scope, SiteGoal, Target};
 use crate::engine::Engine;
 use crate::host::Paths;
 use crate::host::lock::Lock;
@@ -48,13 +48,14 @@ pub async fn plan(workspace: Workspace, selector: &Selector, goal: Goal, connect
     resolve(workspace, selector, goal, connect).await?.compared().await
 }
 
-/// Sees how all sites are doing, and compares nothing. So its plan has the sites, and no changes.
-pub async fn survey(workspace: Workspace) -> Result<Planned> {
-    let mut planned = resolve(workspace, &Selector::All, Goal::AsDeclared, Connect::Try).await?;
+/// Sees whether these registered sites are ready, as they were last applied. It reads no project, and its plan is empty.
+pub async fn as_applied(workspace: Workspace, sites: &[SiteName], connect: Connect) -> Result<Planned> {
+    let look = FirstLook::begin(&workspace.config, &workspace.paths, connect).await?;
+    let targets = sites.iter().map(|name| Target::Registered(name.clone(), SiteGoal::Unchanged)).collect();
+    let mut planned = Planned::resolve(workspace.inputs_for(targets, Scope::Site), Vec::new(), look).await?;
     if let Some(engine) = &planned.engine {
         reconcile::observe_readiness(&planned.desired, &mut planned.observed, engine).await?;
     }
-    planned.plan.sites = planned.desired.sites.clone();
     Ok(planned)
 }
 

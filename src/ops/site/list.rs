@@ -5,8 +5,9 @@ use serde::Serialize;
 use super::share;
 use crate::base::{Domain, SiteName};
 use crate::format::sites_file::SiteEntry;
-use crate::ops::inspect::status::{SiteState, urls};
-use crate::ops::{Workspace, pipeline};
+use crate::ops::inspect::site_state::{self, SiteState};
+use crate::ops::inspect::status::urls;
+use crate::ops::{Connect, Workspace};
 
 /// A row of `lerd sites`.
 #[derive(Serialize)]
@@ -38,12 +39,11 @@ pub async fn rows(workspace: Workspace) -> Vec<SiteRow> {
     let sites = workspace.registry.sites.iter().filter(|site| site.worktree.is_none());
     let mut rows: Vec<SiteRow> = sites.map(|site| row(&workspace, site)).collect();
     rows.sort_by(|a, b| a.name.cmp(&b.name));
-    // The list is still of use where no plan can be made.
-    let Ok(planned) = pipeline::survey(workspace).await else {
-        return rows;
-    };
-    let observed = planned.status().await.sites;
-    let state_of = |name: &SiteName| observed.iter().find(|site| site.name == *name).map(|site| site.state);
+    let served = workspace.registry.sites.iter().filter(|site| !site.ignored);
+    let names: Vec<SiteName> = served.map(|site| site.name.clone()).collect();
+    // The list is still of use where the machine cannot be looked at.
+    let states = site_state::survey(workspace, &names, Connect::Try).await.unwrap_or_default();
+    let state_of = |name: &SiteName| states.get(name).copied();
     for row in &mut rows {
         row.status = state_of(&row.name);
         row.worktrees.iter_mut().for_each(|worktree| worktree.status = state_of(&worktree.name));

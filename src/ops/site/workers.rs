@@ -11,10 +11,11 @@ use crate::base::{Code, ContainerName, Level, Problem, ProcessName, Result, Site
 use crate::engine::State;
 use crate::format::calendar::Calendar;
 use crate::format::daemon_files::{Phase, ProcessStatus};
-use crate::format::sites_file::Runs;
+use crate::format::sites_file::{Runs, SiteEntry};
 use crate::host::{daemon_state, files, logs, net};
 use crate::ops::pipeline::consent::Risk;
 use crate::ops::{Caller, Connect, Layer, LogSource, Planned, Workspace, site};
+use crate::project::Project;
 
 /// The name that stands for a `proxy` site's own command.
 pub const DEV_SERVER: &str = "app";
@@ -135,61 +136,65 @@ impl Planned {
     pub async fn worker_statuses(&self) -> Vec<WorkerStatus> {
         let mut statuses = Vec::new();
         for site in self.plan.sites.iter().map(|site| &site.entry) {
-            let project = self.inputs.project_at(&site.path);
-            let defined = project.map(|project| &project.tasks.workers);
-            let dev_server = project.and_then(|project| project.manifest.dev_server()?.command.as_ref());
-            let runnable =
-                defined.into_iter().flatten().filter(|(_, worker)| site.worktree.is_none() || worker.per_worktree);
-            let names: BTreeSet<&str> =
-                site.workers.keys().chain(runnable.map(|(name, _)| name)).map(String::as_str).collect();
-            for name in dev_server.map(|_| DEV_SERVER).into_iter().chain(names) {
-                let worker = defined.and_then(|workers| workers.get(name)).cloned().unwrap_or_default();
-                let runs = site
-                    .workers
-                    .get(name)
-                    .map(|listed| listed.runs)
-                    .or(dev_server.filter(|_| name == DEV_SERVER).map(|_| Runs::OnHost));
-                let container = ContainerName::worker(name, &site.name);
-                let (state, detail) = runs.map_or((WorkerState::Off, None), |runs| {
-                    self.worker_state(&container, runs, worker.schedule.is_some())
-                });
-                let url_file = worker.health.url_file.as_ref().filter(|_| state == WorkerState::Running);
-                let refused = match url_file {
-                    Some(file) => refused_url(site.path.join(file)).await,
-                    None => None,
-                };
-                let (state, detail) = refused
-                    .map_or((state, detail), |url| (WorkerState::Failing, Some(format!("nothing listens at {url}"))));
-                let calendar =
-                    worker.schedule.as_ref().filter(|_| state != WorkerState::Off && state != WorkerState::Stopped);
-                let last_lines = match (state, runs, &self.engine) {
-                    (WorkerState::Failing, Some(Runs::OnHost), _) => {
-                        Some(logs::last_lines(&self.inputs.paths.log(&container), LAST_LINES))
-                    }
-                    (WorkerState::Failing, _, Some(engine)) => {
-                        Some(engine.last_log_lines(&container, LAST_LINES).await)
-                    }
-                    _ => None,
-                };
-                statuses.push(WorkerStatus {
-                    site: site.name.clone(),
-                    name: name.into(),
-                    state,
-                    on_host: runs.map_or(worker.host, |runs| runs == Runs::OnHost),
-                    next_run: calendar.and_then(|text| {
-                        text.parse::<Calendar>().ok()?.next_after(self.observed.now, &jiff::tz::TimeZone::system())
-                    }),
-                    label: worker.label,
-                    command: worker
-                        .command
-                        .as_ref()
-                        .or(dev_server)
-                        .map(|command| secret::mask_command(command.trim(), &self.desired.secrets).text),
-                    schedule: worker.schedule,
-                    detail,
-                    last_lines,
-                });
-            }
+            statuses.extend(self.workers_of(site, self.inputs.project_at(&site.path)).await);
+        }
+        statuses
+    }
+
+    /// Without its `project`, only the workers that the site has registered are known.
+    pub async fn workers_of(&self, site: &SiteEntry, project: Option<&Project>) -> Vec<WorkerStatus> {
+        let mut statuses = Vec::new();
+        let defined = project.map(|project| &project.tasks.workers);
+        let dev_server = project.and_then(|project| project.manifest.dev_server()?.command.as_ref());
+        let runnable =
+            defined.into_iter().flatten().filter(|(_, worker)| site.worktree.is_none() || worker.per_worktree);
+        let names: BTreeSet<&str> =
+            site.workers.keys().chain(runnable.map(|(name, _)| name)).map(String::as_str).collect();
+        for name in dev_server.map(|_| DEV_SERVER).into_iter().chain(names) {
+            let worker = defined.and_then(|workers| workers.get(name)).cloned().unwrap_or_default();
+            let runs = site
+                .workers
+                .get(name)
+                .map(|listed| listed.runs)
+                .or(dev_server.filter(|_| name == DEV_SERVER).map(|_| Runs::OnHost));
+            let container = ContainerName::worker(name, &site.name);
+            let (state, detail) = runs.map_or((WorkerState::Off, None), |runs| {
+                self.worker_state(&container, runs, worker.schedule.is_some())
+            });
+            let url_file = worker.health.url_file.as_ref().filter(|_| state == WorkerState::Running);
+            let refused = match url_file {
+                Some(file) => refused_url(site.path.join(file)).await,
+                None => None,
+            };
+            let (state, detail) = refused
+                .map_or((state, detail), |url| (WorkerState::Failing, Some(format!("nothing listens at {url}"))));
+            let calendar =
+                worker.schedule.as_ref().filter(|_| state != WorkerState::Off && state != WorkerState::Stopped);
+            let last_lines = match (state, runs, &self.engine) {
+                (WorkerState::Failing, Some(Runs::OnHost), _) => {
+                    Some(logs::last_lines(&self.inputs.paths.log(&container), LAST_LINES))
+                }
+                (WorkerState::Failing, _, Some(engine)) => Some(engine.last_log_lines(&container, LAST_LINES).await),
+                _ => None,
+            };
+            statuses.push(WorkerStatus {
+                site: site.name.clone(),
+                name: name.into(),
+                state,
+                on_host: runs.map_or(worker.host, |runs| runs == Runs::OnHost),
+                next_run: calendar.and_then(|text| {
+                    text.parse::<Calendar>().ok()?.next_after(self.observed.now, &jiff::tz::TimeZone::system())
+                }),
+                label: worker.label,
+                command: worker
+                    .command
+                    .as_ref()
+                    .or(dev_server)
+                    .map(|command| secret::mask_command(command.trim(), &self.desired.secrets).text),
+                schedule: worker.schedule,
+                detail,
+                last_lines,
+            });
         }
         statuses
     }
