@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 use jiff::Timestamp;
 use rcgen::{
     BasicConstraints, CertificateParams, CidrSubnet, DistinguishedName, DnType, ExtendedKeyUsagePurpose,
-    GeneralSubtree, IsCa, Issuer, KeyPair, KeyUsagePurpose, NameConstraints,
+    GeneralSubtree, IsCa, Issuer, KeyPair, KeyUsagePurpose, NameConstraints, PKCS_ECDSA_P256_SHA256,
 };
 use x509_parser::extensions::GeneralName;
 use x509_parser::pem::parse_x509_pem;
@@ -36,6 +36,10 @@ pub struct Facts {
 
 /// The authority can sign for `tlds` alone, so its key is no use against any other site or any address.
 pub fn new_authority(tlds: &BTreeSet<String>) -> Result<Pair> {
+    authority_with(&new_key()?, tlds)
+}
+
+fn authority_with(key: &KeyPair, tlds: &BTreeSet<String>) -> Result<Pair> {
     let mut params = valid_for(AUTHORITY_DAYS, DnType::CommonName, AUTHORITY_NAME, CertificateParams::default());
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
@@ -44,8 +48,7 @@ pub fn new_authority(tlds: &BTreeSet<String>) -> Result<Pair> {
         permitted_subtrees: tlds.iter().cloned().map(GeneralSubtree::DnsName).collect(),
         excluded_subtrees: addresses.map(GeneralSubtree::IpAddress).into(),
     });
-    let key = KeyPair::generate().map_err(failure)?;
-    Ok(Pair { certificate: params.self_signed(&key).map_err(failure)?.pem(), key: key.serialize_pem() })
+    Ok(Pair { certificate: params.self_signed(key).map_err(failure)?.pem(), key: key.serialize_pem() })
 }
 
 pub fn issue(names: &BTreeSet<String>, authority: &Pair) -> Result<Pair> {
@@ -57,8 +60,13 @@ pub fn issue(names: &BTreeSet<String>, authority: &Pair) -> Result<Pair> {
     params.use_authority_key_identifier_extension = true;
     let signer = KeyPair::from_pem(&authority.key).map_err(failure)?;
     let issuer = Issuer::from_ca_cert_pem(&authority.certificate, signer).map_err(failure)?;
-    let key = KeyPair::generate().map_err(failure)?;
+    let key = new_key()?;
     Ok(Pair { certificate: params.signed_by(&key, &issuer).map_err(failure)?.pem(), key: key.serialize_pem() })
+}
+
+/// Every plan checks each certificate's key and signature, which takes many times as long on rcgen's usual P-384.
+fn new_key() -> Result<KeyPair> {
+    Ok(KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).map_err(failure)?)
 }
 
 fn valid_for(days: u32, part: DnType, subject: &str, mut params: CertificateParams) -> CertificateParams {
@@ -96,4 +104,23 @@ pub fn read(certificate: &[u8], key: &[u8], issuer: &[u8]) -> Option<Facts> {
 
 fn failure(error: rcgen::Error) -> Problem {
     Problem::error(Code::Certificate, format!("cannot make a certificate: {error}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Users have trusted such authorities, so they must stay in use.
+    #[test]
+    fn an_authority_with_a_p_384_key_signs_for_new_sites() {
+        let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap();
+        let authority = authority_with(&key, &["test".into()].into()).unwrap();
+        let site = issue(&["shop.test".into()].into(), &authority).unwrap();
+        assert_eq!(KeyPair::from_pem(&site.key).unwrap().algorithm(), &PKCS_ECDSA_P256_SHA256);
+        for pair in [&authority, &site] {
+            let facts =
+                read(pair.certificate.as_bytes(), pair.key.as_bytes(), authority.certificate.as_bytes()).unwrap();
+            assert!(facts.matches_key && facts.is_signed_by_issuer);
+        }
+    }
 }
