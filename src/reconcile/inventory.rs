@@ -62,9 +62,9 @@ pub async fn take(inputs: &Inputs, inquiry: Option<Inquiry>) -> Result<Inventory
         },
         published: BTreeMap::new(),
     };
-    let has_javascript = inputs.targets.iter().filter_map(Target::project).any(|project| project.javascript.is_some());
-    if has_javascript || inventory.observed.runtime.declarations.values().any(|found| !found.job.ports.is_empty()) {
-        inventory.observed.listening = ports::listening();
+    // A process that runs is compared by whether its port is open.
+    if inventory.observed.runtime.declarations.values().any(|found| !found.job.ports.is_empty()) {
+        inventory.read_listeners();
     }
     let Some(Inquiry { engine, answers }) = inquiry else { return Ok(inventory) };
 
@@ -105,6 +105,11 @@ pub async fn images(
 }
 
 impl Inventory {
+    /// The kernel takes some milliseconds to list its sockets, so it is asked only for a host process with a port.
+    pub fn read_listeners(&mut self) {
+        self.observed.listening = ports::listening();
+    }
+
     /// Walks `/proc`, so it is done only when a port has to be chosen.
     pub fn read_ports(&mut self) {
         self.observed.ports = PortTable::read();

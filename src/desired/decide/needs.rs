@@ -6,6 +6,8 @@ use super::decisions::{Decisions, Site};
 use super::ports::Request;
 use super::services::image_pins;
 use super::services::running::RunningServices;
+use super::vite::VITE_PREFIX;
+use super::workers::holds_port;
 use crate::base::{ContainerName, ImageRef, PhpVersion, ProcessName, Result, ServiceName};
 use crate::catalog::{ServiceDefinition, ServiceKind};
 use crate::desired::{
@@ -28,6 +30,17 @@ impl Decisions<'_> {
         let mut processes = self.sites.iter().flat_map(|site| processes_in_use(&site.entry)).chain(programs);
         processes.any(|name| !observed.runtime.is_enabled(&name))
             || !self.port_requests(inputs, observed).iter().all(|request| request.is_met(&inputs.config, observed))
+    }
+
+    /// Such a port may be another program's, unless `observed` had the machine's listeners when it was chosen.
+    pub fn gives_vite_a_new_port(&self, observed: &Observed) -> bool {
+        self.sites.iter().filter(|site| site.declared.is_some()).any(|Site { entry, .. }| {
+            entry.workers.iter().filter(|(_, worker)| worker.path.as_deref() == Some(VITE_PREFIX)).any(
+                |(name, vite)| {
+                    vite.port.is_some_and(|port| !holds_port(&ContainerName::worker(name, &entry.name), port, observed))
+                },
+            )
+        })
     }
 
     pub fn port_requests(&self, inputs: &Inputs, observed: &Observed) -> Vec<Request> {

@@ -130,8 +130,13 @@ fn vite_port(
     taken: &BTreeSet<u16>,
     observed: &Observed,
 ) -> Option<u16> {
-    let declared = observed.runtime.declarations.get(&**worker).filter(|declaration| declaration.enabled);
-    let is_own = |port: &u16| declared.is_some_and(|declaration| declaration.job.ports.contains(port));
+    let is_free = |port: &u16| holds_port(worker, *port, observed) || !observed.listening.contains(port);
     let candidates = before.and_then(|before| before.port).into_iter().chain(vite::FIRST_PORT..=u16::MAX);
-    candidates.into_iter().find(|port| !taken.contains(port) && (is_own(port) || !observed.listening.contains(port)))
+    candidates.into_iter().find(|port| !taken.contains(port) && is_free(port))
+}
+
+/// Whether the daemon runs the worker on this port already.
+pub(super) fn holds_port(worker: &ContainerName, port: u16, observed: &Observed) -> bool {
+    let declared = observed.runtime.declarations.get(&**worker);
+    declared.is_some_and(|declaration| declaration.enabled && declaration.job.ports.contains(&port))
 }

@@ -117,7 +117,11 @@ impl Planned {
         let engine = inquiry.as_ref().map(|inquiry| inquiry.engine.clone());
         let mut inventory = inventory::take(&inputs, inquiry).await?;
         adjust(&mut inventory.observed);
-        let decisions = desired::decide(&inputs, &inventory.observed)?;
+        let mut decisions = desired::decide(&inputs, &inventory.observed)?;
+        if decisions.gives_vite_a_new_port(&inventory.observed) {
+            inventory.read_listeners();
+            decisions = desired::decide(&inputs, &inventory.observed)?;
+        }
         // Without an engine, our own listeners cannot be told from those of others.
         if engine.is_some() && decisions.needs_port_table(&inputs, &inventory.observed) {
             inventory.read_ports();

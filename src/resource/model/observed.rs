@@ -34,7 +34,7 @@ pub struct Observed {
     pub containers: BTreeMap<ContainerName, ContainerInfo>,
     pub images: BTreeMap<ImageRef, ImageInfo>,
     pub ports: PortTable,
-    /// The loopback ports that something listens on. Read only where a host process may need one.
+    /// The loopback ports that something listens on. Read only where a host process has a port, or Vite needs one.
     pub listening: BTreeSet<u16>,
     /// Why a running container failed its probe.
     pub probe_failures: BTreeMap<ContainerName, String>,
