@@ -21,6 +21,7 @@ fn the_data_changes_engines_only_when_asked(home: &Home) {
         without_podman(command).exits(1).says("belongs to rootless Podman").says("lerd engine move");
     }
     site.script("DOCKER_HOST=unix:///run/docker.sock lerd plan").exits(1).says("lerd::other_engine");
+    assert_eq!(without_podman("lerd sites --json").exits(0).json()["sites"][0]["status"], "unknown");
     without_podman("lerd engine move --yes").exits(1).says("may start its servers again");
     without_podman("lerd engine move --yes --force").exits(1).says("is running on the data");
     // As release 0.2.0 left it.

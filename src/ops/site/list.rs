@@ -39,10 +39,12 @@ pub async fn rows(workspace: Workspace) -> Vec<SiteRow> {
     let sites = workspace.registry.sites.iter().filter(|site| site.worktree.is_none());
     let mut rows: Vec<SiteRow> = sites.map(|site| row(&workspace, site)).collect();
     rows.sort_by(|a, b| a.name.cmp(&b.name));
-    let served = workspace.registry.sites.iter().filter(|site| !site.ignored);
-    let names: Vec<SiteName> = served.map(|site| site.name.clone()).collect();
-    // The list is still of use where the machine cannot be looked at.
-    let states = site_state::survey(workspace, &names, Connect::Try).await.unwrap_or_default();
+    let linked = || workspace.registry.sites.iter().filter(|site| !site.ignored);
+    let names: Vec<SiteName> = linked().map(|site| site.name.clone()).collect();
+    // The list is still of use where the machine cannot be looked at, but must not suggest that these are up.
+    let meant_to_run = linked().filter(|site| site.runs_commands() && site.path.exists());
+    let unknown = meant_to_run.map(|site| (site.name.clone(), SiteState::Unknown)).collect();
+    let states = site_state::survey(workspace, &names, Connect::Try).await.unwrap_or(unknown);
     let state_of = |name: &SiteName| states.get(name).copied();
     for row in &mut rows {
         row.status = state_of(&row.name);
